@@ -1,0 +1,79 @@
+"""What a strategy sees of a study, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego.arrays import Bools, Floats, Ints
+from openmdao_mfego.study.goals import Goals
+
+# Points of the unit cube nearer than this in every coordinate are the same design.
+SAME_DESIGN = 1e-7
+
+
+@dataclass(frozen=True)
+class Samples:
+    """All n runs, finished or under way, in the unit cube. Levels count up to the reference, the last."""
+
+    x: Floats  # (n, d)
+    level: Ints  # (n,)
+    y: Floats  # (n, n_responses), scaled as `Goals` says; NaN where not observed
+    failed: Bools  # (n,)
+    pending: Bools  # (n,)
+    goals: Goals
+    costs: Floats  # (n_levels,) of one run, over that of a reference run; infinite if it cannot be run
+    allowed: Bools  # (n_levels,) whether the next run may use each level
+    budget: float  # in reference runs
+    remaining: float  # in reference runs, with pending runs already charged
+    start: Floats | None  # (d,) the user's own design
+    seed: int
+    snap: Callable[[Floats], Floats]
+
+    @property
+    def dimension(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def top(self) -> int:
+        return len(self.costs) - 1
+
+    @cached_property
+    def observed(self) -> Bools:
+        return ~(self.failed | self.pending)
+
+    @cached_property
+    def verified(self) -> Bools:
+        """Rows that are feasible at the reference level, and within today's bounds."""
+        inside = (np.abs(self.x - self.snap(self.x)) <= SAME_DESIGN).all(1)
+        return (self.level == self.top) & self.goals.feasible(self.y) & inside
+
+    def is_new(self, points: Floats, level: int) -> Bools:
+        """(m,): whether each point is yet to be run at `level`."""
+        distances = cdist(points, self.x[self.level == level], "chebyshev")
+        return np.asarray(distances.min(1, initial=np.inf) > SAME_DESIGN)
+
+    def reference_only(self) -> "Samples":
+        """The same study as if it had no cheap levels."""
+        rows = self.level == self.top
+        kept = {name: getattr(self, name)[rows] for name in ("x", "y", "failed", "pending")}
+        return replace(
+            self, level=self.level[rows] - self.top, costs=self.costs[-1:], allowed=self.allowed[-1:], **kept
+        )
+
+
+class Suggestion(NamedTuple):
+    point: Floats  # (d,)
+    level: int
+
+
+class Strategy(Protocol):
+    """Decides the next run. Its answer depends only on its arguments and on `state`, which is JSON data."""
+
+    state: dict[str, Any]
+
+    def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
+        """The next run, or the reason why there should be none."""

@@ -1,0 +1,196 @@
+"""The ask/tell loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import fsum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego.arrays import Bools, Floats
+from openmdao_mfego.study.goals import Goals
+from openmdao_mfego.study.history import History
+from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
+from openmdao_mfego.study.space import DesignSpace
+
+# Sums of costs such as 0.1 are not exact.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop. The default budget grows with the number of variables."""
+
+    budget: float | None = None
+    reference_runs: int | None = None
+    target: float | None = None  # an objective value, in the user's units, that is good enough
+
+
+class Study:
+    """Proposes runs within a budget, and keeps their results. The last source is the reference."""
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        goals: Goals,
+        sources: Sequence[Source],
+        strategy: Strategy,
+        limits: Limits,
+        seed: int | None = None,
+        start: Floats | None = None,
+    ) -> None:
+        _check_sources(sources)
+        self.space, self.goals, self.strategy, self.limits = space, goals, strategy, limits
+        # Models and rules rank the cheap sources by cost, whatever order they were declared in.
+        self.sources = (*sorted(sources[:-1], key=lambda source: source.cost), sources[-1])
+        self.reference = sources[-1]
+        self.budget = self._checked_budget()
+        self.seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
+        self.start = None if start is None else space.clip(start)
+        self.history = History(space, goals)
+        self.pending: list[Proposal] = []
+        self.stop_reason: str | None = None
+        self._levels = {source.name: level for level, source in enumerate(self.sources)}
+
+    def ask(self) -> Proposal | None:
+        """The next run, which stays pending until told. None means that `stop_reason` says why not."""
+        number = len(self.history) + len(self.pending)
+        samples = self.samples()
+        answer = self._limit_reached(samples) or self.strategy.suggest(
+            samples, np.random.default_rng([self.seed, number])
+        )
+        if isinstance(answer, str):
+            self.stop_reason = answer
+            return None
+        self.stop_reason = None
+        source = self.sources[answer.level]
+        self.pending.append(Proposal(number, self._design(answer.point, samples), source.name, source.cost))
+        return self.pending[-1]
+
+    def tell(
+        self,
+        proposal: Proposal,
+        responses: ArrayLike | None,
+        failure: str | None = None,
+        seconds: float = 0.0,
+    ) -> Evaluation:
+        """Finish a pending run with its objectives and then its constraints, or with why it failed."""
+        if proposal not in self.pending:
+            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
+        values = np.full(len(self.goals.responses), np.nan)
+        if failure is None:
+            told = self._checked_responses(responses)
+            failure = self._not_finite(told)
+            values = told if failure is None else values
+        evaluation = Evaluation(
+            proposal.number,
+            proposal.x,
+            proposal.fidelity,
+            proposal.cost,
+            values[: self.goals.n_objectives],
+            values[self.goals.n_objectives :],
+            bool(self.goals.feasible(values * self.goals.scale)),
+            failure,
+            seconds,
+        )
+        self.pending.remove(proposal)
+        self.history.append(evaluation)
+        return evaluation
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best feasible reference run or, failing that, the one that violates least."""
+        runs = [run for run in self.history if run.success and run.fidelity == self.reference.name]
+        return min(runs, key=self._rank, default=None)
+
+    @property
+    def remaining(self) -> float:
+        return self.budget - self.history.spent - fsum(proposal.cost for proposal in self.pending)
+
+    def samples(self) -> Samples:
+        history, waiting = self.history, len(self.pending)
+        y = np.hstack([history.f, history.g]) * self.goals.scale
+        unit = self.reference.cost
+        return Samples(
+            x=self.space.to_unit(self._designs()),
+            level=np.array([self._levels[run.fidelity] for run in [*history, *self.pending]], int),
+            y=np.vstack([y, np.full((waiting, y.shape[1]), np.nan)]),
+            failed=np.append(~history.success, np.zeros(waiting, bool)),
+            pending=np.arange(len(history) + waiting) >= len(history),
+            goals=self.goals,
+            costs=np.array([source.cost / unit for source in self.sources]),
+            allowed=self._affordable(),
+            budget=self.budget / unit,
+            remaining=self.remaining / unit,
+            start=None if self.start is None else self.space.to_unit(self.start),
+            seed=self.seed,
+            snap=self.space.snap,
+        )
+
+    def _designs(self) -> Floats:
+        return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
+
+    def _design(self, point: Floats, samples: Samples) -> Floats:
+        """The design at `point`; where it is a known one, exactly that, free of round-trip error."""
+        if self.start is not None and np.array_equal(point, self.space.to_unit(self.start)):
+            return self.start.copy()
+        same = np.flatnonzero((np.abs(samples.x - point) <= SAME_DESIGN).all(1))
+        return self.space.clip(self._designs()[same[0]]) if len(same) else self.space.from_unit(point)
+
+    def _affordable(self) -> Bools:
+        """A cheap run must leave enough for a reference run, or nothing could verify what it finds."""
+        needed = np.array([source.cost for source in self.sources])
+        needed[:-1] += self.reference.cost
+        return needed <= self.remaining + _ROUNDING * self.budget
+
+    def _limit_reached(self, samples: Samples) -> str | None:
+        target, most_runs = self.limits.target, self.limits.reference_runs
+        if target is not None and (samples.y[samples.verified, 0] <= target * self.goals.scale[0]).any():
+            return f"the target of {target:g} is reached"
+        if not samples.allowed.any():
+            return f"the budget of {self.budget:g} allows no further run of '{self.reference.name}'"
+        if most_runs is not None and (samples.level == samples.top).sum() >= most_runs:
+            return f"the limit of {most_runs} runs of '{self.reference.name}' is reached"
+        return None
+
+    def _rank(self, run: Evaluation) -> tuple[float, float]:
+        y = run.responses * self.goals.scale
+        return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
+
+    def _checked_budget(self) -> float:
+        budget = self.limits.budget
+        if budget is None:
+            return min(20 + 10 * self.space.dimension, 200) * self.reference.cost
+        least = 2 * fsum(source.cost for source in self.sources) + self.reference.cost
+        if not least * (1 - _ROUNDING) <= budget < np.inf:
+            raise ValueError(
+                f"A budget of {budget:g} cannot start a search, which takes two runs of each fidelity and one "
+                f"more of the last. Set a finite budget of at least {least:g}, in the unit of the costs."
+            )
+        return float(budget)
+
+    def _checked_responses(self, responses: ArrayLike | None) -> Floats:
+        values = np.array([] if responses is None else responses, float).ravel()
+        if len(values) != len(self.goals.responses):
+            names = ", ".join(response.name for response in self.goals.responses)
+            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
+        return values
+
+    def _not_finite(self, values: Floats) -> str | None:
+        pairs = zip(self.goals.responses, values, strict=True)
+        bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
+        return ", ".join(bad[:3]) or None
+
+
+def _check_sources(sources: Sequence[Source]) -> None:
+    names = [source.name for source in sources]
+    for source in sources:
+        if names.count(source.name) > 1:
+            raise ValueError(f"Two fidelities are named '{source.name}'. Give each its own name.")
+        if source.cost > sources[-1].cost:
+            raise ValueError(
+                f"The last fidelity, '{sources[-1].name}', is the reference, but its cost ({sources[-1].cost:g}) "
+                f"is below that of '{source.name}' ({source.cost:g}). Declare the most trusted and most "
+                "expensive fidelity last, and leave out any that costs more."
+            )
