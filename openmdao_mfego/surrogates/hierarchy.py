@@ -1,0 +1,163 @@
+"""Fit the autoregressive model to one response observed at several fidelity levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.surrogates.autoregressive import AutoregressiveParameters
+from openmdao_mfego.surrogates.kernels import KERNELS
+from openmdao_mfego.surrogates.likelihood import Likelihood
+from openmdao_mfego.surrogates.process import GaussianProcess, Prediction
+from openmdao_mfego.surrogates.thinning import thin
+
+# Hyper-parameters are estimated from at most this many points; predictions use them all.
+MAX_LIKELIHOOD_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is chosen, not learned. `noise` says which levels learn a noise variance."""
+
+    kernels: Sequence[str] = ("squar_exp", "matern52")
+    trend_terms: int = 2
+    noise: Literal["none", "lower", "all"] = "lower"
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """The outcome of a fit, in plain lists so that it can be stored as JSON."""
+
+    kernel: str
+    theta: list[float]
+    scales: list[float]  # the spread that each level's outputs are divided by
+    loss: float  # negative log posterior, in the outputs' own unit
+
+
+class Hierarchy:
+    """One response's posterior. `x` (n, d) lies in the unit cube; `level` (n,) counts up from the lowest."""
+
+    def __init__(self, process: GaussianProcess, centres: Floats, scales: Floats) -> None:
+        self.process, self.centres, self.scales = process, centres, scales
+
+    @classmethod
+    def condition(cls, x: Floats, level: Ints, y: Floats, fit: Hyperparameters, settings: Settings) -> "Hierarchy":
+        scales = np.array(fit.scales)
+        layout = AutoregressiveParameters(len(scales), x.shape[1], settings.trend_terms)
+        covariance = layout.covariance(np.array(fit.theta), KERNELS[fit.kernel])
+        centres = _centres(level, y, len(scales))
+        order = np.argsort(level, kind="stable")
+        standard = (y - centres[level]) / scales[level]
+        return cls(GaussianProcess(covariance, x[order], level[order], standard[order]), centres, scales)
+
+    def mean(self, x: Floats, level: int = -1) -> Floats:
+        level %= len(self.scales)
+        return self.centres[level] + self.scales[level] * self.process.mean(x, level)
+
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
+        level %= len(self.scales)
+        scale = self.scales[level]
+        mean, variance, by_mean, by_variance = self.process.predict(x, level, gradients)
+        return Prediction(
+            self.centres[level] + scale * mean, scale**2 * variance, scale * by_mean, scale**2 * by_variance
+        )
+
+    def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
+        """(len(x), len(runs)): how far one standard surprise in a run at `level` moves the top mean at x."""
+        process, top = self.process, len(self.scales) - 1
+        covariance = process.covariance
+        # Below this floor the posterior variance is rounding error.
+        floor = 1e-10 * covariance.coupling[:, level, level].sum()
+        variance = process.predict(runs, level).variance + covariance.noise[level] + floor
+        return self.scales[top] * process.covariance_between(x, top, runs, level) / np.sqrt(variance)
+
+    def believing(self, x: Floats, level: Ints) -> "Hierarchy":
+        return Hierarchy(self.process.believing(x, level), self.centres, self.scales)
+
+
+def estimate(
+    x: Floats,
+    level: Ints,
+    y: Floats,
+    n_levels: int,
+    settings: Settings,
+    previous: Hyperparameters | None = None,
+    explore: bool = True,
+) -> Hyperparameters:
+    """Maximise the posterior of the hyper-parameters.
+
+    The search starts from `previous`, and with `explore` also afresh with every kernel.
+    """
+    kept = thin(x, level, MAX_LIKELIHOOD_POINTS)
+    kept = kept[np.argsort(level[kept], kind="stable")]
+    x, level, y = x[kept], level[kept], y[kept]
+    scales = _scales(x, level, y, n_levels)
+    likelihood = Likelihood(x, level, (y - _centres(level, y, n_levels)[level]) / scales[level], n_levels)
+    layout = AutoregressiveParameters(n_levels, x.shape[1], settings.trend_terms)
+    lower, upper = layout.lower, layout.upper.copy()
+    learns_noise = {"none": 0, "lower": n_levels - 1, "all": n_levels}[settings.noise]
+    upper[layout.noises][learns_noise:] = lower[layout.noises][learns_noise:]
+    counts = np.bincount(level, minlength=n_levels)
+    unit_change = float(np.maximum(counts - 1, 0) @ np.log(scales))
+
+    def descend(kernel: str, start: Floats, steps: int) -> Hyperparameters:
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            value, by_covariance = likelihood(layout.covariance(theta, KERNELS[kernel]))
+            penalty, by_theta = layout.penalty(theta)
+            return value + penalty, by_theta + layout.gradient(theta, by_covariance)
+
+        found = minimize(
+            loss,
+            np.clip(start, lower, upper),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=list(zip(lower, upper, strict=True)),
+            options={"maxfun": steps, "maxls": 8, "ftol": 1e-4, "gtol": 0.03, "maxcor": 20},
+        )
+        return Hyperparameters(kernel, found.x.tolist(), scales.tolist(), float(found.fun) + unit_change)
+
+    fits = []
+    if previous is not None:
+        fits.append(descend(previous.kernel, np.array(previous.theta), 20))
+    if explore or previous is None:
+        # Starting with some noise smooths the surface, and the search removes what is not needed.
+        start = layout.centre.copy()
+        start[layout.noises] = -4.0
+        fits += [descend(kernel, start, 50) for kernel in settings.kernels]
+    return min(fits, key=lambda fit: fit.loss)
+
+
+def _centres(level: Ints, y: Floats, n_levels: int) -> Floats:
+    """Each level's mean. A level without data takes that of the level below."""
+    centres = np.full(n_levels, y.mean())
+    for k in np.unique(level):
+        centres[k:] = y[level == k].mean()
+    return centres
+
+
+def _scales(x: Floats, level: Ints, y: Floats, n_levels: int) -> Floats:
+    """One spread for all levels, unless a level is plainly in another unit than the one below.
+
+    The few points of an expensive level say little about its spread, and fidelities mostly predict the
+    same quantity, so rho's prior of one should hold in the user's units.
+    """
+    scales = np.full(n_levels, 1e-9 * np.abs(y).max() or 1e-9)
+    below = None
+    for k in np.unique(level):
+        rows = level == k
+        spread = y[rows].std()
+        if spread <= 1e-13 * np.abs(y[rows]).max():
+            continue
+        if below is None:
+            scales[:] = spread
+        else:
+            spread_below = y[below][cdist(x[rows], x[below]).argmin(1)].std()
+            ratio = spread / spread_below if spread_below else 1.0
+            if spread > 10.0 * scales[k] or (ratio < 0.03 and rows.sum() > 2):
+                scales[k:] = spread
+        below = rows
+    return scales

@@ -1,0 +1,85 @@
+"""The restricted likelihood of a covariance, with its analytic gradient."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dpotrs, dtrtri
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.surrogates.covariance import NUGGET, Covariance, factorise, mean_basis, trend_features
+
+
+class CovarianceGradient(NamedTuple):
+    """Derivatives by each field of a `Covariance`, in that field's shape."""
+
+    log_lengths: Floats
+    coupling: Floats
+    trend: Floats
+    noise: Floats
+
+
+class Likelihood:
+    """Negative log likelihood of fixed data, with the channels' means integrated out.
+
+    `x` is (n, d), `channel` and `y` are (n,). Rows sorted by channel are fastest: a process that the
+    leading rows do not contain is not computed for them.
+
+    References
+    ----------
+    Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, eqs. 2.45 and 5.9.
+    """
+
+    def __init__(self, x: Floats, channel: Ints, y: Floats, n_channels: int) -> None:
+        self._x, self._channel = x - 0.5, channel
+        self._members = np.eye(n_channels)[channel]
+        self._basis = mean_basis(channel)
+        self._right_sides = np.column_stack([y, self._basis])
+        self._trends = [features @ features.T for features in trend_features(x, 2)]
+
+    def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
+        members = self._members
+        matrix = np.diag(covariance.noise[self._channel])
+        for coupling, products in zip(covariance.trend, self._trends, strict=False):
+            matrix += (members @ coupling @ members.T) * products
+        processes = []
+        for lengths, coupling in zip(covariance.lengths, covariance.coupling, strict=True):
+            rows = slice(int(np.argmax(coupling.diagonal()[self._channel] > 0)), None)
+            scaled = self._x[rows] / lengths
+            correlation, slope = covariance.kernel(cdist(scaled, scaled, "sqeuclidean"))
+            weights = members[rows] @ coupling @ members[rows].T
+            matrix[rows, rows] += weights * correlation
+            processes.append((rows, scaled, correlation, weights * slope))
+
+        value, sensitivity = self._value_and_sensitivity(matrix)
+
+        by_lengths = np.empty_like(covariance.lengths)
+        by_coupling = np.empty_like(covariance.coupling)
+        for q, (rows, scaled, correlation, slope) in enumerate(processes):
+            block = sensitivity[rows, rows]
+            by_coupling[q] = members[rows].T @ (block * correlation) @ members[rows]
+            slope *= block
+            np.fill_diagonal(slope, 0.0)
+            by_lengths[q] = 4.0 * (((slope @ scaled) * scaled).sum(0) - slope.sum(0) @ scaled**2)
+        by_trend = np.empty_like(covariance.trend)
+        for t in range(len(by_trend)):
+            by_trend[t] = members.T @ (sensitivity * self._trends[t]) @ members
+        return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
+
+    def _value_and_sensitivity(self, matrix: Floats) -> tuple[float, Floats]:
+        """The value, and its derivative by each entry of the covariance matrix."""
+        factor = factorise(matrix)
+        solved = dpotrs(factor, self._right_sides, lower=True)[0]
+        solved_y, solved_basis = solved[:, 0], solved[:, 1:]
+        precision = self._basis.T @ solved_basis
+        projector = np.linalg.solve(precision, solved_basis.T)
+        y = self._right_sides[:, 0]
+        weights = solved_y - solved_basis @ (projector @ y)
+        value = 0.5 * (y @ weights + np.linalg.slogdet(precision)[1]) + np.log(factor.diagonal()).sum()
+
+        inverse_factor = dtrtri(factor, lower=True)[0]
+        sensitivity = inverse_factor.T @ inverse_factor
+        sensitivity -= np.column_stack([solved_basis, weights]) @ np.vstack([projector, weights])
+        sensitivity *= 0.5
+        np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + NUGGET))
+        return float(value), sensitivity
