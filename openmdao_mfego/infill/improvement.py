@@ -1,0 +1,89 @@
+"""Constrained expected improvement.
+
+References
+----------
+Jones, Schonlau and Welch (1998), Efficient global optimization of expensive black-box functions.
+Schonlau, Welch and Jones (1998), Global versus local search in constrained optimization of computer models.
+"""
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.infill.normal import log_expected_improvement, log_probability_between
+from openmdao_mfego.infill.optimum import predicted_optimum
+from openmdao_mfego.infill.search import candidates, maximise
+from openmdao_mfego.infill.situation import Shortlist, Situation
+from openmdao_mfego.study.goals import Goals
+
+
+def limits_in_reach(goals: Goals, std: Floats) -> tuple[Floats, Floats]:
+    """The limits to aim at, given the constraints' standard deviations (..., n_constraints).
+
+    An equality is widened by one deviation. Its true, tiny probability would favour well-known places,
+    and the search would creep along it.
+    """
+    slack = 0.5 * goals.tolerance + goals.is_equality * std
+    return goals.lower - slack, goals.upper + slack
+
+
+def log_feasibility(goals: Goals, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+    """Log chance (m,) that constraints of these moments (m, n_constraints) all hold, and its partials."""
+    value, by_mean, by_std = log_probability_between(*limits_in_reach(goals, std), mean, std)
+    equal = goals.is_equality
+    by_std[:, equal] = (by_mean / std)[:, equal] * (goals.lower[equal] - mean[:, equal])
+    return value.sum(1), by_mean, by_std
+
+
+class LogImprovement:
+    """Log of: the expected improvement on `best`, times the chances of feasibility and of a good run."""
+
+    def __init__(self, situation: Situation, best: float | Floats, level: int = -1) -> None:
+        self._situation, self._best, self._hazards = situation, best, situation.hazards[level]
+
+    def values(self, x: Floats) -> Floats:
+        mean, variance, _, _ = self._situation.belief.predict(x)
+        return self._of_moments(mean, self._situation.std(variance))[0] + self._hazards.log_chance(x)[0]
+
+    def with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
+        mean, variance, mean_gradient, variance_gradient = self._situation.belief.predict(x, gradients=True)
+        std = self._situation.std(variance)
+        value, by_mean, by_std = self._of_moments(mean, std)
+        chance, gradient = self._hazards.log_chance(x)
+        gradient += (by_mean[:, :, None] * mean_gradient).sum(1)
+        gradient += ((0.5 * by_std / std)[:, :, None] * variance_gradient).sum(1)
+        return value + chance, gradient
+
+    def _of_moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+        by_mean, by_std = np.empty((2, *mean.shape))
+        value, by_gap, by_std[:, 0] = log_expected_improvement(self._best - mean[:, 0], std[:, 0])
+        by_mean[:, 0] = -by_gap
+        goals = self._situation.samples.goals
+        if goals.constraints:
+            chance, by_mean[:, 1:], by_std[:, 1:] = log_feasibility(goals, mean[:, 1:], std[:, 1:])
+            value += chance
+        return value, by_mean, by_std
+
+
+def value_to_beat(situation: Situation) -> float:
+    """The best verified objective, with pending reference runs taken at their predicted values.
+
+    While no design is feasible, it is a value that nearly every design beats, so feasibility decides.
+    """
+    samples = situation.samples
+    values = samples.y[samples.verified, 0]
+    waiting = samples.x[samples.pending & (samples.level == samples.top)]
+    if len(waiting):
+        expected = situation.belief.mean(waiting)
+        values = np.append(values, expected[samples.goals.feasible(expected), 0])
+    return float(values.min() if len(values) else situation.predicted[:, 0].max() + situation.spread[0])
+
+
+class ExpectedImprovement:
+    """Shortlists designs by constrained expected improvement on the best verified value."""
+
+    def shortlist(self, situation: Situation) -> Shortlist:
+        points = candidates(situation)
+        if situation.samples.goals.constraints:
+            start = situation.sites[situation.ranking[0]]
+            points = np.vstack([points, predicted_optimum(situation, start, 0.5)])
+        return maximise(LogImprovement(situation, value_to_beat(situation)), points, situation)

@@ -1,0 +1,53 @@
+"""Descend into basins other than the best one.
+
+A stationary model learns its length scales from the basin it has sampled most, and then rules the others
+out too confidently. Scouting ignores the best value: it takes the best site of another basin and
+improves on that alone, until the basin is exhausted, merges with a known one, or becomes the best.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.infill.improvement import LogImprovement
+from openmdao_mfego.infill.search import climb, scatter
+from openmdao_mfego.infill.situation import Situation
+
+_LEADERS = 6
+_TRIALS = 30
+
+
+def scout(situation: Situation, level: int) -> Floats | None:
+    """The design, new to `level`, that would close the largest share of a basin's gap to the best."""
+    samples = situation.samples
+    leaders, values, radii, best = _basin_leaders(situation)
+    if not len(leaders):
+        return None
+    lower = np.maximum(leaders - radii[:, None], 0.0)
+    upper = np.minimum(leaders + radii[:, None], 1.0)
+    trials = scatter(leaders, _TRIALS, situation.rng, near=0.01).reshape(len(leaders), _TRIALS, -1)
+    trials = np.clip(trials, lower[:, None], upper[:, None])
+    scores = LogImprovement(situation, np.repeat(values, _TRIALS), level).values(trials.reshape(-1, samples.dimension))
+    starts = trials[np.arange(len(leaders)), scores.reshape(-1, _TRIALS).argmax(1)]
+    criterion = LogImprovement(situation, values, level)
+    points = samples.snap(climb(criterion, starts, lower, upper))
+    shares = criterion.values(points) - 1.0 * np.log(np.maximum(values - best, 0.0) + 0.1 * situation.spread[0])
+    shares[~samples.is_new(points, level)] = -np.inf
+    return points[shares.argmax()] if shares.max() > np.log(1e-3) else None
+
+
+def _basin_leaders(situation: Situation) -> tuple[Floats, Floats, Floats, float]:
+    """Good sites with no better one nearby, their values and search radii, and the best site's value."""
+    ranking = situation.ranking[:500]
+    sites, values = situation.sites[ranking], situation.predicted[ranking, 0]
+    distances = cdist(sites, sites)
+    distances[np.triu_indices(len(sites))] = np.inf
+    root_d = np.sqrt(sites.shape[1])
+    rows = 1 + np.flatnonzero(distances[1:].min(1) > 0.15 * root_d)[: 5 * _LEADERS]
+    if len(rows) and 1:
+        # A site on the slope of a better one's basin has no ridge between them.
+        midway = 0.5 * (sites[rows] + sites[distances[rows].argmin(1)])
+        rows = rows[situation.belief.mean(midway)[:, 0] > values[rows] - 0.0 * situation.spread[0]]
+    rows = rows[:_LEADERS]
+    radii = np.minimum(distances[rows].min(1, initial=np.inf) / root_d * 0.7, 0.2)
+    return sites[rows], values[rows], radii, float(values[0])

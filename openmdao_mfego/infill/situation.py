@@ -1,0 +1,61 @@
+"""Everything that the parts of a method may look at to decide one run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.infill.hazards import Hazards
+from openmdao_mfego.study.samples import Samples
+from openmdao_mfego.surrogates.belief import Belief
+
+
+@dataclass(frozen=True)
+class Situation:
+    samples: Samples
+    belief: Belief
+    rng: np.random.Generator
+
+    @cached_property
+    def hazards(self) -> list[Hazards]:
+        return [Hazards(self.samples, level) for level in range(self.samples.top + 1)]
+
+    @cached_property
+    def spread(self) -> Floats:
+        """(n_responses,) positive sizes, for what must not depend on units."""
+        spread = self.predicted.std(0)
+        return np.where(spread > 0, spread, 1.0)
+
+    @cached_property
+    def sites(self) -> Floats:
+        """(k, d): the distinct designs run with success, or under way, at any level."""
+        return np.unique(self.samples.snap(self.samples.x[~self.samples.failed]), axis=0)
+
+    @cached_property
+    def predicted(self) -> Floats:
+        """(k, n_responses): the reference level's mean at each site."""
+        return self.belief.mean(self.sites)
+
+    @cached_property
+    def ranking(self) -> Ints:
+        """The sites, most promising first: by predicted objective plus a penalty for violation."""
+        goals, standard = self.samples.goals, self.predicted[:, 0] / self.spread[0]
+        penalty = 10.0 * (goals.excess(self.predicted) / self.spread[goals.n_objectives :]).sum(1)
+        return np.argsort(standard + penalty - self.hazards[-1].log_chance(self.sites)[0], kind="stable")
+
+    def std(self, variance: Floats) -> Floats:
+        """Standard deviations (..., n_responses), kept above zero."""
+        return np.sqrt(np.maximum(variance, 0.0) + (1e-9 * self.spread) ** 2)
+
+
+class Shortlist(NamedTuple):
+    """Designs (m, d) that are new to the reference level, best first, and the criterion at each."""
+
+    points: Floats
+    values: Floats
+
+
+class Infill(Protocol):
+    def shortlist(self, situation: Situation) -> Shortlist: ...
