@@ -1,0 +1,177 @@
+"""Run a design at a fidelity, and make the problem's own model show a result."""
+
+import time
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import openmdao.api as om
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.fidelities import Fidelity
+from openmdao_mfego.bridge.formulation import Formulation
+from openmdao_mfego.bridge.separate import check_names, counterpart, find_source, ready_problem, share_inputs
+from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, write_all
+from openmdao_mfego.bridge.state import ModelState
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run gave: its responses and the state of the model that ran, or why it failed."""
+
+    responses: Floats | None
+    failure: str | None
+    seconds: float
+    state: ModelState | None = None
+
+
+@dataclass(frozen=True)
+class _Binding:
+    fidelity: Fidelity
+    problem: om.Problem
+    design_slots: list[Slot]
+    response_slots: list[Slot]
+    pristine: ModelState
+
+
+class Analyses:
+    """Runs any declared fidelity. Everything is checked on construction, before any model runs.
+
+    Each run starts from the values that the model had at the outset. So a failed run cannot poison a
+    solver's first guess, one fidelity's inputs do not leak into another's, and the order of runs does not
+    change their results.
+    """
+
+    def __init__(
+        self,
+        problem: om.Problem,
+        formulation: Formulation,
+        fidelities: Sequence[Fidelity],
+        wrappers: dict[int, om.Problem],
+    ) -> None:
+        self._problem, self._formulation = problem, formulation
+        self._pristine = ModelState(problem.model)
+        self._bindings = {f.source.name: self._bind(f, ready_problem(f, problem, wrappers)) for f in fidelities}
+        for first, second in combinations(self._bindings.values(), 2):
+            _check_distinct(first, second)
+        self._prepared: dict[int, tuple[str, ModelState]] = {}
+
+    def run(self, x: Floats, fidelity: str) -> Outcome:
+        binding = self._bindings[fidelity]
+        model = binding.problem.model
+        started = time.perf_counter()
+        try:
+            self._prepare(binding, x)
+            with self._only(binding, "iter"):
+                model.run_solve_nonlinear()
+        except om.AnalysisError as error:
+            model._clear_iprint()
+            return Outcome(None, str(error) or type(error).__name__, time.perf_counter() - started)
+        return Outcome(read_all(binding.response_slots, model), None, time.perf_counter() - started, ModelState(model))
+
+    def show(self, x: Floats, fidelity: str, responses: Floats, state: ModelState | None) -> None:
+        """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
+        binding, model = self._bindings[fidelity], self._problem.model
+        if state is not None and binding.problem is self._problem:
+            state.restore(model)
+            return
+        self._reset(binding)
+        for source in model._var_abs2meta["output"]:
+            if not is_independent(model, source):
+                model._outputs._abs_get_val(source, flat=True)[:] = np.nan
+        self._write(x, responses)
+
+    def settle(self, x: Floats, fidelity: str, responses: Floats, state: ModelState | None) -> None:
+        """Leave the models at the final design, fit to be run again."""
+        binding = self._bindings[fidelity]
+        if state is not None:
+            state.restore(binding.problem.model)
+        if state is None or binding.problem is not self._problem:
+            self._reset(binding)
+            self._write(x, responses)
+        elif self._problem.model._post_components:
+            with self._only(binding, "post"):
+                self._problem.model.run_solve_nonlinear()
+
+    def rewind(self) -> None:
+        """Put the problem's own model back as it was before the first run."""
+        self._pristine.restore(self._problem.model)
+
+    def _reset(self, binding: _Binding) -> None:
+        self.rewind()
+        if binding.problem is self._problem:
+            _set_inputs(binding)
+
+    def _write(self, x: Floats, responses: Floats) -> None:
+        model = self._problem.model
+        write_all(self._formulation.response_slots, model, responses)
+        write_all(self._formulation.design_slots, model, x)
+
+    def _prepare(self, binding: _Binding, x: Floats) -> None:
+        model, name = binding.problem.model, binding.fidelity.source.name
+        prepared = self._prepared.pop(id(model), None)
+        if prepared is not None and prepared[0] == name:
+            prepared[1].restore(model)
+        else:
+            binding.pristine.restore(model)
+            _set_inputs(binding)
+            # OpenMDAO runs components that no design variable feeds only once, but a fidelity may feed them.
+            if binding.problem is self._problem and model._pre_components:
+                with self._only(binding, "pre"):
+                    model.run_solve_nonlinear()
+            prepared = name, ModelState(model)
+        self._prepared[id(model)] = prepared
+        write_all(binding.design_slots, model, x)
+
+    def _only(self, binding: _Binding, stage: str) -> AbstractContextManager[None]:
+        if binding.problem is self._problem and self._problem.options["group_by_pre_opt_post"]:
+            return self._problem.model._relevance.nonlinear_active(stage)
+        return nullcontext()
+
+    def _bind(self, fidelity: Fidelity, problem: om.Problem) -> _Binding:
+        own, model = self._problem.model, problem.model
+        design, responses = self._formulation.design_slots, self._formulation.response_slots
+        if problem is not self._problem:
+            check_names(fidelity, own, design + responses)
+            share_inputs(fidelity, own, model, design)
+            design, responses = ([counterpart(s, fidelity, own, model) for s in slots] for slots in (design, responses))
+            for slot in design:
+                _check_settable(fidelity, model, slot.variable, slot.source)
+        for name in fidelity.inputs:
+            source = find_source(fidelity, model, name)
+            _check_settable(fidelity, model, name, source)
+            if any(source == slot.source for slot in design):
+                raise ValueError(f"{fidelity}: '{name}' is a design variable, so inputs= cannot set it too.")
+        binding = _Binding(fidelity, problem, design, responses, ModelState(model))
+        try:
+            _set_inputs(binding)
+        finally:
+            binding.pristine.restore(model)
+        return binding
+
+
+def _set_inputs(binding: _Binding) -> None:
+    for name, value in binding.fidelity.inputs.items():
+        try:
+            binding.problem.set_val(name, value)
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{binding.fidelity}: '{name}' cannot be set to {value!r}. {error}") from error
+
+
+def _check_settable(fidelity: Fidelity, model: om.Group, name: str, source: str) -> None:
+    if not is_independent(model, source):
+        raise ValueError(
+            f"{fidelity}: '{name}' is computed by the model (as '{source}'), which would overwrite any value "
+            "given to it. Name an unconnected input, or an output of an IndepVarComp."
+        )
+
+
+def _check_distinct(first: _Binding, second: _Binding) -> None:
+    a, b = first.fidelity, second.fidelity
+    if first.problem is second.problem and not (a.inputs or b.inputs or a.names or b.names):
+        raise ValueError(
+            f"Fidelities '{a.source.name}' and '{b.source.name}' are the same analysis. "
+            "Tell them apart with inputs= or model=."
+        )

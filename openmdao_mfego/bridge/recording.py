@@ -1,0 +1,35 @@
+"""Give the driver's recorders one case for each evaluation."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from openmdao.core.driver import Driver, RecordingDebugging
+
+from openmdao_mfego.study.records import Evaluation, Proposal
+
+
+class CaseLog:
+    """A case has no fields of its own beyond `success` and `msg`, so `msg` holds the rest as JSON."""
+
+    def __init__(self) -> None:
+        self.metadata: dict[str, Any] = {}
+
+    @contextmanager
+    def case(self, driver: Driver, proposal: Proposal) -> Iterator[None]:
+        """On exit, records the live model. Cases of solvers and systems run inside are nested under it."""
+        self._describe(proposal, "the run did not finish")
+        try:
+            with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
+                driver.iter_count += 1
+                yield
+        finally:
+            self.metadata = {}
+
+    def finished(self, evaluation: Evaluation) -> None:
+        self._describe(evaluation, evaluation.failure)
+
+    def _describe(self, run: Proposal | Evaluation, failure: str | None) -> None:
+        details = {"fidelity": run.fidelity, "cost": float(run.cost), "failure": failure}
+        self.metadata = {"success": int(failure is None), "msg": json.dumps(details, ensure_ascii=False)}

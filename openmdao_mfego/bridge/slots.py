@@ -1,0 +1,58 @@
+"""Read and write the part of a model variable that the driver names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import openmdao.api as om
+from openmdao.utils.units import convert_units
+
+from openmdao_mfego.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Entries `indices` (flat) of the output `source`, seen in `units`."""
+
+    name: str  # the driver's name for it, which may be an alias
+    variable: str  # the promoted name
+    source: str
+    indices: Ints
+    units: str | None
+    source_units: str | None
+
+    def read(self, model: om.Group) -> Floats:
+        if model.comm.size > 1 or self.source in model._discrete_outputs:
+            values = np.ravel(model.get_val(self.source, get_remote=True))
+        else:
+            values = model._outputs._abs_get_val(self.source, flat=True)
+        return np.asarray(convert_units(values[self.indices].real.astype(float), self.source_units, self.units))
+
+    def write(self, model: om.Group, values: Floats) -> None:
+        # Not through the driver's own setter, which fails on non-flat indices into a 2-D variable.
+        if model._outputs._contains_abs(self.source):
+            flat = model._outputs._abs_get_val(self.source, flat=True)
+            flat[self.indices] = convert_units(values, self.units, self.source_units)
+
+
+def read_all(slots: list[Slot], model: om.Group) -> Floats:
+    return np.concatenate([slot.read(model) for slot in slots])
+
+
+def write_all(slots: list[Slot], model: om.Group, values: Floats) -> None:
+    end = 0
+    for slot in slots:
+        start, end = end, end + len(slot.indices)
+        slot.write(model, values[start:end])
+
+
+def size_and_units(model: om.Group, source: str) -> tuple[int, str | None]:
+    meta = model._var_allprocs_abs2meta["output"].get(source)
+    if meta is None:
+        return np.size(model.get_val(source, get_remote=True)), None
+    return meta["global_size"], meta["units"]
+
+
+def is_independent(model: om.Group, source: str) -> bool:
+    """Whether a value set here survives a run of the model."""
+    meta = model._var_allprocs_abs2meta["output"].get(source) or model._var_allprocs_discrete["output"][source]
+    return source.startswith("_auto_ivc.") or "openmdao:indep_var" in meta.get("tags", ())

@@ -1,0 +1,121 @@
+"""The OpenMDAO driver."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import openmdao.api as om
+from openmdao.core.system import System
+
+from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.base import StudyDriver
+from openmdao_mfego.bridge.fidelities import Fidelity
+from openmdao_mfego.bridge.formulation import Formulation
+from openmdao_mfego.bridge.optimisation import Optimisation
+from openmdao_mfego.methods import build_strategy
+from openmdao_mfego.options import declare_options
+from openmdao_mfego.reporting.summary import describe_best, describe_runs
+from openmdao_mfego.result import MFEGOResult
+from openmdao_mfego.study.history import History
+from openmdao_mfego.study.records import Source
+from openmdao_mfego.study.study import Limits, Study
+
+
+class MFEGODriver(StudyDriver):
+    """Efficient Global Optimization over one or several fidelities, for expensive models.
+
+    It needs no derivatives, but every design variable needs both bounds. The model is left at the best
+    design that was evaluated at the reference fidelity.
+
+    Parameters
+    ----------
+    **options
+        Values for `options`; `driver.options.to_table()` describes them.
+
+    References
+    ----------
+    Jones, Schonlau and Welch (1998), Efficient global optimization of expensive black-box functions,
+    Journal of Global Optimization 13.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        for feature in (
+            "optimization",
+            "inequality_constraints",
+            "equality_constraints",
+            "two_sided_constraints",
+        ):
+            self.supports[feature] = True
+        self.supports["linear_constraints"] = True
+        self.supports["integer_design_vars"] = False
+        self.supports["distributed_design_vars"] = False
+        self.supports._read_only = True
+        self.result = MFEGOResult(self)
+        # Has no effect. It lets a script written for ScipyOptimizeDriver run unchanged.
+        self.opt_settings: dict[str, Any] = {}
+        self._fidelities: list[Fidelity] = []
+        self._wrappers: dict[int, om.Problem] = {}
+        self._study: Study | None = None
+
+    def _declare_options(self) -> None:
+        declare_options(self.options)
+
+    def add_fidelity(
+        self,
+        name: str,
+        cost: float,
+        inputs: Mapping[str, Any] | None = None,
+        model: System | om.Problem | None = None,
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        """Declare one way to analyse a design. The last one declared is the reference.
+
+        Parameters
+        ----------
+        name : str
+            Its name in the history, the recorded cases and the progress display.
+        cost : float
+            Cost of one run, in the unit of `budget`.
+        inputs : dict, optional
+            Values of continuous or discrete inputs that select this fidelity.
+        model : Group, Component or Problem, optional
+            A separate model to run, in place of the problem's own.
+        names : dict, optional
+            The separate model's name for each variable that it calls otherwise than the problem does.
+        """
+        self._fidelities.append(Fidelity(Source(name, cost), inputs or {}, model, names or {}))
+
+    @property
+    def history(self) -> History:
+        """Every evaluation of the latest run, also after that run ended in an exception."""
+        if self._study is None:
+            raise RuntimeError("There is no history yet. Call run_driver() first.")
+        return self._study.history
+
+    def run(self) -> bool:
+        """Optimise, and return True on failure, as OpenMDAO expects."""
+        self.result.reset()
+        self._check_for_missing_objective()
+        self._check_for_invalid_desvar_values()
+        problem, options = self._attached_problem(), self.options
+        fidelities = self._fidelities or [Fidelity(Source("model"))]
+        formulation = Formulation(self, problem)
+        if formulation.goals.n_objectives > 1:
+            raise ValueError("MFEGODriver takes one scalar objective. Combine them, or make all but one constraints.")
+        study = Study(
+            formulation.space,
+            formulation.goals,
+            [fidelity.source for fidelity in fidelities],
+            build_strategy(*(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol"))),
+            Limits(options["budget"], options["maxiter"], options["target"]),
+            options["seed"],
+            formulation.start,
+        )
+        analyses = Analyses(problem, formulation, fidelities, self._wrappers)
+        self._study = study
+        Optimisation(self, study, analyses, self._cases).run()
+        self.result.conclude(study)
+        if options["disp"]:
+            print(f"MFEGO {self.result.message}")
+            print(f"MFEGO spent {study.history.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
+        return not self.result.success

@@ -1,0 +1,53 @@
+"""Show a study's progress: a bar in a terminal, and a few plain lines in a log file."""
+
+import sys
+from typing import Self
+
+from tqdm import tqdm
+
+from openmdao_mfego.reporting.summary import describe_best, describe_runs
+from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.study import Study
+
+# A log gets a line for each new best design, and otherwise at most this many over the budget.
+_ROUTINE_LINES = 10
+_FAILURES_SHOWN = 5
+
+
+class Progress:
+    def __init__(self, study: Study, enabled: bool) -> None:
+        self._study, self._enabled = study, enabled
+        self._bar: tqdm | None = None
+        self._stage = self._failures = 0
+
+    def __enter__(self) -> Self:
+        if self._enabled and sys.stdout.isatty():
+            layout = "MFEGO {bar:12} cost {n:.4g}/{total:.4g} [{elapsed}]{postfix}"
+            self._bar = tqdm(total=self._study.budget, file=sys.stdout, bar_format=layout, dynamic_ncols=True)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def update(self, evaluation: Evaluation) -> None:
+        if not self._enabled:
+            return
+        study = self._study
+        if evaluation.failure is not None:
+            self._failures += 1
+            if self._failures <= _FAILURES_SHOWN:
+                self._write(f"MFEGO a run of '{evaluation.fidelity}' failed: {' '.join(evaluation.failure.split())}")
+        standing, spent = f"{describe_best(study)} | {describe_runs(study)}", study.history.spent
+        if self._bar is not None:
+            self._bar.n = min(spent, study.budget)
+            self._bar.set_postfix_str(standing)
+            return
+        stage = int(_ROUTINE_LINES * spent / study.budget)
+        if stage > self._stage or evaluation is study.best:
+            self._write(f"MFEGO cost {spent:.4g}/{study.budget:.4g} | {standing}")
+        self._stage = stage
+
+    def _write(self, line: str) -> None:
+        tqdm.write(line, file=sys.stdout)
+        sys.stdout.flush()

@@ -1,0 +1,46 @@
+"""What `run_driver` returns."""
+
+from openmdao.core.driver import Driver, DriverResult
+
+from openmdao_mfego.reporting.summary import runs_by_fidelity, verdict
+from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.study import Study
+
+
+class MFEGOResult(DriverResult):
+    """OpenMDAO's result, and what a multi-fidelity search adds to it.
+
+    Attributes
+    ----------
+    message : str
+        Why the run stopped and, without success, what is wrong with the answer.
+    best : Evaluation or None
+        The reference run at which the model is left.
+    cost : float
+        Cost spent, in the unit of the budget.
+    runs : dict
+        Number of runs of each fidelity.
+    seed : int or None
+        The seed that repeats this run, also when none was given.
+    """
+
+    def __init__(self, driver: Driver) -> None:
+        super().__init__(driver)
+        self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        self.message = ""
+        self.best: Evaluation | None = None
+        self.cost = 0.0
+        self.runs: dict[str, int] = {}
+        self.seed: int | None = None
+
+    def conclude(self, study: Study) -> None:
+        self.message, self.best, self.cost = verdict(study), study.best, study.history.spent
+        self.runs, self.seed = runs_by_fidelity(study), study.seed
+        self.success = self.best is not None and self.best.feasible
+
+    def __repr__(self) -> str:
+        rows = {"cost": f"{self.cost:g}", "runs": self.runs, "message": self.message}
+        return super().__repr__() + "".join(f"\n  {name:12}: {value}" for name, value in rows.items())
