@@ -1,0 +1,1 @@
+"""An airfoil on a torsion spring."""

@@ -1,0 +1,1 @@
+"""Airfoil shapes and solvers."""

@@ -1,0 +1,75 @@
+"""The coupled lift and twist of a wing section."""
+
+from typing import Any
+
+import openmdao.api as om
+from openmdao.core.system import System
+
+from ..airfoil.panel import PanelComp
+from ..airfoil.shapes import DEFAULT_NUM_POINTS
+from .torsion_spring import TorsionSpringComp
+from .twist_balance import TwistBalance
+
+
+class _Incidence(om.ExplicitComponent):
+    def setup(self) -> None:
+        self.add_input("alpha", 0.0, units="deg", desc="Angle of attack of the unloaded wing")
+        self.add_input("twist", 0.0, units="deg", desc="Elastic twist, nose up positive")
+        self.add_output("incidence", 0.0, units="deg", desc="Angle of attack that the flow sees")
+        self.declare_partials("incidence", "*", val=1.0)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        outputs["incidence"] = inputs["alpha"] + inputs["twist"]
+
+
+class AeroelasticAirfoil(om.Group):
+    """An airfoil on a torsion spring: the loads twist it, and the twist changes the loads.
+
+    It takes the inputs of its airfoil solver, with `alpha` as the angle of the unloaded wing, and
+    those of TorsionSpringComp. It gives the solver's outputs, `twist`, and `incidence`, which is
+    `alpha + twist`. Static divergence is an AnalysisError.
+
+    References
+    ----------
+    Park, dissertation, 2019, section 5.1.
+    """
+
+    def initialize(self) -> None:
+        declare = self.options.declare
+        declare(
+            "aero",
+            None,
+            types=(System, type),
+            allow_none=True,
+            recordable=False,
+            desc="The airfoil solver or a FidelitySwitch of them, or a solver's class. Default: PanelComp.",
+        )
+        declare("num_points", DEFAULT_NUM_POINTS, types=int, desc="Used when aero is a class or left out.")
+        declare("tolerance", 1e-7, types=(int, float), lower=0, desc="Accepted imbalance of twist, in deg.")
+        declare("max_twist", 30.0, types=(int, float), lower=0, desc="More twist, in deg, is divergence.")
+
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        # Not in setup(), which would overwrite a user's own choice.
+        self.nonlinear_solver = om.NonlinearBlockGS(
+            maxiter=30,
+            atol=1e-10,
+            rtol=0,
+            iprint=-1,
+            err_on_non_converge=True,
+            reraise_child_analysiserror=True,
+        )
+        self.linear_solver = om.DirectSolver()
+
+    def setup(self) -> None:
+        aero = self.options["aero"] or PanelComp
+        if isinstance(aero, type):
+            aero = aero(num_points=self.options["num_points"])
+        balance = TwistBalance(tolerance=self.options["tolerance"], max_twist=self.options["max_twist"])
+        self.add_subsystem("angle", _Incidence(), promotes=["*"])
+        self.add_subsystem(
+            "aero", aero, promotes_inputs=[("alpha", "incidence"), "*"], promotes_outputs=["*"]
+        )
+        self.add_subsystem("spring", TorsionSpringComp(), promotes_inputs=["*"])
+        self.add_subsystem("balance", balance, promotes_outputs=["twist"])
+        self.connect("spring.twist", "balance.spring_twist")

@@ -1,0 +1,47 @@
+"""What makes the airfoil solvers interchangeable."""
+
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from .outline import refuse_crossed, unit_outline
+from .shapes import declare_num_points, naca4
+
+
+class AirfoilSolver(om.ExplicitComponent):
+    """Base of the airfoil solvers: their variables, and the checks on their inputs."""
+
+    def initialize(self) -> None:
+        declare_num_points(self.options)
+
+    def setup(self) -> None:
+        self.add_input("coords", naca4("0012", self.options["num_points"]), desc="Outline in Selig order")
+        self._add_operating_point()
+        self.add_input("reynolds", 1e6, desc="Reynolds number on the chord")
+        self.add_input("mach", 0.0, desc="Free-stream Mach number")
+        self.add_output("cl", 0.0, desc="Lift coefficient")
+        self.add_output("cd", 0.0, desc="Drag coefficient")
+        self.add_output("cm", 0.0, desc="Moment coefficient about the quarter chord, nose up positive")
+
+    def _add_operating_point(self) -> None:
+        self.add_input("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
+
+    def _checked_outline(self, inputs: Any) -> np.ndarray:
+        """Return the unit outline, or raise AnalysisError for inputs that no subsonic solver can take."""
+        for name, value in inputs.items():
+            if not np.isfinite(value).all():
+                raise om.AnalysisError(f"{name} holds NaN or infinity.")
+        mach, reynolds = inputs["mach"][0].real, inputs["reynolds"][0].real
+        if not 0 <= mach < 1:
+            raise om.AnalysisError(f"mach must be at least 0 and below 1, not {mach:g}.")
+        if reynolds <= 1:
+            raise om.AnalysisError(f"reynolds must be above 1, not {reynolds:g}.")
+        outline = unit_outline(inputs["coords"])
+        refuse_crossed(outline)
+        return outline
+
+
+def turbulent_friction(reynolds: Any) -> Any:
+    """Return the friction coefficient of one side of a turbulent flat plate (Prandtl and Schlichting)."""
+    return 0.455 / np.log10(reynolds) ** 2.58

@@ -1,0 +1,31 @@
+"""Airfoil thickness, for constraints."""
+
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from .outline import max_thickness, thickness_at, unit_outline
+from .shapes import COMPLEX_STEP, declare_num_points, naca4
+
+
+class ThicknessComp(om.ExplicitComponent):
+    """Thickness over chord at given stations and at its maximum; negative where the surfaces cross."""
+
+    def initialize(self) -> None:
+        declare_num_points(self.options)
+        self.options.declare("stations", (0.75,), desc="Fractions of the chord at which to measure.")
+
+    def setup(self) -> None:
+        self._stations = np.array(self.options["stations"], float).ravel()
+        if not self._stations.size or not ((self._stations >= 0) & (self._stations <= 1)).all():
+            raise ValueError(f"{self.msginfo}: stations must be fractions of the chord, from 0 to 1.")
+        self.add_input("coords", naca4("0012", self.options["num_points"]), desc="Outline in Selig order")
+        self.add_output("thickness", shape=self._stations.shape, desc="Thickness at the stations, in chords")
+        self.add_output("max_thickness", desc="Greatest thickness, in chords")
+        self.declare_partials("*", "coords", **COMPLEX_STEP)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        outline = unit_outline(inputs["coords"])
+        outputs["thickness"] = thickness_at(outline, self._stations)
+        outputs["max_thickness"] = max_thickness(outline)

@@ -1,0 +1,227 @@
+"""XFOIL, run as an external program."""
+
+import os
+import re
+import signal
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import openmdao.api as om
+
+from ..external import Finished, find_executable, run_folder, run_program
+from ..fortran_traps import traps_disabled
+from .solver import AirfoilSolver
+from .xfoil_files import Point, read_point, write_outline
+
+_REMEDY = (
+    "Install XFOIL (on Debian or Ubuntu: apt-get install xfoil), or give its path in the option "
+    "'executable'. PanelComp needs no external program."
+)
+_OUTLINE_FILE = "airfoil.dat"
+# The smallest builds hold 280 nodes.
+_MAX_PANELS = 280
+_APPROACH_ITERATIONS = 20
+# Once its numbers have overflowed, XFOIL often loops for ever.
+_OVERFLOW = re.compile(rb"NaN|Infinity|CD =\*")
+
+
+class _Attempt(NamedTuple):
+    """A way to start the solution: a change to the panel count, and points to pass through."""
+
+    extra_panels: int
+    approach: tuple[float, ...] = ()
+
+
+# Whether Newton's method converges from cold depends on the panelling almost by chance.
+# Approaching from a lower angle or lift helps near stall but fails more often elsewhere, so it is late.
+_ATTEMPTS = (
+    _Attempt(0),
+    _Attempt(-20),
+    _Attempt(40),
+    _Attempt(20),
+    _Attempt(0, (0.5, 0.7, 0.8, 0.9, 0.95)),
+    _Attempt(-10),
+    _Attempt(10),
+    _Attempt(20, (1.3, 1.15)),
+    _Attempt(-40),
+    _Attempt(60, (0.5, 0.7, 0.8, 0.9, 0.95)),
+)
+
+
+class XfoilComp(AirfoilSolver):
+    """Viscous analysis by the XFOIL program, at a given angle or a given lift.
+
+    A point that does not converge, after retries in fresh processes, is an AnalysisError.
+    Partials are finite differences, which take one run for every input value.
+
+    References
+    ----------
+    Drela, "XFOIL: an analysis and design system for low Reynolds number airfoils", 1989.
+    """
+
+    def initialize(self) -> None:
+        super().initialize()
+        declare, number, path = self.options.declare, (int, float), (str, os.PathLike)
+        declare(
+            "given",
+            "alpha",
+            values=("alpha", "cl"),
+            desc="With 'cl', the input is cl_target and alpha is an output.",
+        )
+        declare(
+            "transition",
+            1.0,
+            desc="x/c at which transition is forced: one value, or (upper, lower). 1 leaves it free.",
+        )
+        declare("ncrit", 9.0, types=number, lower=0, desc="Amplification exponent at free transition.")
+        declare("num_panels", 160, types=int, lower=60, upper=_MAX_PANELS, desc="Nodes that XFOIL lays.")
+        declare("max_iterations", 60, types=int, lower=1, desc="Newton iterations for one solution.")
+        declare(
+            "retries",
+            len(_ATTEMPTS) - 1,
+            types=int,
+            lower=0,
+            upper=len(_ATTEMPTS) - 1,
+            desc="Further attempts, each started differently, after one that fails.",
+        )
+        declare("timeout", 10.0, types=number, lower=0, desc="Seconds allowed for each attempt.")
+        declare("executable", "xfoil", types=path, desc="Name or path of the program.")
+        declare(
+            "work_dir",
+            None,
+            types=path,
+            allow_none=True,
+            desc="Where each run's folder is made; by default in the temporary directory.",
+        )
+        declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+
+    def setup(self) -> None:
+        super().setup()
+        self._executable = find_executable(self.options["executable"], _REMEDY)
+        self._transition()
+        self._last_run: tuple[object, Point] | None = None
+        self._converged_attempt = 0
+
+    def _add_operating_point(self) -> None:
+        if self.options["given"] == "alpha":
+            super()._add_operating_point()
+        else:
+            self.add_input("cl_target", 0.5, desc="Lift coefficient to reach")
+            self.add_output("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
+
+    def setup_partials(self) -> None:
+        # Steps below 1e-5 meet XFOIL's noise.
+        self.declare_partials("*", "coords", method="fd", step=1e-5)
+        self.declare_partials("*", [self._target_name(), "mach"], method="fd", step=1e-3)
+        self.declare_partials("*", "reynolds", method="fd", step=1e-3, step_calc="rel_avg")
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        if self.under_complex_step:
+            raise RuntimeError(f"{self.msginfo}: XFOIL cannot take a complex step. Use method='fd'.")
+        outline = self._checked_outline(inputs)
+        target, reynolds, mach = (float(inputs[n][0]) for n in (self._target_name(), "reynolds", "mach"))
+        scripts = [
+            self._script(index, target, reynolds, mach) for index in range(self.options["retries"] + 1)
+        ]
+        # Solvers ask again for the point that they have just computed.
+        request = outline.tobytes(), scripts
+        if self._last_run is None or self._last_run[0] != request:
+            self._last_run = request, self._solve(outline, scripts, target, reynolds)
+        point = self._last_run[1]
+        for name in outputs:
+            outputs[name] = getattr(point, name)
+
+    def _target_name(self) -> str:
+        return "alpha" if self.options["given"] == "alpha" else "cl_target"
+
+    def _transition(self) -> np.ndarray:
+        stations = np.ravel(self.options["transition"])
+        numeric = stations.dtype.kind in "fi" and stations.size in (1, 2)
+        if not numeric or not ((stations >= 0) & (stations <= 1)).all():
+            raise ValueError(f"{self.msginfo}: transition must be one or two x/c values from 0 to 1.")
+        return np.broadcast_to(stations, 2)
+
+    def _script(self, index: int, target: float, reynolds: float, mach: float) -> str:
+        attempt = _ATTEMPTS[index]
+        panels = min(self.options["num_panels"] + attempt.extra_panels, _MAX_PANELS)
+        solve = "ALFA" if self.options["given"] == "alpha" else "CL"
+        iterations = self.options["max_iterations"]
+        upper, lower = self._transition()
+        # File names are relative because XFOIL cuts paths at 64 characters. "" leaves a menu.
+        commands = [
+            *("PLOP", "G F", ""),
+            f"LOAD {_OUTLINE_FILE}",
+            *("PPAR", f"N {panels}", "", "", "PANE"),
+            *("OPER", f"VISC {reynolds:.16e}", f"MACH {mach:.16e}"),
+            *("VPAR", f"N {self.options['ncrit']:.8f}", f"XTR {upper:.8f} {lower:.8f}", ""),
+            f"ITER {min(iterations, _APPROACH_ITERATIONS)}",
+            *(f"{solve} {fraction * target:.16e}" for fraction in attempt.approach),
+            *(f"ITER {iterations}", f"{solve} {target:.16e}"),
+            # Solving the converged point again adds a Newton step, which removes most of the noise.
+            *("PACC", f"attempt{index}.txt", f"attempt{index}.bin", f"{solve} {target:.16e}", "PACC"),
+            *("", "QUIT"),
+        ]
+        return "\n".join(commands) + "\n"
+
+    def _solve(self, outline: np.ndarray, scripts: list[str], target: float, reynolds: float) -> Point:
+        order = list(range(len(scripts)))
+        if self.under_finite_difference:
+            # A difference between two panellings would swamp the difference between two inputs.
+            order.sort(key=lambda index: index != self._converged_attempt)
+        failures: Counter[str] = Counter()
+        with (
+            run_folder("xfoil", self.options["work_dir"], self.options["keep_files"]) as folder,
+            traps_disabled(folder) as env,
+        ):
+            write_outline(folder / _OUTLINE_FILE, outline)
+            for index in order:
+                finished, point = self._attempt(folder, f"attempt{index}", scripts[index], env)
+                if point is not None and self._is_credible(point, target, reynolds):
+                    if not self.under_finite_difference:
+                        self._converged_attempt = index
+                    return point
+                failures[_reason(finished) if point is None else "converged to a false solution"] += 1
+            reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
+            raise om.AnalysisError(
+                f"XFOIL did not converge at {self.options['given']} = {target:g}, Re = {reynolds:g} "
+                f"({reasons})."
+            )
+
+    def _attempt(
+        self, folder: Path, name: str, script: str, env: dict[str, str]
+    ) -> tuple[Finished, Point | None]:
+        finished = run_program(
+            [self._executable],
+            folder,
+            timeout=self.options["timeout"],
+            stdin=script,
+            env={**env, "GFORTRAN_UNBUFFERED_PRECONNECTED": "y"},
+            name=name,
+            abort_on=_OVERFLOW,
+        )
+        if finished.aborted_on or finished.timed_out:
+            return finished, None
+        return finished, read_point(folder / f"{name}.txt", folder / f"{name}.bin")
+
+    def _is_credible(self, point: Point, target: float, reynolds: float) -> bool:
+        laminar_plate_drag = 2 * 1.328 / np.sqrt(reynolds)
+        on_target = abs(getattr(point, self.options["given"]) - target) < 2e-3
+        # Newton's method can settle on a deeply stalled flow where an attached one exists.
+        most_drag = 0.05 + 10 * laminar_plate_drag
+        if self.options["given"] == "alpha":
+            most_drag += 2 * np.sin(np.radians(target)) ** 2
+        return on_target and 0.8 * laminar_plate_drag < point.cd < most_drag
+
+
+def _reason(finished: Finished) -> str:
+    if finished.timed_out:
+        return f"{finished.describe()}, which the option 'timeout' sets"
+    if finished.aborted_on:
+        return "numbers overflowed"
+    if finished.returncode == -signal.SIGFPE:
+        return "crashed on a floating-point trap; use a build made without -ffpe-trap"
+    if finished.returncode:
+        return f"{finished.describe()}, after printing {finished.last_line()!r}"
+    return "no converged point"

@@ -1,0 +1,214 @@
+"""A group of alternative analyses, of which one runs."""
+
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+from openmdao.core.system import System
+from openmdao.utils.units import is_compatible
+
+from openmdao_mfego.bridge.gating import (
+    GatedGroup,
+    connected_inputs,
+    declared_variables,
+    discrete_input,
+    input_defaults,
+    own_input_defaults,
+    promote_inputs,
+)
+
+Variables = dict[str, dict[str, Any]]
+
+_SELECT = "select_outputs"
+
+
+class FidelitySwitch(GatedGroup):
+    """Holds alternative analyses and runs the one that its discrete input `fidelity` names.
+
+    The switch has the inputs of all its alternatives and the outputs that they share, in the units
+    and with the defaults of the last one. `fidelity` takes a name or an index; it starts as the last.
+
+    Parameters
+    ----------
+    alternatives
+        Components or groups by name, from the lowest fidelity to the highest.
+    **kwargs
+        Options.
+    """
+
+    def __init__(self, alternatives: Mapping[str, System] | None = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._alternatives: dict[str, System] = {}
+        for name, system in (alternatives or {}).items():
+            self.add_alternative(name, system)
+
+    def initialize(self) -> None:
+        self.options.declare("selector", "fidelity", types=str, desc="Name of the discrete input.")
+
+    def add_alternative(self, name: str, system: System) -> System:
+        """Add an analysis of higher fidelity than those so far, before setup, and return it."""
+        if not isinstance(system, System):
+            raise TypeError(
+                f"The alternative {name!r} must be a Component or Group instance, not {system!r}."
+            )
+        if not isinstance(name, str) or not name.isidentifier() or name == _SELECT:
+            raise ValueError(f"{name!r} cannot name an alternative. Use letters, digits and underscores.")
+        if self._alternatives.setdefault(name, system) is not system:
+            raise ValueError(f"There is already an alternative named {name!r}.")
+        return system
+
+    @property
+    def active(self) -> str:
+        """Name of the alternative that is running, or that ran last."""
+        return self._select.active()
+
+    def setup(self) -> None:
+        if not self._alternatives:
+            raise ValueError(f"{self.msginfo} has no alternatives. Call add_alternative before setup.")
+        for name, system in self._alternatives.items():
+            self.add_subsystem(name, system)
+        self._select = _SelectOutputs(names=list(self._alternatives), selector=self.options["selector"])
+        self.add_subsystem(
+            _SELECT, self._select, promotes_inputs=[self.options["selector"]], promotes_outputs=["*"]
+        )
+
+    def configure(self) -> None:
+        outputs = {name: declared_variables(system, "output") for name, system in self._alternatives.items()}
+        shared = [name for name in [*outputs.values()][-1] if all(name in each for each in outputs.values())]
+        if not shared:
+            found = "; ".join(f"{name} has {sorted(each)}" for name, each in outputs.items())
+            raise ValueError(
+                f"{self.msginfo}: the alternatives share no output ({found}). "
+                "Promote their results to the same names."
+            )
+        for output in shared:
+            versions = {name: each[output] for name, each in outputs.items()}
+            self._check_alike(output, versions)
+            self._select.add_choice(output, versions)
+            for name in versions:
+                self.connect(f"{name}.{output}", f"{_SELECT}.{name}:{output}")
+        self._share_inputs(outputs)
+
+    def _check_alike(self, output: str, versions: Variables) -> None:
+        *_, (last_name, last) = versions.items()
+        for name, meta in versions.items():
+            where = f"{self.msginfo}: the output {output!r} of {name!r} and of {last_name!r}"
+            if meta["discrete"] != last["discrete"]:
+                raise ValueError(f"{where} must be discrete in both or in neither.")
+            if meta["discrete"]:
+                continue
+            if meta["size"] and last["size"] and meta["size"] != last["size"]:
+                raise ValueError(
+                    f"{where} differ in shape: {meta['shape']} and {last['shape']}. "
+                    "Give it another name in one of them."
+                )
+            if meta["units"] and last["units"] and not is_compatible(meta["units"], last["units"]):
+                raise ValueError(f"{where} have incompatible units: {meta['units']} and {last['units']}.")
+
+    def _share_inputs(self, outputs: Mapping[str, Variables]) -> None:
+        versions: dict[str, list[dict[str, Any]]] = {}
+        for name, system in self._alternatives.items():
+            fed_inside = connected_inputs(system) | set(outputs[name])
+            free = {n: meta for n, meta in declared_variables(system, "input").items() if n not in fed_inside}
+            defaults = input_defaults(system)
+            for variable, meta in free.items():
+                versions.setdefault(variable, []).append({**meta, **defaults.get(variable, {})})
+            promote_inputs(self, system, free)
+        # Alternatives are written apart, so their defaults differ, which OpenMDAO would call ambiguous.
+        already_set = own_input_defaults(self)
+        for variable, metas in versions.items():
+            last = metas[-1]
+            if variable not in already_set and _disagree(metas):
+                self.set_input_defaults(variable, val=last["val"], units=last.get("units"))
+
+    def _idle_names(self) -> Collection[str]:
+        return self._alternatives.keys() - {self.active}
+
+
+def _disagree(metas: list[dict[str, Any]]) -> bool:
+    last = metas[-1]
+    if not last["discrete"] and last["shape_by_conn"]:
+        return False
+    return any(
+        meta.get("units") != last.get("units") or not np.array_equal(meta["val"], last["val"])
+        for meta in metas[:-1]
+    )
+
+
+class _NameOrIndexType(type):
+    def __instancecheck__(cls, value: object) -> bool:
+        return isinstance(value, str | Real)
+
+
+class _NameOrIndex(str, metaclass=_NameOrIndexType):
+    """A name that OpenMDAO, which compares the types of discrete values, lets an index be connected to."""
+
+
+class _SelectOutputs(om.ExplicitComponent):
+    """Passes on the outputs of the active alternative."""
+
+    def initialize(self) -> None:
+        self.options.declare("names", types=list, desc="Names of the alternatives.")
+        self.options.declare("selector", types=str, desc="Name of the discrete input.")
+
+    def setup(self) -> None:
+        self._continuous: list[str] = []
+        self._discrete: list[str] = []
+        self.add_discrete_input(
+            self.options["selector"],
+            _NameOrIndex(self.options["names"][-1]),
+            desc="Name or index of the active alternative",
+        )
+
+    def add_choice(self, output: str, versions: Variables) -> None:
+        *_, last = versions.values()
+        if last["discrete"]:
+            self._discrete.append(output)
+            for name, meta in versions.items():
+                self.add_discrete_input(f"{name}:{output}", meta["val"])
+            self.add_discrete_output(output, last["val"])
+            return
+        self._continuous.append(output)
+        known = bool(last["size"])
+        for name in versions:
+            shape = {"shape": last["shape"]} if known else {"shape_by_conn": True}
+            self.add_input(f"{name}:{output}", units=last["units"], **shape)
+        start = {"val": last["val"], "shape": last["shape"]} if known else {"copy_shape": f"{name}:{output}"}
+        self.add_output(output, units=last["units"], **start)
+
+    def setup_partials(self) -> None:
+        for output in self._continuous:
+            self.declare_partials(
+                output, [f"{name}:{output}" for name in self.options["names"]], diagonal=True
+            )
+
+    def active(self) -> str:
+        names, selector = self.options["names"], self.options["selector"]
+        choice: Any = discrete_input(self, selector)
+        if isinstance(choice, np.ndarray) and choice.size == 1:
+            choice = choice.item()
+        if isinstance(choice, str) and choice in names:
+            return str(choice)
+        if isinstance(choice, Real) and choice in range(-len(names), len(names)):
+            return names[int(float(choice))]
+        raise ValueError(
+            f"{self.pathname.rpartition('.')[0] or 'FidelitySwitch'}: {selector} is {choice!r}. "
+            f"It must be one of {names} or an index from 0 to {len(names) - 1}."
+        )
+
+    def compute(
+        self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None
+    ) -> None:
+        active = self.active()
+        for output in self._continuous:
+            outputs[output] = inputs[f"{active}:{output}"]
+        for output in self._discrete:
+            discrete_outputs[output] = discrete_inputs[f"{active}:{output}"]
+
+    def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any = None) -> None:
+        active = self.active()
+        for output in self._continuous:
+            for name in self.options["names"]:
+                partials[output, f"{name}:{output}"] = float(name == active)
