@@ -1,19 +1,22 @@
 """The values that travel round the loop: sources, proposals and evaluations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.goals import Goals
 
 
 @dataclass(frozen=True)
 class Source:
-    """An analysis, and the cost of one run in the unit of the budget."""
+    """An analysis, and the cost of one run in the unit of the budget. One that is not `runnable` only has data."""
 
     name: str
     cost: float = 1.0
+    runnable: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -24,20 +27,32 @@ class Source:
                 "Give the cost of one run in the unit of the budget, such as minutes."
             )
 
+    @property
+    def price(self) -> float:
+        """What one more run would cost."""
+        return float(self.cost) if self.runnable else np.inf
+
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A run to make: design `x`, in the user's units, at the source named `fidelity`."""
+    """A run to make: design `x`, in the user's units, at the source named `fidelity`.
+
+    `design` holds the same design by name, with integers and choices as such.
+    """
 
     number: int
     x: Floats
     fidelity: str
     cost: float
+    design: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A finished run. `f` holds the objectives and `g` the constraints, unscaled, and NaN if it failed."""
+    """A finished run. `f` holds the objectives and `g` the constraints, unscaled, and NaN if it failed.
+
+    A result that was `given` as existing data has the number -1, costs nothing, and may lack some responses.
+    """
 
     number: int
     x: Floats
@@ -48,6 +63,16 @@ class Evaluation:
     feasible: bool
     failure: str | None = None
     seconds: float = 0.0
+    design: dict[str, Any] = field(default_factory=dict)
+    given: bool = False
+    finished: float | None = None  # in seconds since 1970
+
+    @classmethod
+    def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> "Evaluation":
+        """The evaluation that `responses` make of `run`, judged by `goals`."""
+        f, g = responses[: goals.n_objectives], responses[goals.n_objectives :]
+        feasible = bool(goals.feasible(responses * goals.scale))
+        return cls(run.number, run.x, run.fidelity, run.cost, f, g, feasible, design=run.design, **details)
 
     @property
     def success(self) -> bool:

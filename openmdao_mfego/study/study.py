@@ -1,8 +1,10 @@
 """The ask/tell loop."""
 
+import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import fsum
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +29,16 @@ class Limits:
     target: float | None = None  # an objective value, in the user's units, that is good enough
 
 
+class Log(Protocol):
+    """Is told of each event before the study goes on."""
+
+    def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None: ...
+
+    def evaluated(self, evaluation: Evaluation) -> None: ...
+
+    def withdrawn(self, proposal: Proposal) -> None: ...
+
+
 class Study:
     """Proposes runs within a budget, and keeps their results. The last source is the reference."""
 
@@ -39,34 +51,47 @@ class Study:
         limits: Limits,
         seed: int | None = None,
         start: Floats | None = None,
+        data: Sequence[Evaluation] = (),
     ) -> None:
         _check_sources(sources)
         self.space, self.goals, self.strategy, self.limits = space, goals, strategy, limits
         # Models and rules rank the cheap sources by cost, whatever order they were declared in.
-        self.sources = (*sorted(sources[:-1], key=lambda source: source.cost), sources[-1])
+        self.sources = (*sorted(sources[:-1], key=lambda source: source.price), sources[-1])
         self.reference = sources[-1]
-        self.budget = self._checked_budget()
-        self.seed = int(np.random.default_rng().integers(2**31)) if seed is None else seed
-        self.start = None if start is None else space.clip(start)
         self.history = History(space, goals)
         self.pending: list[Proposal] = []
+        self.restore(data)
+        self.budget = self._checked_budget()
+        self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
+        self.start = None if start is None else space.clip(start)
         self.stop_reason: str | None = None
+        self.log: Log | None = None
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
+
+    def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
+        """Take these as all that has happened so far, in `asked` proposals."""
+        self.history = History(self.space, self.goals)
+        for evaluation in evaluations:
+            self.history.append(evaluation)
+        self.pending, self._asked = list(pending), asked
 
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
-        number = len(self.history) + len(self.pending)
         samples = self.samples()
         answer = self._limit_reached(samples) or self.strategy.suggest(
-            samples, np.random.default_rng([self.seed, number])
+            samples, np.random.default_rng([self.seed, self._asked])
         )
         if isinstance(answer, str):
             self.stop_reason = answer
             return None
         self.stop_reason = None
-        source = self.sources[answer.level]
-        self.pending.append(Proposal(number, self._design(answer.point, samples), source.name, source.cost))
-        return self.pending[-1]
+        source, x = self.sources[answer.level], self._design(answer.point, samples)
+        proposal = Proposal(self._asked, x, source.name, source.cost, self.space.design(x))
+        if self.log is not None:
+            self.log.proposed(proposal, self.strategy.state)
+        self._asked += 1
+        self.pending.append(proposal)
+        return proposal
 
     def tell(
         self,
@@ -74,52 +99,64 @@ class Study:
         responses: ArrayLike | None,
         failure: str | None = None,
         seconds: float = 0.0,
+        x: Floats | None = None,
     ) -> Evaluation:
-        """Finish a pending run with its objectives and then its constraints, or with why it failed."""
-        if proposal not in self.pending:
-            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
+        """Finish a pending run with its objectives and then its constraints, or with why it failed.
+
+        `x` is the design that was run, if that is not quite the one proposed.
+        """
+        self._check_pending(proposal)
         values = np.full(len(self.goals.responses), np.nan)
         if failure is None:
             told = self._checked_responses(responses)
             failure = self._not_finite(told)
             values = told if failure is None else values
-        evaluation = Evaluation(
-            proposal.number,
-            proposal.x,
-            proposal.fidelity,
-            proposal.cost,
-            values[: self.goals.n_objectives],
-            values[self.goals.n_objectives :],
-            bool(self.goals.feasible(values * self.goals.scale)),
-            failure,
-            seconds,
-        )
+        run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
+        evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
         self.pending.remove(proposal)
+        # Memory first: if the disk is full, the result can still be had from the history.
         self.history.append(evaluation)
+        if self.log is not None:
+            self.log.evaluated(evaluation)
         return evaluation
+
+    def withdraw(self, proposal: Proposal) -> None:
+        """Give up a pending run, free of charge."""
+        self._check_pending(proposal)
+        if self.log is not None:
+            self.log.withdrawn(proposal)
+        self.pending.remove(proposal)
 
     @property
     def best(self) -> Evaluation | None:
-        """The best feasible reference run or, failing that, the one that violates least."""
-        runs = [run for run in self.history if run.success and run.fidelity == self.reference.name]
-        return min(runs, key=self._rank, default=None)
+        """The best feasible reference run within the bounds or, failing that, the one that violates least."""
+        history = self.history
+        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
+        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
+        return min((history[row] for row in np.flatnonzero(rows)), key=self._rank, default=None)
 
     @property
     def remaining(self) -> float:
         return self.budget - self.history.spent - fsum(proposal.cost for proposal in self.pending)
 
+    @property
+    def overspent(self) -> bool:
+        return self.remaining < -_ROUNDING * self.budget
+
     def samples(self) -> Samples:
         history, waiting = self.history, len(self.pending)
+        designs = self._designs()
+        rows = self.space.informs(designs)
         y = np.hstack([history.f, history.g]) * self.goals.scale
         unit = self.reference.cost
         return Samples(
-            x=self.space.to_unit(self._designs()),
-            level=np.array([self._levels[run.fidelity] for run in [*history, *self.pending]], int),
-            y=np.vstack([y, np.full((waiting, y.shape[1]), np.nan)]),
-            failed=np.append(~history.success, np.zeros(waiting, bool)),
-            pending=np.arange(len(history) + waiting) >= len(history),
+            x=self.space.to_unit(designs[rows]),
+            level=np.array([self._levels[run.fidelity] for run in [*history, *self.pending]], int)[rows],
+            y=np.vstack([y, np.full((waiting, y.shape[1]), np.nan)])[rows],
+            failed=np.append(~history.success, np.zeros(waiting, bool))[rows],
+            pending=(np.arange(len(history) + waiting) >= len(history))[rows],
             goals=self.goals,
-            costs=np.array([source.cost / unit for source in self.sources]),
+            costs=np.array([source.price / unit for source in self.sources]),
             allowed=self._affordable(),
             budget=self.budget / unit,
             remaining=self.remaining / unit,
@@ -127,6 +164,10 @@ class Study:
             seed=self.seed,
             snap=self.space.snap,
         )
+
+    def _check_pending(self, proposal: Proposal) -> None:
+        if proposal not in self.pending:
+            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
 
     def _designs(self) -> Floats:
         return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
@@ -136,11 +177,14 @@ class Study:
         if self.start is not None and np.array_equal(point, self.space.to_unit(self.start)):
             return self.start.copy()
         same = np.flatnonzero((np.abs(samples.x - point) <= SAME_DESIGN).all(1))
-        return self.space.clip(self._designs()[same[0]]) if len(same) else self.space.from_unit(point)
+        if not len(same):
+            return self.space.from_unit(point)
+        designs = self._designs()
+        return self.space.clip(designs[self.space.informs(designs)][same[0]])
 
     def _affordable(self) -> Bools:
         """A cheap run must leave enough for a reference run, or nothing could verify what it finds."""
-        needed = np.array([source.cost for source in self.sources])
+        needed = np.array([source.price for source in self.sources])
         needed[:-1] += self.reference.cost
         return needed <= self.remaining + _ROUNDING * self.budget
 
@@ -150,7 +194,8 @@ class Study:
             return f"the target of {target:g} is reached"
         if not samples.allowed.any():
             return f"the budget of {self.budget:g} allows no further run of '{self.reference.name}'"
-        if most_runs is not None and (samples.level == samples.top).sum() >= most_runs:
+        runs = [run for run in self.history if not run.given] + self.pending
+        if most_runs is not None and sum(run.fidelity == self.reference.name for run in runs) >= most_runs:
             return f"the limit of {most_runs} runs of '{self.reference.name}' is reached"
         return None
 
@@ -161,8 +206,10 @@ class Study:
     def _checked_budget(self) -> float:
         budget = self.limits.budget
         if budget is None:
-            return min(20 + 10 * self.space.dimension, 200) * self.reference.cost
-        least = 2 * fsum(source.cost for source in self.sources) + self.reference.cost
+            return min(20 + 10 * self.space.n_free, 200) * self.reference.cost
+        at_hand = self.history.fidelity[self.history.success].tolist()
+        lacking = [max(2 - at_hand.count(source.name), 0) * source.cost for source in self.sources if source.runnable]
+        least = fsum(lacking) + self.reference.cost
         if not least * (1 - _ROUNDING) <= budget < np.inf:
             raise ValueError(
                 f"A budget of {budget:g} cannot start a search, which takes two runs of each fidelity and one "
@@ -184,11 +231,13 @@ class Study:
 
 
 def _check_sources(sources: Sequence[Source]) -> None:
+    if not sources or not sources[-1].runnable:
+        raise ValueError("The last source is the reference, and must be one that can be run.")
     names = [source.name for source in sources]
     for source in sources:
         if names.count(source.name) > 1:
             raise ValueError(f"Two fidelities are named '{source.name}'. Give each its own name.")
-        if source.cost > sources[-1].cost:
+        if source.runnable and source.cost > sources[-1].cost:
             raise ValueError(
                 f"The last fidelity, '{sources[-1].name}', is the reference, but its cost ({sources[-1].cost:g}) "
                 f"is below that of '{source.name}' ({source.cost:g}). Declare the most trusted and most "

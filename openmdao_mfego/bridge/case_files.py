@@ -1,0 +1,110 @@
+"""Read the file of a SqliteRecorder as a table.
+
+Not through CaseReader, which unpickles parts of the file. All that is needed here is stored as JSON.
+"""
+
+import json
+import sqlite3
+import zlib
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from openmdao_mfego.study.tables import Table
+
+MAX_CASE_FILE_BYTES = 4 << 30
+_MAX_METADATA_BYTES = 256 << 20
+# Larger variables are fields and meshes, which are never design variables or responses.
+_MAX_ENTRIES = 100_000
+
+
+def is_case_file(start: bytes) -> bool:
+    return start.startswith(b"SQLite format 3\0")
+
+
+def read_cases(path: Path) -> Table:
+    """The driver's cases or, if there are none, the problem's. Variables go by promoted or absolute name."""
+    if path.stat().st_size > MAX_CASE_FILE_BYTES:
+        raise ValueError(f"'{path}' is larger than the limit of {MAX_CASE_FILE_BYTES >> 30} GiB. Record less.")
+    try:
+        return _table(f"'{path}'", _cases(path), *_metadata(path))
+    except (sqlite3.Error, zlib.error, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        raise ValueError(
+            f"'{path}' cannot be read as an OpenMDAO case file ({error}). "
+            "Give a complete file, written by a SqliteRecorder on a driver or a problem."
+        ) from error
+
+
+def _connect(path: Path) -> "closing[sqlite3.Connection]":
+    return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True))
+
+
+def _has_table(database: sqlite3.Connection, name: str) -> bool:
+    return bool(database.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?", [name]).fetchone())
+
+
+def _cases(path: Path) -> list[tuple[int, str, dict[str, np.ndarray]]]:
+    with _connect(path) as database:
+        for table in ("driver_iterations", "problem_cases"):
+            if _has_table(database, table):
+                rows = database.execute(f"SELECT success, msg, inputs, outputs FROM {table} ORDER BY id")
+                if cases := [(ok, msg, _values(inputs) | _values(outputs)) for ok, msg, inputs, outputs in rows]:
+                    return cases
+    raise ValueError("it has no cases of a driver or a problem")
+
+
+def _values(text: str | None) -> dict[str, np.ndarray]:
+    values = {}
+    for name, value in (json.loads(text or "null") or {}).items():
+        cells = np.array(value, object).ravel()
+        if 0 < len(cells) <= _MAX_ENTRIES:
+            values[name] = cells.astype(float) if all(type(cell) is float for cell in cells) else cells
+    return values
+
+
+def _metadata(path: Path) -> list[dict[str, Any]]:
+    # Under MPI, each rank writes cases.sql_N, and the names go to cases.sql_meta.
+    for candidate in (path, path.with_name(f"{path.name.rpartition('_')[0]}_meta")):
+        if candidate.exists():
+            with _connect(candidate) as database:
+                if _has_table(database, "metadata"):
+                    return [
+                        _json(blob) for blob in database.execute("SELECT abs2prom, abs2meta FROM metadata").fetchone()
+                    ]
+    raise ValueError("it has no metadata")
+
+
+def _json(blob: str | bytes) -> Any:
+    return json.loads(blob if isinstance(blob, str) else zlib.decompressobj().decompress(blob, _MAX_METADATA_BYTES))
+
+
+def _table(origin: str, cases: list[Any], promoted: dict[str, Any], meta: dict[str, Any]) -> Table:
+    widths = {name: len(cells) for _, _, values in cases for name, cells in values.items()}
+    columns, units = {}, {}
+    # Outputs come last and so prevail: an input of the same promoted name may be a slice, or in other units.
+    for kind in ("input", "output"):
+        for name in [name for name in promoted[kind] if name in widths]:
+            gap = np.full(widths[name], np.nan)
+            rows = (values.get(name, gap) for _, _, values in cases)
+            block = np.array([row if len(row) == len(gap) else gap for row in rows])
+            for key in (name, promoted[kind][name]):
+                columns[key], units[key] = block, meta.get(name, {}).get("units")
+    notes = [_notes(msg) for _, msg, _ in cases]
+    fidelities = [note.get("fidelity") for note in notes]
+    failures = [
+        None if ok else note.get("failure") or (msg or "").strip().rpartition("\n")[2] or "the case failed"
+        for (ok, msg, _), note in zip(cases, notes, strict=True)
+    ]
+    places = [f"case {row}" for row in range(len(cases))]
+    return Table(origin, columns, places, units, list(map(str, fidelities)) if all(fidelities) else None, failures)
+
+
+def _notes(message: str | None) -> dict[str, Any]:
+    """What MFEGODriver writes in a case's message."""
+    try:
+        notes = json.loads(message or "")
+    except ValueError:
+        return {}
+    return notes if isinstance(notes, dict) else {}

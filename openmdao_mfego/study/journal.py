@@ -1,0 +1,113 @@
+"""Keep a study in a journal, and take it up again from there."""
+
+import json
+import time
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from openmdao_mfego.study.differences import differences
+from openmdao_mfego.study.existing import without_repeats
+from openmdao_mfego.study.journal_file import JournalError, JournalFile, Record
+from openmdao_mfego.study.journal_records import (
+    evaluation_record,
+    evaluations_in,
+    latest,
+    pending_in,
+    proposal_record,
+    study_record,
+    understood,
+)
+from openmdao_mfego.study.records import Evaluation, Proposal
+from openmdao_mfego.study.study import Study
+
+_DIFFERENCES_SHOWN = 6
+
+
+class Journal:
+    """Brings a new `study` to where the file left off, and from then on stores all that happens to it.
+
+    `conditions` are named values, besides the design, on which the results depend. The file's seed
+    replaces the study's unless `keep_seed`.
+    """
+
+    def __init__(
+        self, path: str | Path, study: Study, conditions: Mapping[str, Any] | None = None, keep_seed: bool = True
+    ) -> None:
+        self.path, self._study = Path(path).expanduser().absolute(), study
+        self._file = JournalFile(self.path)
+        try:
+            with understood(self.path):
+                self._resume(conditions or {}, keep_seed)
+        except BaseException:
+            self.close()
+            raise
+        study.log = self
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None:
+        # A strategy changes its state only while it proposes, so this is also its state after the run.
+        self._append("proposal", {**proposal_record(proposal), "strategy": {"basis": self._basis, "state": state}})
+
+    def evaluated(self, evaluation: Evaluation) -> None:
+        record = evaluation_record(evaluation, self._study.goals)
+        try:
+            self._append("evaluation", {**record, "time": evaluation.finished})
+        except JournalError as error:
+            raise JournalError(f"{error} This result is in the history, but was not stored: {record}") from error
+
+    def withdrawn(self, proposal: Proposal) -> None:
+        self._append("withdrawal", {"number": proposal.number})
+
+    def stopped(self) -> None:
+        self._append("stop", {"reason": self._study.stop_reason})
+
+    def _append(self, kind: str, record: Record) -> None:
+        self._file.append({"type": kind, "time": time.time(), **record})
+
+    def _resume(self, conditions: Mapping[str, Any], keep_seed: bool) -> None:
+        study, records = self._study, self._file.records
+        runs = [record for record in records if record["type"] in ("proposal", "evaluation")]
+        earlier = latest(records, "study")
+        if runs:
+            if earlier is None:
+                raise KeyError("study")
+            self._check_same_problem(earlier, _plain(study_record(study, conditions)), {r["fidelity"] for r in runs})
+            study.seed = study.seed if keep_seed else int(earlier["seed"])
+        finished = evaluations_in(records, study.space, study.goals)
+        data = without_repeats(study.history, finished)
+        asked = max((record["number"] for record in runs), default=-1) + 1
+        study.restore([*data, *finished], pending_in(records, study.space), asked)
+
+        described = study_record(study, conditions)
+        rows = _plain([evaluation_record(row, study.goals) for row in data])
+        basis = [[described[key] for key in ("variables", "objectives", "constraints", "sources")], rows]
+        self._basis = zlib.crc32(json.dumps(_plain(basis)).encode())
+        strategy = (latest(records, "proposal") or {}).get("strategy", {})
+        if strategy.get("basis") == self._basis:
+            study.strategy.state = strategy["state"]
+        self._append("study", described)
+        if rows != (latest(records, "data") or {"rows": []})["rows"]:
+            self._append("data", {"rows": rows})
+
+    def _check_same_problem(self, old: Record, new: Record, used: set[str]) -> None:
+        if found := list(differences(old, new, used)):
+            more = f"; and {len(found) - _DIFFERENCES_SHOWN} more" if len(found) > _DIFFERENCES_SHOWN else ""
+            raise JournalError(
+                f"The journal '{self.path}' is of a different problem: {'; '.join(found[:_DIFFERENCES_SHOWN])}{more}. "
+                "Give journal= a new path. If the old results still hold, pass the old path to add_data()."
+            )
+
+
+def _plain(data: Any) -> Any:
+    """`data` as it will be read back."""
+    return json.loads(json.dumps(data, default=lambda value: value.tolist()))
