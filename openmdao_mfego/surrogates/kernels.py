@@ -1,6 +1,7 @@
 """Stationary correlation functions of the squared distance between scaled points."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -35,5 +36,22 @@ def matern32(squared_distance: Floats) -> tuple[Floats, Floats]:
     return (1.0 + r) * decay, -1.5 * decay
 
 
-# The keys are SMT's names for them.
-KERNELS: dict[str, Kernel] = {"squar_exp": squared_exponential, "matern52": matern52, "matern32": matern32}
+def power_exponential(squared_distance: Floats, power: float = 1.9) -> tuple[Floats, Floats]:
+    exponent = 0.5 * squared_distance ** (0.5 * power)
+    value = _decay(exponent)
+    # The slope is unbounded at zero distance, where every use multiplies it by a zero offset.
+    ratio = np.divide(exponent, squared_distance, out=np.zeros_like(exponent), where=squared_distance > 1e-24)
+    return value, -0.5 * power * ratio * value
+
+
+class _Kernels(dict[str, Kernel]):
+    """Kernels by SMT's names for them. "pow_exp:1.5" is the power exponential with that power."""
+
+    def __missing__(self, name: str) -> Kernel:
+        family, _, power = name.partition(":")
+        if family != "pow_exp":
+            raise KeyError(name)
+        return partial(power_exponential, power=float(power))
+
+
+KERNELS = _Kernels(squar_exp=squared_exponential, matern52=matern52, matern32=matern32, pow_exp=power_exponential)

@@ -23,18 +23,19 @@ class Likelihood:
     """Negative log likelihood of fixed data, with the channels' means integrated out.
 
     `x` is (n, d), `channel` and `y` are (n,). Rows sorted by channel are fastest: a process that the
-    leading rows do not contain is not computed for them.
+    leading rows do not contain is not computed for them. The coefficients of `regressors` (n, p) are
+    integrated out like the means.
 
     References
     ----------
     Rasmussen and Williams (2006), Gaussian Processes for Machine Learning, eqs. 2.45 and 5.9.
     """
 
-    def __init__(self, x: Floats, channel: Ints, y: Floats, n_channels: int) -> None:
+    def __init__(self, x: Floats, channel: Ints, y: Floats, n_channels: int, regressors: Floats | None = None) -> None:
         self._x, self._channel = x - 0.5, channel
         self._members = np.eye(n_channels)[channel]
-        self._basis = mean_basis(channel)
-        self._right_sides = np.column_stack([y, self._basis])
+        basis = mean_basis(channel) if regressors is None else np.hstack([mean_basis(channel), regressors])
+        self._right_sides = np.column_stack([y, basis])
         self._trends = [features @ features.T for features in trend_features(x, 2)]
 
     def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
@@ -51,7 +52,7 @@ class Likelihood:
             matrix[rows, rows] += weights * correlation
             processes.append((rows, scaled, correlation, weights * slope))
 
-        value, sensitivity = self._value_and_sensitivity(matrix)
+        value, sensitivity = restricted_likelihood(matrix, self._right_sides)
 
         by_lengths = np.empty_like(covariance.lengths)
         by_coupling = np.empty_like(covariance.coupling)
@@ -66,20 +67,24 @@ class Likelihood:
             by_trend[t] = members.T @ (sensitivity * self._trends[t]) @ members
         return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
 
-    def _value_and_sensitivity(self, matrix: Floats) -> tuple[float, Floats]:
-        """The value, and its derivative by each entry of the covariance matrix."""
-        factor = factorise(matrix)
-        solved = dpotrs(factor, self._right_sides, lower=True)[0]
-        solved_y, solved_basis = solved[:, 0], solved[:, 1:]
-        precision = self._basis.T @ solved_basis
-        projector = np.linalg.solve(precision, solved_basis.T)
-        y = self._right_sides[:, 0]
-        weights = solved_y - solved_basis @ (projector @ y)
-        value = 0.5 * (y @ weights + np.linalg.slogdet(precision)[1]) + np.log(factor.diagonal()).sum()
 
-        inverse_factor = dtrtri(factor, lower=True)[0]
-        sensitivity = inverse_factor.T @ inverse_factor
-        sensitivity -= np.column_stack([solved_basis, weights]) @ np.vstack([projector, weights])
-        sensitivity *= 0.5
-        np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + NUGGET))
-        return float(value), sensitivity
+def restricted_likelihood(matrix: Floats, right_sides: Floats) -> tuple[float, Floats]:
+    """The negative log likelihood, and its derivative by each entry of the covariance matrix.
+
+    The first column of `right_sides` holds the observations, and the others the basis of their mean.
+    """
+    factor = factorise(matrix)
+    solved = dpotrs(factor, right_sides, lower=True)[0]
+    solved_y, solved_basis = solved[:, 0], solved[:, 1:]
+    precision = right_sides[:, 1:].T @ solved_basis
+    projector = np.linalg.solve(precision, solved_basis.T)
+    y = right_sides[:, 0]
+    weights = solved_y - solved_basis @ (projector @ y)
+    value = 0.5 * (y @ weights + np.linalg.slogdet(precision)[1]) + np.log(factor.diagonal()).sum()
+
+    inverse_factor = dtrtri(factor, lower=True)[0]
+    sensitivity = inverse_factor.T @ inverse_factor
+    sensitivity -= np.column_stack([solved_basis, weights]) @ np.vstack([projector, weights])
+    sensitivity *= 0.5
+    np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + NUGGET))
+    return float(value), sensitivity

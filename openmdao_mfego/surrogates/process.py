@@ -93,6 +93,37 @@ class GaussianProcess:
             result += size * (a @ b.T)
         return result
 
+    def channel_covariance(self, x: Floats, channels: Ints) -> Floats:
+        """(len(x), k, k) posterior covariance between k channels at the same point."""
+        parts = [self._project(self._cross(x, channel)[0], channel) for channel in channels.tolist()]
+        white, unexplained = (np.stack(part, axis=1) for part in zip(*parts, strict=True))
+        result = unexplained @ self._mean_covariance @ unexplained.swapaxes(1, 2) - white @ white.swapaxes(1, 2)
+        pairs = np.ix_(channels, channels)
+        result += self.covariance.coupling.sum(0)[pairs]
+        for sizes, feature in zip(self.covariance.trend, trend_features(x, len(self._features)), strict=True):
+            result += sizes[pairs] * (feature**2).sum(1)[:, None, None]
+        return result
+
+    def held_out_errors(self, groups: list[Ints]) -> list[Floats]:
+        """For each group of rows: their prediction from all other rows, less what was observed.
+
+        See Dubrule (1983), Cross validation of kriging in a unique neighborhood, Mathematical Geology 15.
+        """
+        errors = []
+        for rows in groups:
+            picked = np.zeros((len(rows), len(self.y)))
+            picked[np.arange(len(rows)), rows] = 1.0
+            white = self._whiten(picked)
+            white -= white @ self._white_basis.T @ self._mean_covariance @ self._white_basis
+            errors.append(-np.linalg.solve(white @ white.T, self._weights[rows]))
+        return errors
+
+    def coefficient_of(self, regressor: Floats) -> float:
+        """The generalised least-squares coefficient of `regressor` (n,) in the observations."""
+        white = self._whiten(regressor[None, :])[0]
+        white -= white @ self._white_basis.T @ self._mean_covariance @ self._white_basis
+        return float(regressor @ self._weights / (white @ white))
+
     def believing(self, x: Floats, channel: Ints) -> "GaussianProcess":
         """The process after runs at these points have returned its own mean: only the variance changes."""
         y = np.empty(len(x))

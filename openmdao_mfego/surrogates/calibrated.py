@@ -1,0 +1,136 @@
+"""Park's variable-fidelity Kriging: calibrate the cheap samples, filter them, and pool the rest."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.surrogates.base import KrigingModel
+from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings
+from openmdao_mfego.surrogates.kriging import Fit, alone, condition_kriging, fit_kriging
+from openmdao_mfego.surrogates.overlap import overlap
+from openmdao_mfego.surrogates.process import Prediction
+from openmdao_mfego.surrogates.training import Table, single_level, spread, varies
+
+# A calibrated sample this near a better one, in the unit cube, adds nothing but ill-conditioning.
+_COINCIDENT = 1e-3
+
+
+class CalibratedKriging(KrigingModel):
+    """One Kriging model of the top samples and of the cheap samples that survive calibration.
+
+    Each level is a multiple of the next plus a Kriged offset. A cheap sample, mapped to the top through
+    these, is kept if its distribution overlaps that of the top level's own Kriging by at least
+    `overlap_threshold`. Every `train()` judges all samples afresh.
+
+    References
+    ----------
+    Park, dissertation, 2019, sections 2.2 and 2.3.1.
+    """
+
+    name = "CalibratedKriging"
+
+    def _initialize(self) -> None:
+        super()._initialize()
+        self.options.declare(
+            "overlap_threshold", 0.5, types=(int, float), desc="Least overlap, from 0 to 1, of a sample that is kept."
+        )
+
+    def predict_calibrated(self, x: Any, name: Hashable = None, gradients: bool = False) -> Prediction:
+        """One level's own Kriging, mapped to the top level, shaped as by `predict_moments`."""
+        level = self._level(name)
+        return self._gather(x, lambda response, unit: response.calibrated(unit, level, gradients), gradients)
+
+    def sample_overlaps(self, name: Hashable) -> Floats:
+        """(n, ny) overlap of each sample of a lower level, in the order given; NaN where not observed."""
+        places = self._places[self._level(name)]
+        overlaps = np.full(self._table.y.shape, np.nan)
+        for j, response in enumerate(self._responses):
+            overlaps[np.isfinite(self._table.y[:, j]), j] = response.overlaps
+        return overlaps[places]
+
+    def _estimate(self, table: Table) -> list[dict[str, Fit]]:
+        fits: list[dict[str, Fit]] = [{} for _ in range(self.ny)]
+        self._condition(table, fits)
+        return fits
+
+    def _condition(self, table: Table, fit: list[dict[str, Fit]]) -> list["Calibration"]:
+        threshold = self.options["overlap_threshold"]
+        if not 0 <= threshold <= 1:
+            raise ValueError(f"overlap_threshold must lie between 0 and 1, not {threshold}.")
+        return [Calibration(table.column(j), fit[j], self.settings(), threshold) for j in range(self.ny)]
+
+
+class Calibration:
+    """One response. Each Kriging model needs the one before, so a fit missing from `fits` is made and added."""
+
+    def __init__(self, table: Table, fits: dict[str, Fit], settings: Settings, threshold: float) -> None:
+        def krige(key: str, samples: Table, is_top: bool = True) -> Hierarchy:
+            if key not in fits:
+                fits[key] = fit_kriging(samples, alone(settings, is_top))
+            return condition_kriging(samples, fits[key])
+
+        self.top, reference = table.top, table.at(table.top)
+        self.levels = {k: krige(f"level {k}", table.at(k), k == self.top) for k in np.unique(table.level).tolist()}
+        at_top = {k: model.mean(reference.x) for k, model in self.levels.items()} | {self.top: reference.y}
+        self.links: dict[int, tuple[float, Hierarchy]] = {}  # level -> (its multiple of the next, the offset)
+        for low, high in pairwise(self.levels):
+            scale = _scale(at_top[low], at_top[high])
+            offset = single_level(reference.x, at_top[low] - scale * at_top[high])
+            self.links[low] = scale, krige(f"offset {low}", offset)
+
+        self.overlaps = np.ones(len(table.x))
+        x, y = reference.x, reference.y
+        for level in reversed(self.links):
+            points = table.at(level).x
+            # The level's mean is the sample itself, less any noise that was learned.
+            sample = self._lift(Prediction(self.levels[level].mean(points), np.zeros(len(points))), points, level)
+            agreement = overlap(*sample[:2], *self.levels[self.top].predict(points)[:2])
+            self.overlaps[table.level == level] = agreement
+            kept = (agreement >= threshold) & (cdist(points, x).min(1) > _COINCIDENT)
+            x, y = np.vstack([x, points[kept]]), np.append(y, sample.mean[kept])
+        if len(x) == len(reference.x):
+            fits.setdefault("pooled", fits[f"level {self.top}"])
+        self.pooled = krige("pooled", single_level(x, y))
+
+    def mean(self, x: Floats, level: int) -> Floats:
+        return self._model(level).mean(x)
+
+    def predict(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
+        return self._model(level).predict(x, gradients=gradients)
+
+    def calibrated(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
+        own = self.levels[level] if level == self.top else self._model(level)
+        return self._lift(own.predict(x, gradients=gradients), x, level, gradients)
+
+    def _model(self, level: int) -> Hierarchy:
+        if level not in self.levels:
+            raise ValueError(f"A response was never observed at level {level}, so it has no model there.")
+        return self.pooled if level == self.top else self.levels[level]
+
+    def _lift(self, value: Prediction, x: Floats, level: int, gradients: bool = False) -> Prediction:
+        """Park's eq. 2.16, one level at a time."""
+        for scale, model in (link for k, link in self.links.items() if k >= level):
+            offset = model.predict(x, gradients=gradients)
+            value = Prediction(
+                (value.mean - offset.mean) / scale,
+                (value.variance + offset.variance) / scale**2,
+                (value.mean_gradient - offset.mean_gradient) / scale,
+                (value.variance_gradient + offset.variance_gradient) / scale**2,
+            )
+        return value
+
+
+def _scale(low: Floats, high: Floats) -> float:
+    """The multiple that leaves the least offset (Park's eq. 2.14), but about the offset's mean.
+
+    About zero, as printed, the answer would depend on where the unit has its zero.
+    """
+    if len(low) < 3 or not (varies(low) and varies(high)):
+        return 1.0
+    slope = np.cov(low, high)[0, 1] / high.var(ddof=1)
+    # An unrelated level would divide by zero. With this floor its variance is huge, and the filter removes it.
+    return float(np.copysign(max(abs(slope), 1e-3 * spread(low) / spread(high)), slope))

@@ -1,0 +1,71 @@
+"""Korondi's regression with Gaussian Markov random fields."""
+
+from typing import Any
+
+import numpy as np
+
+from openmdao_mfego.surrogates.base import FidelityModel
+from openmdao_mfego.surrogates.markov_field import MarkovField, fit_field
+from openmdao_mfego.surrogates.recursive import Recursion
+from openmdao_mfego.surrogates.training import Table, single_level
+
+# Number of inputs -> the default and the largest number of nodes along each.
+_NODES = {1: (128, 2000), 2: (48, 150), 3: (14, 24)}
+_ORDERS = (2, 3, 4)
+
+
+class MarkovFieldRegression(FidelityModel):
+    """A Matérn field on a lattice, with a sparse precision, for at most three inputs.
+
+    Its cost grows only linearly with the number of samples. Each level is a multiple of the one below plus
+    a field of its own. It is a regression: it passes close to the samples, and only where the lattice is
+    fine enough to tell them apart.
+
+    References
+    ----------
+    Korondi, dissertation, 2020, appendix A.1.
+    """
+
+    name = "MarkovFieldRegression"
+    needs_nested_samples = True
+    max_points = 200_000
+    max_inputs = max(_NODES)
+
+    def _initialize(self) -> None:
+        super()._initialize()
+        declare = self.options.declare
+        declare("nodes", "auto", values=("auto",), types=int, desc="Lattice nodes along each input.")
+        declare("order", "auto", values=("auto", *_ORDERS), desc="Power of the operator; higher is smoother.")
+
+    def _estimate(self, table: Table) -> list[list[Any]]:
+        fits: list[list[Any]] = [[None] * table.n_levels for _ in range(self.ny)]
+        self._condition(table, fits)
+        return fits
+
+    def _condition(self, table: Table, fit: list[list[Any]]) -> list[Recursion]:
+        return [self._build(table.column(j), fit[j]) for j in range(self.ny)]
+
+    def _build(self, table: Table, fits: list[Any]) -> Recursion:
+        """Each level's fit needs the model below it, so one that is None in `fits` is made and put there."""
+        model, order = Recursion(inherits_variance=True), self.options["order"]
+        for k in np.unique(table.level).tolist():
+            samples = table.at(k)
+            below = model.below(samples.x)
+            nodes = self._checked(fits[k]["nodes"] if fits[k] else self.options["nodes"])
+            noisy = k < self._noisy_levels(table.n_levels)
+            fit = fits[k] = fits[k] or fit_field(samples, below, nodes, _ORDERS if order == "auto" else (order,), noisy)
+            if fit["order"] not in _ORDERS:
+                raise ValueError(f"The order must be one of {_ORDERS}, not {fit['order']}.")
+            model.stages[k] = fit["rho"], MarkovField(single_level(samples.x, samples.y - fit["rho"] * below), fit)
+        return model
+
+    def _checked(self, nodes: Any) -> int:
+        if self.nx > self.max_inputs:
+            raise ValueError(
+                f"{self.name} takes at most {self.max_inputs} inputs, not {self.nx}, because its lattice grows "
+                "exponentially with the dimension. Use CoKriging."
+            )
+        default, most = _NODES[self.nx]
+        if nodes != "auto" and not 6 <= nodes <= most:
+            raise ValueError(f"With {self.nx} inputs, nodes must lie between 6 and {most}, not {nodes}.")
+        return default if nodes == "auto" else int(nodes)

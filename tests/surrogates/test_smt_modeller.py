@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from models import bowl, problem, solve
+from surrogates.sampling import MODELS, assert_close, differences, latin, levels
+
+from openmdao_mfego.study.goals import Constraint, Goals, Objective
+from openmdao_mfego.study.samples import Samples
+from openmdao_mfego.surrogates import CoKriging, FusedKriging, HybridRBFKriging, SeparableMultiResponseKriging
+from openmdao_mfego.surrogates.smt_modeller import SmtModeller
+
+pytestmark = pytest.mark.filterwarnings("error:.*could not be trained")
+
+
+@pytest.mark.parametrize("kind", [kind for kind in MODELS if kind is not CoKriging])
+def test_every_model_guides_the_driver(kind, monkeypatch):
+    shapes, train = [], kind.train
+    monkeypatch.setattr(
+        kind, "train", lambda model: (train(model), shapes.append((len(model.training_sets), model.ny)))
+    )
+    prob = problem(
+        lambda x, level: [bowl(x, level), x[0]], constraint={"upper": 9.0}, cheap=0.3, surrogate=kind, budget=9
+    )
+    assert solve(prob).best.f[0] < 0.02
+    assert shapes[-1] == (2, 2)
+
+
+@pytest.mark.parametrize("kind", [HybridRBFKriging, SeparableMultiResponseKriging])
+def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
+    x, y = (np.vstack(part) for part in zip(*levels(2), strict=True))
+    goals, none = Goals([Objective("f", -3.0)], [Constraint("g", upper=1.0)]), np.zeros(len(x), bool)
+    samples = Samples(
+        x=x,
+        level=np.repeat([0, 1], [24, 10]),
+        y=y * goals.scale,
+        failed=none,
+        pending=none,
+        goals=goals,
+        costs=np.array([0.1, 1.0]),
+        allowed=np.ones(2, bool),
+        budget=20.0,
+        remaining=5.0,
+        start=None,
+        seed=0,
+        snap=lambda points: points,
+    )
+    points = latin(9, seed=5)
+    before = SmtModeller(kind()).fit(samples, {})
+    belief = before.believing(points[:1], np.array([1]))
+    assert_close(belief.mean(x[24:]), samples.y[24:], 1e-4)
+    assert (belief.predict(points[:1]).variance < 0.1 * before.predict(points[:1]).variance).all()
+    found = belief.predict(points[1:], gradients=True)
+    assert_close(found.mean_gradient, differences(belief.mean, points[1:]), 1e-4)
+    assert_close(found.variance_gradient, differences(lambda p: belief.predict(p).variance, points[1:], 1e-3), 1e-2)
+
+
+def test_a_fidelity_variance_in_unscaled_inputs_is_refused():
+    with pytest.raises(ValueError, match="scaled inputs"):
+        SmtModeller(FusedKriging(fidelity_variance={0: [0.1, lambda x: x[:, 0]]}))
