@@ -1,6 +1,6 @@
 """The OpenMDAO driver."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import openmdao.api as om
@@ -8,16 +8,22 @@ from openmdao.core.system import System
 
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.base import StudyDriver
+from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.formulation import Formulation
+from openmdao_mfego.bridge.formulation import Choices, Formulation
+from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
+from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe
+from openmdao_mfego.bridge.remote import Recipe
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.options import declare_options
 from openmdao_mfego.reporting.summary import describe_best, describe_runs
 from openmdao_mfego.result import MFEGOResult
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.records import Source
+from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
+from openmdao_mfego.study.tables import SOLE_SOURCE
 
 
 class MFEGODriver(StudyDriver):
@@ -47,13 +53,15 @@ class MFEGODriver(StudyDriver):
         ):
             self.supports[feature] = True
         self.supports["linear_constraints"] = True
-        self.supports["integer_design_vars"] = False
+        self.supports["integer_design_vars"] = True
         self.supports["distributed_design_vars"] = False
         self.supports._read_only = True
         self.result = MFEGOResult(self)
         # Has no effect. It lets a script written for ScipyOptimizeDriver run unchanged.
         self.opt_settings: dict[str, Any] = {}
         self._fidelities: list[Fidelity] = []
+        self._data: list[ExistingData] = []
+        self._choices: dict[str, Choices] = {}
         self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
 
@@ -85,6 +93,47 @@ class MFEGODriver(StudyDriver):
         """
         self._fidelities.append(Fidelity(Source(name, cost), inputs or {}, model, names or {}))
 
+    def add_data(
+        self,
+        source: str | None,
+        data: Any,
+        *,
+        names: Mapping[str, str] | None = None,
+        fidelity: str | None = None,
+        decimal: str | None = None,
+    ) -> None:
+        """Add results that are already at hand. They cost nothing, and count towards the initial design.
+
+        Parameters
+        ----------
+        source : str or None
+            A fidelity, or None for the reference. Any other name declares a source that cannot be run.
+        data : dict, tuple, History or path
+            Arrays by name, with one row a run; a pair of arrays (designs, responses); a history; or a CSV
+            file, an OpenMDAO case file or a journal. NaN and empty cells are missing observations.
+        names : dict, optional
+            The data's name for each variable that they call otherwise than the problem does.
+        fidelity : str, optional
+            Of data that hold several fidelities, the one to take, if it is not called `source`.
+        decimal : {'.', ','}, optional
+            The decimal mark of a CSV file, where its numbers leave that in doubt.
+        """
+        self._data.append(ExistingData(source, data, names, fidelity, decimal))
+
+    def set_choices(self, name: str, choices: Sequence[Any], *, ordered: bool = False) -> None:
+        """List the values that a discrete design variable may take. Without this, it is an integer.
+
+        Parameters
+        ----------
+        name : str
+            The name given to `add_design_var`, which then needs no bounds.
+        choices : list
+            Strings, numbers or booleans.
+        ordered : bool, optional
+            Whether neighbours in the list behave alike, as stock thicknesses do. That takes fewer runs.
+        """
+        self._choices[name] = checked_choices(name, choices), ordered
+
     @property
     def history(self) -> History:
         """Every evaluation of the latest run, also after that run ended in an exception."""
@@ -98,24 +147,33 @@ class MFEGODriver(StudyDriver):
         self._check_for_missing_objective()
         self._check_for_invalid_desvar_values()
         problem, options = self._attached_problem(), self.options
-        fidelities = self._fidelities or [Fidelity(Source("model"))]
-        formulation = Formulation(self, problem)
+        check_execution(options, problem.comm.size)
+        fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
+        formulation = Formulation(self, problem, self._choices)
         if formulation.goals.n_objectives > 1:
             raise ValueError("MFEGODriver takes one scalar objective. Combine them, or make all but one constraints.")
+        sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
         study = Study(
             formulation.space,
             formulation.goals,
-            [fidelity.source for fidelity in fidelities],
+            sources,
             build_strategy(*(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol"))),
             Limits(options["budget"], options["maxiter"], options["target"]),
             options["seed"],
             formulation.start,
+            data,
         )
+        recipe = None
+        if needs_recipe(options):
+            recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
         analyses = Analyses(problem, formulation, fidelities, self._wrappers)
         self._study = study
-        Optimisation(self, study, analyses, self._cases).run()
+        if problem.comm.size > 1:
+            MpiOptimisation(self, study, analyses, self._cases).run()
+        else:
+            Optimisation(self, study, analyses, self._cases, build_pool(options, analyses, recipe)).run()
         self.result.conclude(study)
-        if options["disp"]:
+        if options["disp"] and problem.comm.rank == 0:
             print(f"MFEGO {self.result.message}")
             print(f"MFEGO spent {study.history.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
         return not self.result.success

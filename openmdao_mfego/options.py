@@ -1,5 +1,6 @@
 """The driver's options."""
 
+import os
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +12,21 @@ from openmdao_mfego.methods import METHODS
 def _positive(name: str, value: Any) -> None:
     if value is not None and not value > 0:
         raise ValueError(f"Option '{name}' must be a positive number, not {value!r}.")
+
+
+def _path_or_false(name: str, value: Any) -> None:
+    if not (value is None or value is False or (isinstance(value, str | os.PathLike) and os.fspath(value))):
+        raise TypeError(f"Option '{name}' takes the path of a file, or False for none, not {value!r}.")
+
+
+def _executor(name: str, value: Any) -> None:
+    if value is not None and (isinstance(value, type) or not hasattr(value, "submit")):
+        raise TypeError(f"Option '{name}' takes a concurrent.futures.Executor or a Dask Client, not {value!r}.")
+
+
+def _factory(name: str, value: Any) -> None:
+    if value is not None and not callable(value):
+        raise TypeError(f"Option '{name}' takes a function that builds the problem, not {value!r}.")
 
 
 def declare_options(options: OptionsDictionary) -> None:
@@ -58,3 +74,40 @@ def declare_options(options: OptionsDictionary) -> None:
     ]:
         declare(part, None, recordable=False, desc=description)
     declare("optimizer", None, types=str, desc="No effect. Lets a script written for ScipyOptimizeDriver run.")
+    declare(
+        "journal",
+        None,
+        check_valid=_path_or_false,
+        desc="File that stores every evaluation, and from which the same script resumes. By default a new one "
+        "is written in the outputs folder. False writes none.",
+    )
+    _declare_execution(options)
+
+
+def _declare_execution(options: OptionsDictionary) -> None:
+    declare = options.declare
+    declare(
+        "workers",
+        None,
+        types=Integral,
+        check_valid=_positive,
+        desc="Runs to make at once, in local processes or on the executor. By default one, or all the executor takes.",
+    )
+    declare("timeout", None, types=Real, check_valid=_positive, desc="Seconds after which a run is killed and fails.")
+    declare(
+        "executor",
+        None,
+        check_valid=_executor,
+        recordable=False,
+        desc="A concurrent.futures.Executor, or a Dask Client, that makes the runs.",
+    )
+    declare(
+        "model_factory",
+        None,
+        check_valid=_factory,
+        recordable=False,
+        desc="A function that returns the Problem or its model, for workers to call. Needed only where a model can "
+        "be neither forked nor pickled.",
+    )
+    declare("run_parallel", False, types=bool, desc="Under MPI, run several designs at once.")
+    declare("procs_per_model", 1, types=Integral, lower=1, desc="With run_parallel, the MPI processes of each model.")

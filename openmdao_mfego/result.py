@@ -1,5 +1,7 @@
 """What `run_driver` returns."""
 
+from pathlib import Path
+
 from openmdao.core.driver import Driver, DriverResult
 
 from openmdao_mfego.reporting.summary import runs_by_fidelity, verdict
@@ -17,11 +19,13 @@ class MFEGOResult(DriverResult):
     best : Evaluation or None
         The reference run at which the model is left.
     cost : float
-        Cost spent, in the unit of the budget.
+        Cost spent, in the unit of the budget. Like `runs`, it includes what was resumed from a journal.
     runs : dict
         Number of runs of each fidelity.
     seed : int or None
         The seed that repeats this run, also when none was given.
+    journal : Path or None
+        Where the evaluations are stored.
     """
 
     def __init__(self, driver: Driver) -> None:
@@ -35,6 +39,7 @@ class MFEGOResult(DriverResult):
         self.cost = 0.0
         self.runs: dict[str, int] = {}
         self.seed: int | None = None
+        self.journal: Path | None = None
 
     def conclude(self, study: Study) -> None:
         self.message, self.best, self.cost = verdict(study), study.best, study.history.spent

@@ -3,28 +3,23 @@
 import time
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.conditions import conditions_of
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.separate import check_names, counterpart, find_source, ready_problem, share_inputs
 from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, write_all
-from openmdao_mfego.bridge.state import ModelState
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a run gave: its responses and the state of the model that ran, or why it failed."""
-
-    responses: Floats | None
-    failure: str | None
-    seconds: float
-    state: ModelState | None = None
+from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
+from openmdao_mfego.execution.outcome import Outcome
+from openmdao_mfego.study.records import Proposal
+from openmdao_mfego.study.tables import SOLE_SOURCE
 
 
 @dataclass(frozen=True)
@@ -52,11 +47,51 @@ class Analyses:
         wrappers: dict[int, om.Problem],
     ) -> None:
         self._problem, self._formulation = problem, formulation
-        self._pristine = ModelState(problem.model)
+        self._pristine = ModelState.of(problem.model)
         self._bindings = {f.source.name: self._bind(f, ready_problem(f, problem, wrappers)) for f in fidelities}
         for first, second in combinations(self._bindings.values(), 2):
             _check_distinct(first, second)
         self._prepared: dict[int, tuple[str, ModelState]] = {}
+
+    @property
+    def models(self) -> list[om.Group]:
+        return [binding.problem.model for binding in self._bindings.values()]
+
+    def conditions(self) -> dict[str, Any]:
+        """The inputs that each fidelity runs with, other than the design."""
+        found: dict[str, Any] = {}
+        for name, binding in self._bindings.items():
+            model = binding.problem.model
+            owner = f" of fidelity '{name}'" if name != SOLE_SOURCE else ""
+            _set_inputs(binding)
+            found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, binding.design_slots).items()}
+            binding.pristine.restore(model)
+        return found
+
+    def start_of(self, fidelity: str) -> tuple[int, ModelState]:
+        """The signature of a fidelity's model, and the state from which its runs start."""
+        binding = self._bindings[fidelity]
+        return signature(binding.problem.model), binding.pristine
+
+    def starts(self) -> dict[str, tuple[int, ModelState]]:
+        """For the copy of these analyses in a worker to `adopt`."""
+        starts = {name: self.start_of(name) for name in self._bindings}
+        return {name: (layout, state.keeping(can_pickle, state)) for name, (layout, state) in starts.items()}
+
+    def adopt(self, starts: dict[str, tuple[int, ModelState]]) -> None:
+        for name, (layout, state) in starts.items():
+            model = self._bindings[name].problem.model
+            if layout != signature(model):
+                raise ValueError(f"that of '{name}' has other variables, or other sizes.")
+            state.restore(model)
+            self._bindings[name] = replace(self._bindings[name], pristine=ModelState.of(model))
+
+    def run_for_export(self, proposal: Proposal) -> Outcome:
+        """An outcome that can be pickled."""
+        outcome = self.run(proposal.x, proposal.fidelity)
+        if outcome.state is None:
+            return outcome
+        return replace(outcome, state=outcome.state.keeping(can_pickle, self._bindings[proposal.fidelity].pristine))
 
     def run(self, x: Floats, fidelity: str) -> Outcome:
         binding = self._bindings[fidelity]
@@ -69,9 +104,10 @@ class Analyses:
         except om.AnalysisError as error:
             model._clear_iprint()
             return Outcome(None, str(error) or type(error).__name__, time.perf_counter() - started)
-        return Outcome(read_all(binding.response_slots, model), None, time.perf_counter() - started, ModelState(model))
+        seconds = time.perf_counter() - started
+        return Outcome(read_all(binding.response_slots, model), None, seconds, ModelState.of(model))
 
-    def show(self, x: Floats, fidelity: str, responses: Floats, state: ModelState | None) -> None:
+    def show(self, x: Floats, fidelity: str, responses: Floats, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
         binding, model = self._bindings[fidelity], self._problem.model
         if state is not None and binding.problem is self._problem:
@@ -83,7 +119,7 @@ class Analyses:
                 model._outputs._abs_get_val(source, flat=True)[:] = np.nan
         self._write(x, responses)
 
-    def settle(self, x: Floats, fidelity: str, responses: Floats, state: ModelState | None) -> None:
+    def settle(self, x: Floats, fidelity: str, responses: Floats, state: State | None) -> None:
         """Leave the models at the final design, fit to be run again."""
         binding = self._bindings[fidelity]
         if state is not None:
@@ -121,7 +157,7 @@ class Analyses:
             if binding.problem is self._problem and model._pre_components:
                 with self._only(binding, "pre"):
                     model.run_solve_nonlinear()
-            prepared = name, ModelState(model)
+            prepared = name, ModelState.of(model)
         self._prepared[id(model)] = prepared
         write_all(binding.design_slots, model, x)
 
@@ -144,7 +180,7 @@ class Analyses:
             _check_settable(fidelity, model, name, source)
             if any(source == slot.source for slot in design):
                 raise ValueError(f"{fidelity}: '{name}' is a design variable, so inputs= cannot set it too.")
-        binding = _Binding(fidelity, problem, design, responses, ModelState(model))
+        binding = _Binding(fidelity, problem, design, responses, ModelState.of(model))
         try:
             _set_inputs(binding)
         finally:

@@ -5,7 +5,9 @@ from typing import Any
 import openmdao.api as om
 from openmdao.core.driver import Driver, DriverResult, SaveOptResult
 
+from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
+from openmdao_mfego.bridge.remote import Blueprints
 
 
 class StudyDriver(Driver):
@@ -14,6 +16,21 @@ class StudyDriver(Driver):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._cases = CaseLog()
+        self._blueprints = Blueprints()
+
+    def _setup_comm(self, comm: Any) -> Any:
+        # This is the driver's last sight of the model before setup, after which it cannot be pickled.
+        if needs_recipe(self.options) and self.options["model_factory"] is None:
+            self._blueprints.take(self._problem().model)
+        if comm.size == 1 or not self.options["run_parallel"]:
+            return comm
+        teams, spare = divmod(comm.size, self.options["procs_per_model"])
+        if spare:
+            raise RuntimeError(
+                f"{comm.size} MPI processes cannot be shared out at procs_per_model={self.options['procs_per_model']}. "
+                "Start a multiple of that number."
+            )
+        return comm.Split(comm.rank % teams)
 
     def _attached_problem(self) -> om.Problem:
         return self._problem()

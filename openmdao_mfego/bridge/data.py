@@ -11,11 +11,11 @@ from openmdao.utils.units import convert_units
 
 from openmdao_mfego.bridge.case_files import is_case_file, read_cases
 from openmdao_mfego.study.csv_files import CsvFile
-from openmdao_mfego.study.existing import Layout, evaluations_of
+from openmdao_mfego.study.existing import Layout, evaluations_of, with_data_sources, without_repeats
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.journal_file import is_journal
 from openmdao_mfego.study.journal_records import read_journal
-from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.tables import Field, Table, table_of_arrays
 
 
@@ -98,10 +98,19 @@ class ExistingData:
         return renamed
 
     def _by_position(self, layout: Layout) -> Table:
-        table, columns = self._opened.table([]), {}
+        table = self._opened.table([])
+        columns: dict[str, np.ndarray] = {}
         for part, fields in [("responses", layout.responses), ("designs", layout.design)]:
             block, names = table.columns[part], [field.name for field in fields]
             if block.shape[1] != len(names):
                 raise ValueError(f"The {part} have {block.shape[1]} columns. Give one for each of {names}.")
             columns |= {name: block[:, [k]] for k, name in enumerate(names)}
         return replace(table, columns=columns)
+
+
+def gather(
+    data: Sequence[ExistingData], layout: Layout, sources: Sequence[Source]
+) -> tuple[list[Source], list[Evaluation]]:
+    """All sources, with those that only have data, and the evaluations that the data hold."""
+    evaluations = without_repeats(run for each in data for run in each.evaluations(layout, sources[-1].name))
+    return with_data_sources(sources, [run.fidelity for run in evaluations]), evaluations

@@ -1,6 +1,8 @@
 """Turn a problem's design variables, objectives and constraints into the study's terms."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,26 +11,33 @@ from openmdao.core.driver import Driver
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.slots import Slot, read_all, size_and_units
+from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.space import DesignSpace, Variable
+from openmdao_mfego.study.tables import Field
 
 # Users and OpenMDAO write "no bound" as 1e20 or more.
 _UNBOUNDED = 1e20
+
+# The values that a discrete variable may take, and whether their order means something.
+Choices = tuple[tuple[Any, ...], bool]
 
 
 class Formulation:
     """The optimisation problem, one scalar at a time, unscaled and in the driver's units."""
 
-    def __init__(self, driver: Driver, problem: om.Problem) -> None:
+    def __init__(self, driver: Driver, problem: om.Problem, choices: Mapping[str, Choices]) -> None:
         model = problem.model
-        self.design_slots = [_slot(model, *item) for item in driver._designvars.items()]
+        slots = [_slot(model, *item) for item in driver._designvars.items()]
+        declared = _choices_by_slot(model, slots, choices)
+        self.design_slots = [replace(s, choices=declared[s.name][0]) if s.name in declared else s for s in slots]
         objective_slots = [_slot(model, *item) for item in driver._objs.items()]
         constraint_slots = [_slot(model, *item) for item in driver._cons.items()]
         self.response_slots = objective_slots + constraint_slots
 
         self.space = DesignSpace(
             [
-                Variable(name, lower, upper, slot.units)
+                Variable(name, lower, upper, slot.units, _is_discrete(model, slot), *declared.get(slot.name, ()))
                 for slot in self.design_slots
                 for name, lower, upper in _entries(model, slot, driver._designvars, lower=-np.inf, upper=np.inf)
             ]
@@ -41,6 +50,45 @@ class Formulation:
         constraints = [c for slot in constraint_slots for c in _constraints(model, slot, driver)]
         self.goals = Goals(objectives, constraints)
         self.start: Floats = read_all(self.design_slots, model)
+        for index, variable in enumerate(self.space.variables):
+            if variable.choices and np.isnan(self.start[index]):
+                warnings.warn(
+                    f"'{variable.name}' is not set to one of its choices, so the first is run first.", stacklevel=1
+                )
+                self.start[index] = 0
+        fields = ([_field(model, slot) for slot in each] for each in (self.design_slots, self.response_slots))
+        self.layout = Layout(self.space, self.goals, *fields)
+
+
+def _is_discrete(model: om.Group, slot: Slot) -> bool:
+    return slot.source in model._var_allprocs_discrete["output"]
+
+
+def _choices_by_slot(model: om.Group, slots: list[Slot], given: Mapping[str, Choices]) -> dict[str, Choices]:
+    discrete = [slot for slot in slots if _is_discrete(model, slot)]
+    names = [slot.name for slot in discrete]
+    for name in given:
+        if name not in names:
+            raise ValueError(
+                f"set_choices() names '{name}', but the discrete design variables are {names}. "
+                "Declare it with add_discrete_input() and add_design_var()."
+            )
+    found = dict(given)
+    for slot in discrete:
+        kind = np.asarray(value := model.get_val(slot.source, get_remote=True)).dtype.kind
+        if kind == "b":
+            found.setdefault(slot.name, ((False, True), False))
+        if kind not in "fiu" and slot.name not in found:
+            raise ValueError(
+                f"Design variable '{slot.name}' is {value!r}, which is not an integer. "
+                f"List the values that it may take, with driver.set_choices('{slot.name}', [...])."
+            )
+    return found
+
+
+def _field(model: om.Group, slot: Slot) -> Field:
+    size, aliases = size_and_units(model, slot.source)[0], (slot.variable,) if slot.variable != slot.name else ()
+    return Field(slot.name, int(size), tuple(slot.indices.tolist()), slot.units, slot.choices, aliases)
 
 
 def _constraints(model: om.Group, slot: Slot, driver: Driver) -> Iterator[Constraint]:
@@ -58,7 +106,10 @@ def _slot(model: om.Group, name: str, meta: dict[str, Any]) -> Slot:
     source = meta["source"]
     size, source_units = size_and_units(model, source)
     indices = np.arange(size)
-    if meta["indices"] is not None:
+    if meta["indices"] is not None and source in model._var_allprocs_discrete["output"]:
+        shape = size if meta["flat_indices"] else np.shape(model.get_val(source, get_remote=True))
+        indices = np.ravel(indices.reshape(shape)[meta["indices"]()])
+    elif meta["indices"] is not None:
         indices = indices[np.ravel(meta["indices"].shaped_array(flat=True))]
     variable = meta["name"] if meta.get("alias") else name
     if meta.get("alias") and not source.startswith("_auto_ivc."):

@@ -1,46 +1,144 @@
 """Drive a study with a problem's analyses, from the first run to the final state of the model."""
 
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
 from openmdao.core.driver import Driver
 
-from openmdao_mfego.bridge.analysis import Analyses, Outcome
+from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.recording import CaseLog
-from openmdao_mfego.bridge.state import ModelState
+from openmdao_mfego.bridge.snapshot import Snapshot
+from openmdao_mfego.bridge.state import ModelState, State
+from openmdao_mfego.execution.interrupts import Interrupts
+from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool
+from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.reporting.progress import Progress
+from openmdao_mfego.study.journal import Journal
+from openmdao_mfego.study.journal_file import claim_path
 from openmdao_mfego.study.records import Evaluation
 from openmdao_mfego.study.study import Study
 
+DEFAULT_JOURNAL = "mfego_journal.jsonl"
+
 
 class Optimisation:
-    def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog) -> None:
-        self._driver, self._study, self._analyses, self._cases = driver, study, analyses, cases
-        self._best_state: ModelState | None = None
+    """Makes the runs in this process, or in `pool`."""
+
+    def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog, pool: Pool | None) -> None:
+        self._driver, self._study, self._analyses, self._cases, self._pool = driver, study, analyses, cases, pool
+        self._interrupts = Interrupts()
+        self._progress = Progress(study, enabled=bool(driver.options["disp"]))
+        self._conditions = analyses.conditions()
+        self._journal: Journal | None = None
+        self._snapshot: Snapshot | None = None
+        self._best_state: State | None = None
         self._last_run: Evaluation | None = None
 
     def run(self) -> None:
-        with Progress(self._study, enabled=bool(self._driver.options["disp"])) as progress:
-            while proposal := self._study.ask():
+        with self._interrupts, ExitStack() as stack:
+            self._open(stack)
+            self._record_earlier_runs()
+            with self._progress:
+                self._search()
+            self._conclude()
+            self._leave_at_best()
+
+    def _open(self, stack: ExitStack) -> None:
+        options, study = self._driver.options, self._study
+        if options["journal"] is False:
+            return
+        path = options["journal"] or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
+        self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
+        self._driver.result.journal = self._journal.path
+        layout, pristine = self._analyses.start_of(study.reference.name)
+        if self._analyses.models[0].comm.size == 1:
+            self._snapshot = Snapshot(self._journal.path, pristine, layout)
+            self._best_state = None if study.best is None else self._snapshot.load(study.best)
+        self._progress.announce(self._journal.path)
+
+    def _record_earlier_runs(self) -> None:
+        """Setting up has emptied the recorders' files, which would otherwise lack the runs before a restart."""
+        best = self._study.best
+        for evaluation in self._study.history:
+            if not evaluation.given and self._driver._rec_mgr._recorders and self._is_showable(evaluation):
+                self._record(evaluation, self._best_state if evaluation is best else None)
+
+    def _is_showable(self, evaluation: Evaluation) -> bool:
+        """Not if it has a choice that has since been dropped, or is of a source that can no longer be run."""
+        runnable = any(source.runnable and source.name == evaluation.fidelity for source in self._study.sources)
+        return runnable and all(number == number for number in evaluation.x)
+
+    def _search(self) -> None:
+        if self._pool is not None:
+            run_in_pool(self._study, self._pool, self._interrupts, self._arrived)
+            return
+        agenda = Agenda(self._study)
+        try:
+            while not self._interrupts.reason and (proposal := agenda.next()):
                 with self._cases.case(self._driver, proposal):
-                    outcome = self._counted(self._analyses.run(proposal.x, proposal.fidelity))
+                    with self._interrupts.abandoning():
+                        outcome = self._analyses.run(proposal.x, proposal.fidelity)
                     evaluation = self._study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
-                    self._cases.finished(evaluation)
-                    state = outcome.state if evaluation.success else None
-                    self._analyses.show(evaluation.x, evaluation.fidelity, evaluation.responses, state)
+                    self._note(evaluation, outcome)
+                    self._show(evaluation, outcome.state)
                 self._last_run = evaluation
-                if evaluation is self._study.best:
-                    self._best_state = state
-                progress.update(evaluation)
-        self._leave_at_best()
+        except KeyboardInterrupt:
+            if not self._interrupts.reason:
+                raise
+
+    def _arrived(self, evaluation: Evaluation, outcome: Outcome) -> None:
+        self._note(evaluation, outcome)
+        self._record(evaluation, outcome.state)
+
+    def _note(self, evaluation: Evaluation, outcome: Outcome) -> None:
+        self._count(outcome)
+        if evaluation is self._study.best:
+            self._keep(evaluation, outcome.state)
+        self._progress.update(evaluation)
+
+    def _keep(self, best: Evaluation, state: State | None) -> None:
+        self._best_state = state
+        if self._snapshot is not None and isinstance(state, ModelState):
+            self._snapshot.save(best, state)
+
+    def _record(self, evaluation: Evaluation, state: State | None) -> None:
+        self._show(evaluation, state)  # debug_print shows the design on entering the case
+        with self._cases.case(self._driver, evaluation):
+            self._cases.finished(evaluation)
+
+    def _show(self, evaluation: Evaluation, state: State | None) -> None:
+        self._cases.finished(evaluation)
+        state = state if evaluation.success else None
+        self._analyses.show(evaluation.x, evaluation.fidelity, evaluation.responses, state)
+
+    def _conclude(self) -> None:
+        self._study.stop_reason = self._interrupts.reason or self._study.stop_reason
+        if self._journal is not None:
+            self._journal.stopped()
 
     def _leave_at_best(self) -> None:
         best, state = self._study.best, self._best_state
         if best is None:
             self._analyses.rewind()
             return
-        if state is None or (self._driver.options["rerun_best"] and best is not self._last_run):
-            state = self._counted(self._analyses.run(best.x, best.fidelity)).state or state
+        wanted = self._driver.options["rerun_best"] and best is not self._last_run
+        if (wanted or state is None or not state.complete) and not self._is_interrupted():
+            state = self._run_again(best) or state
         self._analyses.settle(best.x, best.fidelity, best.responses, state)
 
-    def _counted(self, outcome: Outcome) -> Outcome:
+    def _is_interrupted(self) -> bool:
+        return self._interrupts.reason is not None
+
+    def _run_again(self, best: Evaluation) -> Any:
+        with suppress(KeyboardInterrupt), self._interrupts.abandoning():
+            outcome = self._analyses.run(best.x, best.fidelity)
+            self._count(outcome)
+            if outcome.state is not None:
+                self._keep(best, outcome.state)
+            return outcome.state
+        return None
+
+    def _count(self, outcome: Outcome) -> None:
         self._driver.result.model_evals += 1
         self._driver.result.model_time += outcome.seconds
-        return outcome

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import openmdao.api as om
 from openmdao.core.driver import Driver, RecordingDebugging
 
 from openmdao_mfego.study.records import Evaluation, Proposal
@@ -17,7 +18,7 @@ class CaseLog:
         self.metadata: dict[str, Any] = {}
 
     @contextmanager
-    def case(self, driver: Driver, proposal: Proposal) -> Iterator[None]:
+    def case(self, driver: Driver, proposal: Proposal | Evaluation) -> Iterator[None]:
         """On exit, records the live model. Cases of solvers and systems run inside are nested under it."""
         self._describe(proposal, "the run did not finish")
         try:
@@ -33,3 +34,15 @@ class CaseLog:
     def _describe(self, run: Proposal | Evaluation, failure: str | None) -> None:
         details = {"fidelity": run.fidelity, "cost": float(run.cost), "failure": failure}
         self.metadata = {"success": int(failure is None), "msg": json.dumps(details, ensure_ascii=False)}
+
+
+def recorded_parts(model: om.Group) -> Iterator[Any]:
+    """Every system and solver that can have a recorder."""
+    for system in model.system_iter(include_self=True):
+        solver = system.nonlinear_solver
+        yield from (part for part in (system, solver, getattr(solver, "linesearch", None)) if part is not None)
+
+
+def silence_recorders(model: om.Group) -> None:
+    for part in recorded_parts(model):
+        part._rec_mgr._recorders = []

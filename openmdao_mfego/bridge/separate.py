@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -14,20 +15,28 @@ from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.slots import Slot, is_independent, size_and_units
 
 
+def is_own(fidelity: Fidelity, problem: om.Problem) -> bool:
+    return any(fidelity.model is own for own in (None, problem, problem.model))
+
+
+def wrap(model: System, **settings: Any) -> om.Problem:
+    is_group = isinstance(model, om.Group)
+    wrapper = om.Problem(model if is_group else None, reports=False, **settings)
+    if not is_group:
+        wrapper.model.add_subsystem("model", model, promotes=["*"])
+    return wrapper
+
+
 def ready_problem(fidelity: Fidelity, parent: om.Problem, wrappers: dict[int, om.Problem]) -> om.Problem:
     """The problem that runs a fidelity, set up. `wrappers` keeps those made here from run to run."""
     model = fidelity.model
-    if model is None or model is parent or model is parent.model:
+    if model is None or is_own(fidelity, parent):
         return parent
     if isinstance(model, System):
         if any(model is system for system in parent.model.system_iter(recurse=True)):
             raise ValueError(f"{fidelity}: this model is part of the problem itself. Pass a new instance of it.")
         if id(model) not in wrappers:
-            is_group = isinstance(model, om.Group)
-            wrapper = om.Problem(model if is_group else None, comm=parent.model.comm, reports=False)
-            if not is_group:
-                wrapper.model.add_subsystem("model", model, promotes=["*"])
-            wrappers[id(model)] = wrapper
+            wrappers[id(model)] = wrap(model, comm=parent.model.comm)
         problem = wrappers[id(model)]
     else:
         problem = model

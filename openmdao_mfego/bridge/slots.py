@@ -1,6 +1,7 @@
 """Read and write the part of a model variable that the driver names."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -11,7 +12,7 @@ from openmdao_mfego.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Slot:
-    """Entries `indices` (flat) of the output `source`, seen in `units`."""
+    """Entries `indices` (flat) of the output `source`, seen in `units`, or as positions among `choices`."""
 
     name: str  # the driver's name for it, which may be an alias
     variable: str  # the promoted name
@@ -19,8 +20,12 @@ class Slot:
     indices: Ints
     units: str | None
     source_units: str | None
+    choices: tuple[Any, ...] | None = None
 
     def read(self, model: om.Group) -> Floats:
+        if self.choices is not None:
+            found = np.array(model.get_val(self.source, get_remote=True), object).ravel()[self.indices]
+            return np.array([self.choices.index(each) if each in self.choices else np.nan for each in found], float)
         if model.comm.size > 1 or self.source in model._discrete_outputs:
             values = np.ravel(model.get_val(self.source, get_remote=True))
         else:
@@ -28,10 +33,21 @@ class Slot:
         return np.asarray(convert_units(values[self.indices].real.astype(float), self.source_units, self.units))
 
     def write(self, model: om.Group, values: Floats) -> None:
+        chosen = None if self.choices is None else [self.choices[int(position)] for position in values]
+        if self.source in model._discrete_outputs:
+            if np.isfinite(values).all():
+                model._discrete_outputs[self.source] = self._with(model._discrete_outputs[self.source], values, chosen)
         # Not through the driver's own setter, which fails on non-flat indices into a 2-D variable.
-        if model._outputs._contains_abs(self.source):
+        elif model._outputs._contains_abs(self.source):
             flat = model._outputs._abs_get_val(self.source, flat=True)
-            flat[self.indices] = convert_units(values, self.units, self.source_units)
+            flat[self.indices] = chosen or convert_units(values, self.units, self.source_units)
+
+    def _with(self, current: Any, values: Floats, chosen: list[Any] | None) -> Any:
+        """A discrete value with new entries: a scalar, list or array as it was, of ints unless it held floats."""
+        entries = np.array(current, object)
+        whole = np.asarray(current).dtype.kind != "f" and (values == values.round()).all()
+        entries.reshape(-1)[self.indices] = chosen or values.astype(int if whole else float).tolist()
+        return np.array(entries.tolist()) if isinstance(current, np.ndarray) else entries.tolist()
 
 
 def read_all(slots: list[Slot], model: om.Group) -> Floats:

@@ -1,6 +1,7 @@
 """Show a study's progress: a bar in a terminal, and a few plain lines in a log file."""
 
 import sys
+from pathlib import Path
 from typing import Self
 
 from tqdm import tqdm
@@ -16,22 +17,30 @@ _FAILURES_SHOWN = 5
 
 class Progress:
     def __init__(self, study: Study, enabled: bool) -> None:
-        self._study, self._enabled = study, enabled
+        self._study, self.enabled = study, enabled
         self._bar: tqdm | None = None
         self._stage = self._failures = 0
 
     def __enter__(self) -> Self:
-        if self._enabled and sys.stdout.isatty():
+        if self.enabled and sys.stdout.isatty():
             layout = "MFEGO {bar:12} cost {n:.4g}/{total:.4g} [{elapsed}]{postfix}"
-            self._bar = tqdm(total=self._study.budget, file=sys.stdout, bar_format=layout, dynamic_ncols=True)
+            total, spent = self._study.budget, min(self._study.history.spent, self._study.budget)
+            self._bar = tqdm(total=total, initial=spent, file=sys.stdout, bar_format=layout, dynamic_ncols=True)
         return self
 
     def __exit__(self, *_: object) -> None:
         if self._bar is not None:
             self._bar.close()
 
+    def announce(self, journal: Path) -> None:
+        """Say what was taken up from a journal, if anything was."""
+        study = self._study
+        if self.enabled and not study.history.given.all():
+            spent = f"{study.history.spent:.4g}/{study.budget:.4g}"
+            self._write(f"MFEGO resumes '{journal}' at cost {spent} | {describe_best(study)} | {describe_runs(study)}")
+
     def update(self, evaluation: Evaluation) -> None:
-        if not self._enabled:
+        if not self.enabled:
             return
         study = self._study
         if evaluation.failure is not None:

@@ -6,13 +6,13 @@ from openmdao_mfego.study.study import Study
 
 
 def runs_by_fidelity(study: Study) -> dict[str, int]:
-    counts = Counter(run.fidelity for run in study.history)
-    return {source.name: counts[source.name] for source in study.sources}
+    counts = Counter(run.fidelity for run in study.history if not run.given)
+    return {source.name: counts[source.name] for source in study.sources if source.runnable}
 
 
 def describe_runs(study: Study) -> str:
     runs = ", ".join(f"{name} {count}" for name, count in runs_by_fidelity(study).items())
-    failures = sum(not run.success for run in study.history)
+    failures = sum(not (run.success or run.given) for run in study.history)
     return f"runs: {runs}" + (f" ({failures} failed)" if failures else "")
 
 
@@ -30,7 +30,7 @@ def verdict(study: Study) -> str:
     """Why the study stopped, and what is wrong with its answer if anything is."""
     stopped, best, reference = f"Stopped because {study.stop_reason}.", study.best, study.reference.name
     if best is None:
-        failures = [run.failure for run in study.history if run.fidelity == reference]
+        failures = [run.failure for run in study.history if run.fidelity == reference and run.failure]
         last = f" The last failure was: {failures[-1]}" if failures else ""
         return f"{stopped} No run of '{reference}' succeeded.{last}"
     if not best.feasible:

@@ -82,7 +82,8 @@ class CsvFile:
         return best
 
     def _body(self, delimiter: str, start: int, header: list[str]) -> tuple[list[int], list[list[str]]]:
-        lines, rows = [], []
+        lines: list[int] = []
+        rows: list[list[str]] = []
         named = max(k for k, cell in enumerate(header) if cell) + 1
         for line, row in self._rows(delimiter, strict=True, after=start):
             if row == header or (row[0].startswith("#") and not is_missing(row[0]) and not any(row[1:])):

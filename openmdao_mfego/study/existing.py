@@ -25,7 +25,7 @@ class Layout:
 
     @classmethod
     def of_scalars(cls, space: DesignSpace, goals: Goals) -> "Layout":
-        design = [Field(v.name, units=v.units, choices=v.choices and tuple(v.choices)) for v in space.variables]
+        design = [Field(v.name, units=v.units, choices=tuple(v.choices or ()) or None) for v in space.variables]
         return cls(space, goals, design, [Field(each.name, units=each.units) for each in goals.responses])
 
 
@@ -43,8 +43,8 @@ def evaluations_of(table: Table, source: str, layout: Layout) -> list[Evaluation
             f"{table.origin}: {len(unplaced)} rows are left out, as a design variable is missing or not among "
             f"its choices. The first is {table.places[unplaced[0]]}, for '{name}'."
         )
-    rows = np.flatnonzero(wanted & placed)
-    if not len(rows):
+    rows = np.flatnonzero(wanted & placed).tolist()
+    if not rows:
         _warn(f"{table.origin} has no results for '{source}'.")
     elif far := int((~space.informs(x[rows])).sum()):
         _warn(f"{table.origin}: {far} of {len(rows)} rows are too far outside the bounds to help. Check their units.")

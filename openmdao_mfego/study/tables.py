@@ -198,7 +198,7 @@ def table_of_arrays(arrays: Any, origin: str = "The data") -> Table:
 
 def _block(values: Any, label: str) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.array(values, ndmin=1)
     except ValueError:

@@ -1,0 +1,181 @@
+"""The optimizer without a driver, for analyses that are run by hand."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.data import ExistingData, gather
+from openmdao_mfego.methods import build_strategy
+from openmdao_mfego.study.existing import Layout
+from openmdao_mfego.study.goals import Constraint, Goals, Objective
+from openmdao_mfego.study.history import History
+from openmdao_mfego.study.journal import Journal
+from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.space import DesignSpace, Variable
+from openmdao_mfego.study.study import Limits, Study
+from openmdao_mfego.study.tables import SOLE_SOURCE
+
+
+class AskTell:
+    """Proposes runs, and learns from their results, which may come in any order and days later.
+
+    With a journal, the same call in a new process takes the study up again, pending proposals included.
+    Use it in a `with` block, or call `close`, to let another process open the journal.
+
+    Parameters
+    ----------
+    variables : list of Variable
+    objective : str or Objective
+        A name is minimised; `Objective(name, scale=-1)` is maximised.
+    constraints : list of Constraint, optional
+    fidelities : dict, optional
+        The cost of one run of each fidelity, by name. The last is the reference.
+    journal : path, optional
+        Without one, the study lasts only as long as this object.
+    data : dict, optional
+        Results at hand, by source, each in any form that `MFEGODriver.add_data` takes.
+    start : dict, optional
+        A design to run first.
+    budget, target, seed, method, surrogate
+        As the options of `MFEGODriver`.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        objective: str | Objective,
+        constraints: Sequence[Constraint] = (),
+        *,
+        fidelities: Mapping[str, float] | None = None,
+        budget: float | None = None,
+        target: float | None = None,
+        seed: int | None = None,
+        journal: str | PathLike[str] | None = None,
+        data: Mapping[str | None, Any] | None = None,
+        start: Mapping[str, Any] | None = None,
+        method: str = "auto",
+        surrogate: Any = None,
+    ) -> None:
+        objectives = [Objective(objective) if isinstance(objective, str) else objective]
+        for label, items, kind in [
+            ("variables", variables, Variable),
+            ("objective", objectives, Objective),
+            ("constraints", constraints, Constraint),
+        ]:
+            _check_items(label, items, kind)
+        self._space, goals = DesignSpace(variables), Goals(objectives, constraints)
+        sources, given = gather(
+            [ExistingData(source, each) for source, each in (data or {}).items()],
+            Layout.of_scalars(self._space, goals),
+            [Source(name, cost) for name, cost in (fidelities or {SOLE_SOURCE: 1.0}).items()],
+        )
+        strategy, first = build_strategy(method, surrogate), None if start is None else self._array(start)
+        self._study = Study(self._space, goals, sources, strategy, Limits(budget, None, target), seed, first, given)
+        self._journal = None if journal is None else Journal(Path(journal), self._study, keep_seed=seed is not None)
+
+    def ask(self) -> Proposal | None:
+        """A new run to make, unlike those pending. None means that `stop_reason` says why there is none."""
+        proposal = self._study.ask()
+        if proposal is None and self._journal is not None and not self.pending:
+            self._journal.stopped()
+        return proposal
+
+    def tell(
+        self,
+        proposal: Proposal | int,
+        responses: Mapping[str, float] | ArrayLike | None = None,
+        *,
+        failure: str | None = None,
+        seconds: float = 0.0,
+        design: Mapping[str, Any] | None = None,
+    ) -> Evaluation:
+        """Finish a pending run, given as itself or by its number.
+
+        Parameters
+        ----------
+        responses : dict or array
+            The objective and the constraints, by name or in that order.
+        failure : str, optional
+            Why the run failed, in place of responses. It is charged, and its region is avoided.
+        seconds : float, optional
+            How long it took.
+        design : dict, optional
+            Variables that were not run quite as proposed, such as rounded ones.
+        """
+        run = self._pending(proposal)
+        if isinstance(responses, Mapping):
+            responses = _in_order(responses, [each.name for each in self._study.goals.responses], "response")
+        x = None if design is None else self._array({**run.design, **design})
+        return self._study.tell(run, responses, None if failure is None else str(failure), float(seconds), x)
+
+    def withdraw(self, proposal: Proposal | int) -> None:
+        """Give up a pending run that will not be made. It costs nothing."""
+        self._study.withdraw(self._pending(proposal))
+
+    @property
+    def pending(self) -> list[Proposal]:
+        return list(self._study.pending)
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best feasible reference run or, failing that, the one that violates least."""
+        return self._study.best
+
+    @property
+    def history(self) -> History:
+        return self._study.history
+
+    @property
+    def remaining(self) -> float:
+        """The budget that is neither spent nor promised to pending runs."""
+        return self._study.remaining
+
+    @property
+    def stop_reason(self) -> str | None:
+        return self._study.stop_reason
+
+    def close(self) -> None:
+        if self._journal is not None:
+            self._journal.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _pending(self, proposal: Proposal | int) -> Proposal:
+        number = proposal.number if isinstance(proposal, Proposal) else proposal
+        runs = {run.number: run for run in self._study.pending}
+        if number not in runs:
+            raise ValueError(f"Run {number!r} is not pending. The pending runs are {list(runs)}.")
+        return runs[number]
+
+    def _array(self, design: Mapping[str, Any]) -> Floats:
+        variables = self._space.variables
+        _in_order(design, [variable.name for variable in variables], "variable")
+        x = self._space.array(design)
+        for variable, number in zip(variables, x, strict=True):
+            if not np.isfinite(number):
+                allowed = f"one of {list(variable.choices)}" if variable.choices else "a finite number"
+                raise ValueError(f"'{variable.name}' must be {allowed}, not {design[variable.name]!r}.")
+        return x
+
+
+def _in_order(values: Mapping[str, Any], names: list[str], kind: str) -> list[Any]:
+    if set(values) != set(names):
+        raise ValueError(f"Got values for {list(values)}. Give one for each {kind}: {names}.")
+    return [values[name] for name in names]
+
+
+def _check_items(label: str, items: Sequence[Any], kind: type) -> None:
+    if not isinstance(items, Sequence) or not all(isinstance(item, kind) for item in items):
+        raise TypeError(f"{label} must be given as {kind.__name__} objects, not as {items!r}.")
+    names = [item.name for item in items]
+    if len(set(names)) < len(names):
+        raise ValueError(f"Two of the {label} share a name: {names}. Give each its own.")

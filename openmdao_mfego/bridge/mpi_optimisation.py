@@ -1,0 +1,92 @@
+"""An optimisation under MPI, where every rank runs the user's script and all must end with the same answer."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from openmdao.core.driver import Driver
+
+from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.optimisation import Optimisation
+from openmdao_mfego.bridge.recording import CaseLog
+from openmdao_mfego.bridge.state import SpreadState
+from openmdao_mfego.execution.loop import run_in_pool
+from openmdao_mfego.execution.mpi import Teams
+from openmdao_mfego.execution.outcome import Outcome, guarded
+from openmdao_mfego.study.records import Evaluation, Proposal
+from openmdao_mfego.study.study import Study
+
+
+class MpiOptimisation(Optimisation):
+    """Rank 0 owns the study and the journal. The first team writes every case to the recorders."""
+
+    def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog) -> None:
+        problem = driver._problem()
+        self._team = problem.model.comm
+        self._teams = Teams(problem.comm, self._team)
+        super().__init__(driver, study, analyses, cases, self._teams)
+        self._progress.enabled &= self._teams.is_root
+
+    def _open(self, stack: ExitStack) -> None:
+        open_journal = super()._open
+        self._teams.from_root(lambda: open_journal(stack))
+        self._share()
+
+    def _record_earlier_runs(self) -> None:
+        self._teams.from_root(super()._record_earlier_runs, here=self._teams.is_first_team)
+
+    def _search(self) -> None:
+        def coordinate() -> None:
+            run_in_pool(self._study, self._teams, self._interrupts, self._arrived)
+
+        try:
+            self._teams.work(coordinate, self._run_as_team, self._record)
+        except Exception:
+            self._share()
+            raise
+
+    def _arrived(self, evaluation: Evaluation, outcome: Outcome) -> None:
+        self._note(evaluation, outcome)
+        self._teams.notify(evaluation, outcome.state)
+
+    def _conclude(self) -> None:
+        self._teams.from_root(super()._conclude)
+        self._share()
+
+    def _is_interrupted(self) -> bool:
+        return self._teams.from_root(super()._is_interrupted)
+
+    def _run_again(self, best: Evaluation) -> Any:
+        def run() -> Outcome:
+            outcome = self._run_as_team(Proposal(best.number, best.x, best.fidelity, best.cost))
+            if outcome.error is not None:
+                raise outcome.error
+            return outcome
+
+        outcome = self._teams.from_root(run, here=self._teams.is_first_team)
+        self._count(outcome)
+        if outcome.state is not None:
+            self._keep(best, outcome.state)
+        return outcome.state
+
+    def _run_as_team(self, proposal: Proposal) -> Outcome:
+        """A run fails if it does on any rank of the team."""
+        outcomes = self._team.allgather(guarded(self._analyses.run_for_export, proposal))
+        if bad := [each for each in outcomes if each.error] or [each for each in outcomes if each.failure]:
+            return bad[0]
+        if len(outcomes) == 1:
+            return outcomes[0]
+        return replace(outcomes[0], state=SpreadState([each.state for each in outcomes]))
+
+    def _share(self) -> None:
+        study, result = self._study, self._driver.result
+
+        def standing() -> tuple[Any, ...]:
+            counts = result.model_evals, result.model_time, self._driver.iter_count
+            return list(study.history), study.seed, study.stop_reason, self._best_state, result.journal, counts
+
+        shared = self._teams.from_root(standing)
+        if not self._teams.is_root:
+            evaluations, study.seed, study.stop_reason, self._best_state, result.journal, counts = shared
+            result.model_evals, result.model_time, self._driver.iter_count = counts
+            study.restore(evaluations)

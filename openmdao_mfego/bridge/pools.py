@@ -1,0 +1,55 @@
+"""Choose where the runs are made, from the driver's options."""
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.recording import recorded_parts
+from openmdao_mfego.bridge.remote import Recipe, forked
+from openmdao_mfego.execution.executors import ExecutorPool
+from openmdao_mfego.execution.loop import Pool
+from openmdao_mfego.execution.processes import ProcessPool, can_fork
+
+
+def uses_processes(options: Any) -> bool:
+    """A time limit needs a process that can be killed, even if there is only one worker."""
+    return options["executor"] is None and ((options["workers"] or 1) > 1 or options["timeout"] is not None)
+
+
+def needs_recipe(options: Any) -> bool:
+    if options["executor"] is not None:
+        return True
+    return uses_processes(options) and (options["model_factory"] is not None or not can_fork())
+
+
+def check_execution(options: Any, ranks: int) -> None:
+    if ranks > 1 and (uses_processes(options) or options["executor"] is not None):
+        raise ValueError(
+            "workers=, timeout= and executor= cannot be used under MPI, where every rank runs this script. "
+            "Use run_parallel=True, or start the script without mpirun."
+        )
+    if options["executor"] is not None and options["timeout"] is not None:
+        raise ValueError(
+            "timeout= cannot be used with executor=, which has no way to end a run. "
+            "Use workers= alone, or limit the time in the component."
+        )
+
+
+def build_pool(options: Any, analyses: Analyses, recipe: Recipe | None) -> Pool | None:
+    """None means that the runs are made in this process."""
+    if options["executor"] is None and not uses_processes(options):
+        return None
+    if any(part._rec_mgr._recorders for model in analyses.models for part in recorded_parts(model)):
+        warnings.warn(
+            "Recorders on systems and solvers get no cases from workers. Add the recorder to the driver, with "
+            "recording_options['includes'] = ['*'].",
+            stacklevel=1,
+        )
+    if recipe is None:
+        return ProcessPool(partial(forked, analyses), options["workers"] or 1, options["timeout"], fork=True)
+    recipe = replace(recipe, starts=analyses.starts())
+    if options["executor"] is None:
+        return ProcessPool(recipe.build, options["workers"] or 1, options["timeout"], fork=False)
+    return ExecutorPool(options["executor"], recipe, options["workers"])

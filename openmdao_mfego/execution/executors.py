@@ -1,0 +1,60 @@
+"""Any concurrent.futures.Executor as a pool."""
+
+import time
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future
+from concurrent.futures import wait as wait_for
+from typing import Any
+
+from openmdao_mfego.execution.outcome import Outcome, Run, guarded
+from openmdao_mfego.study.records import Proposal
+
+# By name, as none of these packages need be installed: Dask's, and Parsl's two.
+_LOST_WORKER = {"KilledWorker", "WorkerLost", "ManagerLost"}
+
+
+class ExecutorPool:
+    """`run` must be picklable. The executor is the user's, and is left open."""
+
+    can_abandon = True
+
+    def __init__(self, executor: Any, run: Run, capacity: int | None) -> None:
+        # A Dask client has `submit` too, but its futures are of another kind.
+        self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
+        self._run, self._capacity = run, capacity or getattr(executor, "_max_workers", None)
+        self._client = getattr(self._executor, "_client", None)
+        if not (self._capacity or hasattr(self._client, "nthreads")):
+            raise ValueError(f"It is not known how many runs a {type(executor).__name__} takes at once. Give workers=.")
+        self._futures: dict[Future[Outcome], tuple[Proposal, float]] = {}
+        self._threads, self._counted_at = 1, -float("inf")
+
+    @property
+    def capacity(self) -> int:
+        if self._capacity:
+            return int(self._capacity)
+        # Workers come and go as a cluster's queue grants them.
+        if self._client is not None and time.monotonic() > self._counted_at + 1.0:
+            self._threads, self._counted_at = max(sum(self._client.nthreads().values()), 1), time.monotonic()
+        return self._threads
+
+    def submit(self, proposal: Proposal) -> None:
+        self._futures[self._executor.submit(guarded, self._run, proposal)] = proposal, time.monotonic()
+
+    def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
+        wait_for(self._futures, wait, FIRST_COMPLETED)
+        ended = {future: self._futures.pop(future) for future in list(self._futures) if future.done()}
+        return [(proposal, _outcome(future, time.monotonic() - since)) for future, (proposal, since) in ended.items()]
+
+    def close(self) -> None:
+        for future in self._futures:
+            future.cancel()
+
+
+def _outcome(future: Future[Outcome], seconds: float) -> Outcome:
+    error = CancelledError("The executor cancelled a run.") if future.cancelled() else future.exception()
+    if error is None:
+        return future.result()
+    if type(error).__name__ in _LOST_WORKER:
+        return Outcome(failure=f"its worker died ({type(error).__name__})", seconds=seconds)
+    if isinstance(error, BrokenExecutor):
+        error.add_note("Finished runs are kept. With workers= and no executor, a study outlives a worker's death.")
+    return Outcome(error=error)

@@ -1,0 +1,51 @@
+"""Turn Ctrl-C and SIGTERM into a request to stop, acted on only where nothing can be lost."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Self
+
+
+class Interrupts:
+    """Inside the block, a signal sets `reason`. A second Ctrl-C raises KeyboardInterrupt wherever it falls."""
+
+    def __init__(self) -> None:
+        self.reason: str | None = None
+        self._abandoning = False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._previous[number] = signal.signal(number, self._handle)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, handler)
+
+    @contextmanager
+    def abandoning(self) -> Iterator[None]:
+        """A signal raises KeyboardInterrupt in this block, which lets a running model clean up after itself."""
+        try:
+            self._abandoning = True
+            if self.reason:
+                raise KeyboardInterrupt
+            yield
+        except KeyboardInterrupt:
+            self.reason = self.reason or _reason(signal.SIGINT)
+            raise
+        finally:
+            self._abandoning = False
+
+    def _handle(self, number: int, _: object) -> None:
+        first = self.reason is None
+        self.reason = self.reason or _reason(number)
+        if self._abandoning if first else number == signal.SIGINT:
+            raise KeyboardInterrupt
+
+
+def _reason(number: int) -> str:
+    return f"it was interrupted by {'Ctrl-C' if number == signal.SIGINT else 'SIGTERM'}"

@@ -1,0 +1,85 @@
+"""Keep a pool of workers busy with a study's proposals."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from openmdao_mfego.execution.interrupts import Interrupts
+from openmdao_mfego.execution.outcome import Outcome
+from openmdao_mfego.study.records import Evaluation, Proposal
+from openmdao_mfego.study.study import Study
+
+# How long a wait for results lasts before signals and time limits are looked at.
+_TICK = 0.1
+
+
+class Pool(Protocol):
+    # Whether runs under way can be given up; if not, an interrupted study waits for them.
+    can_abandon: bool
+
+    @property
+    def capacity(self) -> int: ...
+
+    def submit(self, proposal: Proposal) -> None: ...
+
+    def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
+        """The runs that have ended, after waiting at most `wait` seconds for the first."""
+
+    def close(self) -> None: ...
+
+
+class Agenda:
+    """Hands out the runs that an earlier process left unfinished, and then new ones."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        sources = {source.name: source for source in study.sources if source.runnable}
+        for proposal in study.pending[::-1]:
+            source = sources.get(proposal.fidelity)
+            if source is None or source.cost != proposal.cost or not study.space.contains(proposal.x):
+                study.withdraw(proposal)
+        while study.pending and study.overspent:
+            study.withdraw(study.pending[-1])
+        self._unfinished = list(study.pending)
+
+    def next(self) -> Proposal | None:
+        return self._unfinished.pop(0) if self._unfinished else self._study.ask()
+
+
+def run_in_pool(
+    study: Study, pool: Pool, interrupts: Interrupts, finished: Callable[[Evaluation, Outcome], None]
+) -> None:
+    """Each worker that falls idle gets a new run at once, chosen with all results so far.
+
+    An error starts no more runs, but is raised only when those under way, which are paid for, are stored.
+    """
+    agenda, errors = Agenda(study), list[BaseException]()
+    busy, worth_asking, wait = 0, True, 0.0
+    try:
+        while True:
+            stopping = interrupts.reason is not None
+            for proposal, outcome in pool.collect(wait):
+                busy, worth_asking = busy - 1, True
+                if interrupts.reason and outcome.responses is None:
+                    continue  # The signal may be what ended it, so it stays pending.
+                if outcome.error is not None:
+                    errors.append(outcome.error)
+                else:
+                    finished(study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds), outcome)
+            if worth_asking and busy < pool.capacity and not (errors or interrupts.reason):
+                wait = 0.0
+                try:
+                    following = agenda.next()
+                    worth_asking = following is not None
+                    if following is not None:
+                        pool.submit(following)
+                        busy += 1
+                except Exception as error:
+                    errors.append(error)
+            elif not busy or (stopping and pool.can_abandon):
+                break
+            else:
+                wait = _TICK
+    finally:
+        pool.close()
+    if errors:
+        raise errors[0]

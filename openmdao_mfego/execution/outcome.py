@@ -1,0 +1,42 @@
+"""What a run gives, in a form that can travel between processes."""
+
+import pickle
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.records import Proposal
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Its responses and the state of the model that ran; or why it failed; or an error that ends the study."""
+
+    responses: Floats | None = None
+    failure: str | None = None
+    seconds: float = 0.0
+    state: Any = None
+    error: BaseException | None = None
+
+
+Run = Callable[[Proposal], Outcome]
+
+
+def guarded(run: Run, proposal: Proposal) -> Outcome:
+    """Keeps the model's own errors apart from those of whatever carries the outcome."""
+    try:
+        return run(proposal)
+    except Exception as error:
+        return Outcome(error=portable_error(error))
+
+
+def portable_error(error: BaseException) -> BaseException:
+    """A copy that survives pickling, with the traceback as a note."""
+    try:
+        copy: BaseException = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note("Raised in a worker:\n" + "".join(traceback.format_exception(error)))
+    return copy
