@@ -50,9 +50,7 @@ class FidelitySwitch(GatedGroup):
     def add_alternative(self, name: str, system: System) -> System:
         """Add an analysis of higher fidelity than those so far, before setup, and return it."""
         if not isinstance(system, System):
-            raise TypeError(
-                f"The alternative {name!r} must be a Component or Group instance, not {system!r}."
-            )
+            raise TypeError(f"The alternative {name!r} must be a Component or Group instance, not {system!r}.")
         if not isinstance(name, str) or not name.isidentifier() or name == _SELECT:
             raise ValueError(f"{name!r} cannot name an alternative. Use letters, digits and underscores.")
         if self._alternatives.setdefault(name, system) is not system:
@@ -70,9 +68,7 @@ class FidelitySwitch(GatedGroup):
         for name, system in self._alternatives.items():
             self.add_subsystem(name, system)
         self._select = _SelectOutputs(names=list(self._alternatives), selector=self.options["selector"])
-        self.add_subsystem(
-            _SELECT, self._select, promotes_inputs=[self.options["selector"]], promotes_outputs=["*"]
-        )
+        self.add_subsystem(_SELECT, self._select, promotes_inputs=[self.options["selector"]], promotes_outputs=["*"])
 
     def configure(self) -> None:
         outputs = {name: declared_variables(system, "output") for name, system in self._alternatives.items()}
@@ -80,8 +76,7 @@ class FidelitySwitch(GatedGroup):
         if not shared:
             found = "; ".join(f"{name} has {sorted(each)}" for name, each in outputs.items())
             raise ValueError(
-                f"{self.msginfo}: the alternatives share no output ({found}). "
-                "Promote their results to the same names."
+                f"{self.msginfo}: the alternatives share no output ({found}). Promote their results to the same names."
             )
         for output in shared:
             versions = {name: each[output] for name, each in outputs.items()}
@@ -132,8 +127,7 @@ def _disagree(metas: list[dict[str, Any]]) -> bool:
     if not last["discrete"] and last["shape_by_conn"]:
         return False
     return any(
-        meta.get("units") != last.get("units") or not np.array_equal(meta["val"], last["val"])
-        for meta in metas[:-1]
+        meta.get("units") != last.get("units") or not np.array_equal(meta["val"], last["val"]) for meta in metas[:-1]
     )
 
 
@@ -180,9 +174,7 @@ class _SelectOutputs(om.ExplicitComponent):
 
     def setup_partials(self) -> None:
         for output in self._continuous:
-            self.declare_partials(
-                output, [f"{name}:{output}" for name in self.options["names"]], diagonal=True
-            )
+            self.declare_partials(output, [f"{name}:{output}" for name in self.options["names"]], diagonal=True)
 
     def active(self) -> str:
         names, selector = self.options["names"], self.options["selector"]
@@ -198,9 +190,7 @@ class _SelectOutputs(om.ExplicitComponent):
             f"It must be one of {names} or an index from 0 to {len(names) - 1}."
         )
 
-    def compute(
-        self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None
-    ) -> None:
+    def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None) -> None:
         active = self.active()
         for output in self._continuous:
             outputs[output] = inputs[f"{active}:{output}"]

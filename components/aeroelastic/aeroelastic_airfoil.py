@@ -59,7 +59,8 @@ class AeroelasticAirfoil(om.Group):
             err_on_non_converge=True,
             reraise_child_analysiserror=True,
         )
-        self.linear_solver = om.DirectSolver()
+        # With a DirectSolver OpenMDAO would warn at every optimization that the group is atomic.
+        self.linear_solver = om.ScipyKrylov(iprint=-1, restart=50, err_on_non_converge=True)
 
     def setup(self) -> None:
         aero = self.options["aero"] or PanelComp
@@ -67,9 +68,7 @@ class AeroelasticAirfoil(om.Group):
             aero = aero(num_points=self.options["num_points"])
         balance = TwistBalance(tolerance=self.options["tolerance"], max_twist=self.options["max_twist"])
         self.add_subsystem("angle", _Incidence(), promotes=["*"])
-        self.add_subsystem(
-            "aero", aero, promotes_inputs=[("alpha", "incidence"), "*"], promotes_outputs=["*"]
-        )
+        self.add_subsystem("aero", aero, promotes_inputs=[("alpha", "incidence"), "*"], promotes_outputs=["*"])
         self.add_subsystem("spring", TorsionSpringComp(), promotes_inputs=["*"])
         self.add_subsystem("balance", balance, promotes_outputs=["twist"])
         self.connect("spring.twist", "balance.spring_twist")

@@ -55,8 +55,7 @@ class TwistBalance(om.ImplicitComponent):
                 step = step - step.real  # an imaginary part is a complex step, which must still converge
         if abs((twist + step).real) > self.options["max_twist"]:
             raise om.AnalysisError(
-                f"The section diverges: its twist passes max_twist = {self.options['max_twist']:g} deg. "
-                + _REMEDY
+                f"The section diverges: its twist passes max_twist = {self.options['max_twist']:g} deg. " + _REMEDY
             )
         self._previous = twist, response
         outputs["twist"] = twist + step
@@ -69,6 +68,5 @@ class TwistBalance(om.ImplicitComponent):
             self._gain = gain
         elif self._gain is None:
             raise om.AnalysisError(
-                f"The section diverges: the dynamic pressure is {gain:.3g} times that of static divergence. "
-                + _REMEDY
+                f"The section diverges: the dynamic pressure is {gain:.3g} times that of static divergence. " + _REMEDY
             )

@@ -84,6 +84,4 @@ def refuse_crossed(outline: np.ndarray) -> None:
     stations = np.linspace(0.01, 0.99, 99)
     thickness = thickness_at(outline.real, stations)
     if thickness.min() < -_CROSSING_TOLERANCE:
-        raise AnalysisError(
-            f"The upper and lower surfaces cross near x/c = {stations[thickness.argmin()]:.2f}."
-        )
+        raise AnalysisError(f"The upper and lower surfaces cross near x/c = {stations[thickness.argmin()]:.2f}.")

@@ -104,9 +104,7 @@ def _angle(y: np.ndarray, x: np.ndarray) -> np.ndarray:
     return cs_safe.arctan2(y, np.where(np.hypot(x.real, y.real) < 1e-30, 1, x))
 
 
-def _vortex_influence(
-    points: np.ndarray, starts: np.ndarray, ends: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _vortex_influence(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the stream function of unit vorticity, and of vorticity that rises from 0 to 1."""
     x1, x2, y, log1, log2 = _panel_frame(points, starts, ends)
     length = x1 - x2

@@ -126,9 +126,7 @@ class RBFShapeComp(om.ExplicitComponent):
 
     def initialize(self) -> None:
         declare_num_points(self.options)
-        self.options.declare(
-            "baseline", "0012", desc="A NACA 4-digit designation, or an outline of num_points points."
-        )
+        self.options.declare("baseline", "0012", desc="A NACA 4-digit designation, or an outline of num_points points.")
         self.options.declare("control_points", ((0.0, 0.0), (1.0, 0.0)), desc="The (x, y) of each point.")
 
     def setup(self) -> None:

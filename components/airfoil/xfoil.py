@@ -122,9 +122,7 @@ class XfoilComp(AirfoilSolver):
             raise RuntimeError(f"{self.msginfo}: XFOIL cannot take a complex step. Use method='fd'.")
         outline = self._checked_outline(inputs)
         target, reynolds, mach = (float(inputs[n][0]) for n in (self._target_name(), "reynolds", "mach"))
-        scripts = [
-            self._script(index, target, reynolds, mach) for index in range(self.options["retries"] + 1)
-        ]
+        scripts = [self._script(index, target, reynolds, mach) for index in range(self.options["retries"] + 1)]
         # Solvers ask again for the point that they have just computed.
         request = outline.tobytes(), scripts
         if self._last_run is None or self._last_run[0] != request:
@@ -185,13 +183,10 @@ class XfoilComp(AirfoilSolver):
                 failures[_reason(finished) if point is None else "converged to a false solution"] += 1
             reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
             raise om.AnalysisError(
-                f"XFOIL did not converge at {self.options['given']} = {target:g}, Re = {reynolds:g} "
-                f"({reasons})."
+                f"XFOIL did not converge at {self.options['given']} = {target:g}, Re = {reynolds:g} ({reasons})."
             )
 
-    def _attempt(
-        self, folder: Path, name: str, script: str, env: dict[str, str]
-    ) -> tuple[Finished, Point | None]:
+    def _attempt(self, folder: Path, name: str, script: str, env: dict[str, str]) -> tuple[Finished, Point | None]:
         finished = run_program(
             [self._executable],
             folder,

@@ -55,6 +55,11 @@ class GatedGroup(om.Group):
             self._gate = _Gate(relevance, self)
         return self._gate
 
+    def _setup_partials(self) -> None:
+        # The last step of setup that reaches this group before the model's solvers are checked.
+        _allow_discrete_settings(self._problem_meta["model_ref"]())
+        super()._setup_partials()
+
     def _solve_nonlinear(self) -> None:
         self._settle_idle()
         super()._solve_nonlinear()
@@ -124,10 +129,32 @@ class GatedGroup(om.Group):
         super()._solve_linear(mode, *scopes, **named_scopes)
 
 
+def _allow_discrete_settings(model: om.Group) -> None:
+    """Let a Newton or Broyden solver on the model itself accept unconnected discrete inputs.
+
+    Those solvers refuse discrete outputs, which they cannot converge. But the automatic source of
+    an unconnected input, such as a selector, is a constant.
+    """
+    solver = model.nonlinear_solver
+    if solver is None:
+        return
+    vars(solver).pop("_disallow_discrete_outputs", None)
+    if all(name.startswith("_auto_ivc.") for name in model._var_allprocs_discrete["output"]):
+        solver._disallow_discrete_outputs = _accept
+
+
+def _accept() -> None:
+    pass
+
+
 def _clear_nan(system: System) -> None:
     """What a failed run left behind would make the norms of the solvers above NaN."""
-    outputs = system._outputs.asarray()
-    outputs[~np.isfinite(outputs)] = 1.0
+    if np.isfinite(system._outputs.asarray()).all():
+        return
+    for name, meta in system._var_abs2meta["output"].items():
+        if "openmdao:indep_var" not in meta["tags"]:
+            values = system._outputs._abs_get_val(name)
+            values[~np.isfinite(values)] = 1.0
 
 
 def _assemble_from(jacobian: Any, system: System, idle: bool) -> None:

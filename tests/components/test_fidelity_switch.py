@@ -147,9 +147,7 @@ def test_values_and_totals_in_a_loop_with_only_the_active_one_running(nonlinear,
         prob.run_model()
         total = prob.compute_totals("y", "a", return_format="array").item()
         assert prob.get_val("y", "m") == pytest.approx(loop_answer(name, a), rel=1e-9)
-        assert total == pytest.approx(
-            (loop_answer(name, a + 1e-4) - loop_answer(name, a - 1e-4)) / 2e-4, rel=1e-6
-        )
+        assert total == pytest.approx((loop_answer(name, a + 1e-4) - loop_answer(name, a - 1e-4)) / 2e-4, rel=1e-6)
         assert [each for each in CLOSED_FORMS if getattr(switch, each).calls != before[each]] == [name]
 
 
@@ -227,9 +225,7 @@ def test_defaults_and_units_are_those_of_the_last_alternative_unless_set():
 def test_a_group_alternative_keeps_its_own_input_defaults():
     group = om.Group()
     group.add_subsystem("one", om.ExecComp("u = x", x={"val": 5.0, "units": "ft"}), promotes=["*"])
-    group.add_subsystem(
-        "two", om.ExecComp("y = x + 0 * u", x={"units": "m"}, y={"units": "m"}), promotes=["*"]
-    )
+    group.add_subsystem("two", om.ExecComp("y = x + 0 * u", x={"units": "m"}, y={"units": "m"}), promotes=["*"])
     group.set_input_defaults("x", 2.0, units="km")
     prob = alone(FidelitySwitch({"linear": Linear(), "group": group}))
     prob.run_model()
@@ -283,6 +279,7 @@ def test_an_alternative_that_approximates_its_own_totals(linear):
         assert prob.compute_totals("y", "a", return_format="array").item() == pytest.approx(1000 * slope)
 
 
+@pytest.mark.filterwarnings("ignore:.*Nested complex step")
 def test_complex_step_across_a_newton_loop():
     prob = in_loop(three_alternatives(), NONLINEAR["newton"](), om.DirectSolver(), force_alloc_complex=True)
     for name in CLOSED_FORMS:
@@ -307,6 +304,44 @@ def test_nan_left_by_one_alternative_does_not_spoil_the_next():
     prob["fidelity"] = "linear"
     prob.run_model()
     assert prob["y"] == pytest.approx(loop_answer("linear", 1.0))
+
+
+def test_an_infinite_setting_of_an_idle_alternative_is_left_alone():
+    capped = om.Group()
+    capped.add_subsystem("settings", om.IndepVarComp("cap", np.inf), promotes=["*"])
+    capped.add_subsystem("law", om.ExecComp("y = minimum(5 * x, cap)"), promotes=["*"])
+    prob = alone(FidelitySwitch({"capped": capped, "plain": om.ExecComp("y = x")}))
+    prob.run_model()
+    prob["fidelity"] = "capped"
+    prob.run_model()
+    assert prob["y"] == 5.0
+
+
+def test_the_choice_is_recorded():
+    prob = alone(three_alternatives())
+    prob.add_recorder(om.SqliteRecorder("cases.sql"))
+    prob.recording_options["record_inputs"] = True
+    prob.run_model()
+    prob.record("final")
+    prob.cleanup()
+    assert om.CaseReader(prob.get_outputs_dir() / "cases.sql").get_case("final")["fidelity"] == "root"
+
+
+@pytest.mark.parametrize("solver", [NONLINEAR["newton"], lambda: om.BroydenSolver(**TIGHT)])
+def test_under_a_gradient_solver_on_the_model_itself(solver):
+    prob = in_loop(three_alternatives(), om.NonlinearRunOnce(), om.LinearRunOnce())
+    prob.model.nonlinear_solver, prob.model.linear_solver = solver(), om.DirectSolver()
+    for name in CLOSED_FORMS:
+        prob["fidelity"] = name
+        prob.run_model()
+        assert prob["y"] == pytest.approx(loop_answer(name, 1.0))
+
+
+def test_newton_still_refuses_computed_discrete_outputs():
+    prob = alone(FidelitySwitch({"a": Labelled(label="A")}))
+    prob.model.nonlinear_solver = NONLINEAR["newton"]()
+    with pytest.raises(RuntimeError, match="contains discrete outputs"):
+        prob.final_setup()
 
 
 def test_as_the_whole_model_under_a_gradient_optimizer():

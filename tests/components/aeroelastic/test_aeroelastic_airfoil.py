@@ -72,6 +72,7 @@ def test_a_failure_of_the_airfoil_solver_is_not_swallowed():
 
 
 @pytest.mark.filterwarnings("ignore:The following groups have a nonlinear solver")
+@pytest.mark.filterwarnings("ignore:.*Nested complex step")
 @pytest.mark.parametrize("newton", [False, True])
 @pytest.mark.parametrize("method", ["fd", "cs"])
 def test_total_derivatives_through_a_switch(newton, method):
@@ -79,11 +80,10 @@ def test_total_derivatives_through_a_switch(newton, method):
     wing = AeroelasticAirfoil(aero=switch)
     if newton:
         wing.nonlinear_solver = om.NewtonSolver(solve_subsystems=False, iprint=-1, atol=1e-13, rtol=1e-13)
+        wing.linear_solver = om.DirectSolver()
     prob = analyse(wing, alpha=3.0, mach=0.2)
     for name, solver in [("thin", ThinAirfoilComp), ("panel", PanelComp)]:
         direct = analyse(AeroelasticAirfoil(aero=solver, num_points=21), alpha=3.0, mach=0.2)
         assert rerun(prob, fidelity=name)["twist"] == pytest.approx(direct["twist"])
-        for found in prob.check_totals(
-            ["cl", "twist"], ["alpha", "mach"], method=method, out_stream=None
-        ).values():
+        for found in prob.check_totals(["cl", "twist"], ["alpha", "mach"], method=method, out_stream=None).values():
             assert found["J_fd"] == pytest.approx(found.get("J_fwd", found.get("J_rev")), rel=1e-4)

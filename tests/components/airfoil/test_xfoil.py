@@ -65,9 +65,7 @@ def test_given_lift():
 def test_mh114_with_forced_transition():
     coords = np.loadtxt(SHARED_DATA / "airfoils" / "mh114.dat", skiprows=1)
     comp = XfoilComp(num_points=len(coords), transition=0.01)
-    assert_reference(
-        analyse(comp, coords=coords, alpha=2.0, reynolds=5e6, mach=0.218), 1.053, 0.01098, -0.183
-    )
+    assert_reference(analyse(comp, coords=coords, alpha=2.0, reynolds=5e6, mach=0.218), 1.053, 0.01098, -0.183)
 
 
 def test_earlier_transition_costs_drag():
@@ -98,9 +96,7 @@ def test_a_failed_start_is_retried_in_a_fresh_process_with_other_panels(runs):
 
 
 def test_no_convergence_is_an_error_despite_exit_status_zero_and_keeps_the_folder(runs):
-    with pytest.raises(
-        om.AnalysisError, match=r"did not converge at alpha = 4.*2 x no converged point"
-    ) as error:
+    with pytest.raises(om.AnalysisError, match=r"did not converge at alpha = 4.*2 x no converged point") as error:
         analyse(XfoilComp(max_iterations=1, retries=1), **CRUISE)
     (folder,) = runs.iterdir()
     assert str(folder) in str(error.value)

@@ -40,9 +40,7 @@ def test_falls_back_on_the_text_when_the_dump_is_foreign(dump):
     assert read(HEADER + ROW, dump) == (4.0, 0.4369, 0.00743, 0.0068)
 
 
-@pytest.mark.parametrize(
-    "row", ["", ROW[:30], ROW.replace("0.00743", "*******"), ROW.replace("0.4369", "NaN")]
-)
+@pytest.mark.parametrize("row", ["", ROW[:30], ROW.replace("0.00743", "*******"), ROW.replace("0.4369", "NaN")])
 def test_no_sound_row_means_no_point(row):
     assert read(HEADER + row, record("d", EXACT)) is None
 

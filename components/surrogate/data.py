@@ -1,0 +1,62 @@
+"""Turn results at hand into the arrays that a surrogate trains on."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.data import read_table
+from openmdao_mfego.study.tables import Field
+
+from .variables import Variable, width
+
+
+def read_samples(
+    data: Any,
+    inputs: Sequence[Variable],
+    outputs: Sequence[Variable],
+    names: Mapping[str, str],
+    fidelity: str,
+    decimal: str | None,
+) -> tuple[Floats, Floats]:
+    """(x, y) in the variables' units, without failed runs, and with NaN for a response that is missing."""
+    if unknown := set(names) - {variable.name for variable in (*inputs, *outputs)}:
+        raise ValueError(
+            f"'{unknown.pop()}' is no input or output. The keys of names= are the component's names, and the "
+            "values those in the data."
+        )
+    if isinstance(data, tuple | list) and len(data) == 2:
+        data, names = {"x": data[0], "y": data[1]}, {}
+        inputs, outputs = [Variable("x", np.zeros(width(inputs)))], [Variable("y", np.zeros(width(outputs)))]
+    given, wanted = (
+        [
+            Field(
+                names.get(v.name, v.name),
+                v.size,
+                units=v.units,
+                aliases=(v.name.replace(":", "."),) * (v.name not in names),
+            )
+            for v in variables
+        ]
+        for variables in (inputs, outputs)
+    )
+    table = read_table(data, given + wanted, decimal).of_fidelity(fidelity)
+    x = np.hstack([table.read(field) for field in given])
+    absent = [field.name for field in wanted if table.absent(field)]
+    y = np.hstack([table.read(field, required=len(absent) == len(wanted)) for field in wanted])
+    if absent:
+        warnings.warn(f"{table.origin} lacks columns of {absent}, which count as not observed.", stacklevel=3)
+    y[np.isinf(y)] = np.nan
+    y[[row for row, failure in enumerate(table.failures or ()) if failure is not None]] = np.nan
+    useful, placed = np.isfinite(y).any(1), np.isfinite(x).all(1)
+    if len(lost := np.flatnonzero(useful & ~placed)):
+        warnings.warn(
+            f"{table.origin}: {len(lost)} rows are left out, as an input is missing. "
+            f"The first is {table.places[lost[0]]}.",
+            stacklevel=3,
+        )
+    if not (useful & placed).any():
+        raise ValueError(f"{table.origin} has no results for '{fidelity}'. Check that its runs succeeded.")
+    return x[useful & placed], y[useful & placed]

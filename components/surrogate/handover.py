@@ -1,0 +1,56 @@
+"""Read a finished driver's variables, samples and choice of surrogate."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.methods import METHODS
+from openmdao_mfego.study.tables import stem
+from openmdao_mfego.surrogates import CoKriging
+from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+
+from .variables import Variable
+
+
+def surrogate_of(driver: Any) -> Any:
+    chosen = driver.options["surrogate"] or METHODS[driver.options["method"]].surrogate
+    surrogate = as_fidelity_model(chosen if hasattr(chosen, "options") else chosen())
+    if type(surrogate) is CoKriging and surrogate.options["noise"] == "auto":
+        surrogate.options["noise"] = "all"  # as in the search
+    return surrogate
+
+
+def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, tuple[Floats, Floats]]]:
+    """Inputs, outputs, and the successful runs of each fidelity, lowest first."""
+    history = driver.history
+    fidelities, units = list(driver.result.runs), history.to_table().units
+    if not fidelities:
+        raise RuntimeError(
+            "The driver has not finished. Declare the variables, and use add_data(name, driver.history)."
+        )
+    reference = history.success & (history.fidelity == fidelities[-1])
+    if not reference.any():
+        raise ValueError(f"The driver has no successful run of '{fidelities[-1]}', so there is nothing to model.")
+    x, y = history.x, np.hstack([history.f, history.g])
+    best = driver.result.best
+    inputs, x_columns = _grouped(history.x_names, x[reference][0] if best is None else best.x, units, ())
+    outputs, y_columns = _grouped(history.f_names + history.g_names, np.zeros(y.shape[1]), units, inputs)
+    rows = {name: history.success & (history.fidelity == name) for name in fidelities}
+    return inputs, outputs, {name: (x[r][:, x_columns], y[r][:, y_columns]) for name, r in rows.items() if r.any()}
+
+
+def _grouped(
+    names: Sequence[str], values: Floats, units: Any, taken: Sequence[Variable]
+) -> tuple[list[Variable], list[int]]:
+    """One variable for entries such as x[0] and x[1], and the columns that the variables come from, in order."""
+    groups: dict[str, list[int]] = {}
+    for name in dict.fromkeys(names):
+        # A component's variable cannot have a dot in its name.
+        label = re.sub(r"[.*?!\[\]\s]", ":", stem(name))
+        if all(label != variable.name for variable in taken):
+            groups.setdefault(label, []).append(names.index(name))
+    variables = [Variable(name, np.squeeze(values[c]), units[names[c[0]]]) for name, c in groups.items()]
+    return variables, [column for columns in groups.values() for column in columns]

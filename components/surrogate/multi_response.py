@@ -1,0 +1,37 @@
+"""A component whose outputs inform each other."""
+
+from typing import Any
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.surrogates import NonseparableMultiResponseKriging
+from openmdao_mfego.surrogates.multi_response import MultiResponseKriging
+
+from .surrogate_comp import SurrogateComp
+
+
+class MultiResponseSurrogateComp(SurrogateComp):
+    """One surrogate of correlated outputs, from samples of one fidelity or several.
+
+    It is used like MultiFidelitySurrogateComp, and its default model is NonseparableMultiResponseKriging.
+    A sample need not hold every output.
+
+    References
+    ----------
+    Park, dissertation, 2019, chapter 3.
+    """
+
+    _default_surrogate = NonseparableMultiResponseKriging
+
+    @property
+    def correlation(self) -> Floats:
+        """The learned correlation between the outputs' entries, in the order declared."""
+        model = self.surrogate
+        if not isinstance(model, MultiResponseKriging):
+            raise TypeError(f"{model.name} models each output on its own. Use a multi-response Kriging model.")
+        return model.correlation
+
+    @classmethod
+    def _inherited(cls, surrogate: Any) -> Any:
+        return (
+            surrogate if isinstance(surrogate, MultiResponseKriging) else NonseparableMultiResponseKriging(noise="all")
+        )
