@@ -37,7 +37,7 @@ class WrappedModel(FidelityModel):
         from smt.applications import MFCK, MFK  # slow to import
 
         super().__init__()
-        self.template, self.name = template, type(template).__name__
+        self.template, self.name = _blank_copy(template), type(template).__name__
         self.multi_fidelity = isinstance(template, MFK | MFCK) or getattr(template, "multi_fidelity", False)
         self.supports["variances"] = self.supports["variance_derivatives"] = template.supports["variances"]
         self.training_points.update(deepcopy(template.training_points))
@@ -97,9 +97,7 @@ class WrappedModel(FidelityModel):
 
 def _blank_copy(template: SurrogateModel) -> SurrogateModel:
     # Built anew, because a trained model may hold compiled objects that cannot be copied.
-    model = type(template)()
-    model.options._dict.update(deepcopy(template.options._dict))
-    model = type(template)(**changed_options(model))
+    model = type(template)(**deepcopy(changed_options(template)))
     model.options["print_global"] = False
     return model
 
