@@ -5,6 +5,7 @@ Not through CaseReader, which unpickles parts of the file. All that is needed he
 
 import json
 import sqlite3
+import warnings
 import zlib
 from contextlib import closing
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from openmdao_mfego.bridge.stale_cases import repeats, stale_cases
 from openmdao_mfego.study.tables import Table
 
 MAX_CASE_FILE_BYTES = 4 << 30
@@ -82,7 +84,8 @@ def _json(blob: str | bytes) -> Any:
 
 def _table(origin: str, cases: list[Any], promoted: dict[str, Any], meta: dict[str, Any]) -> Table:
     widths = {name: len(cells) for _, _, values in cases for name, cells in values.items()}
-    columns, units = {}, {}
+    columns: dict[str, np.ndarray] = {}
+    units = {}
     # Outputs come last and so prevail: an input of the same promoted name may be a slice, or in other units.
     for kind in ("input", "output"):
         for name in [name for name in promoted[kind] if name in widths]:
@@ -97,8 +100,25 @@ def _table(origin: str, cases: list[Any], promoted: dict[str, Any], meta: dict[s
         None if ok else note.get("failure") or (msg or "").strip().rpartition("\n")[2] or "the case failed"
         for (ok, msg, _), note in zip(cases, notes, strict=True)
     ]
+    if not any(notes) and not any(failures):
+        _blank_stale(origin, {name: columns[name] for name in promoted["output"] if name in widths}, meta)
     places = [f"case {row}" for row in range(len(cases))]
     return Table(origin, columns, places, units, list(map(str, fidelities)) if all(fidelities) else None, failures)
+
+
+def _blank_stale(origin: str, outputs: dict[str, np.ndarray], meta: dict[str, Any]) -> None:
+    given = {name for name in outputs if "openmdao:indep_var" in meta[name].get("tags", ())}
+    computed = {name: block for name, block in outputs.items() if name not in given and block.dtype.kind == "f"}
+    responses = [block for name, block in computed.items() if "response" in meta[name].get("type", ())]
+    if not given or not (stale := stale_cases([outputs[name] for name in given], responses)).any():
+        return
+    for block in computed.values():
+        block[stale & repeats(block)] = np.nan
+    warnings.warn(
+        f"{origin}: in cases {np.flatnonzero(stale)[:12].tolist()}, the design moved but a response did not. That is "
+        "how DOEDriver records a failed run, so those values are left out. If they are right, pass them as arrays.",
+        stacklevel=1,
+    )
 
 
 def _notes(message: str | None) -> dict[str, Any]:

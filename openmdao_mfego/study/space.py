@@ -135,12 +135,12 @@ class DesignSpace:
 
     def snap(self, points: Floats) -> Floats:
         """The nearest points of the cube that stand for a design."""
-        points = np.clip(points, 0.0, 1.0)
+        inside = np.clip(points, 0.0, 1.0)
         if not self._integer.any():
-            return points
+            return inside
         discrete = np.ones(self.dimension, bool)
         discrete[: len(self._linear)] = self._integer[self._linear]
-        return np.where(discrete, self.to_unit(self.from_unit(points)), points)
+        return np.where(discrete, self.to_unit(self.from_unit(points)), inside)
 
     def contains(self, x: Floats) -> Bools:
         return np.asarray(self._unmoved(x).all(-1))

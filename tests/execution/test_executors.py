@@ -1,0 +1,157 @@
+import multiprocessing
+import os
+import signal
+import threading
+from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import openmdao.api as om
+import pytest
+from models import Function, bowl, problem, solve
+from requirements import needs
+
+from openmdao_mfego import MFEGODriver, read_journal
+
+needs_dask = needs("dask", find_spec("distributed") is not None, "Dask is not installed (pip install distributed)")
+forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+
+
+def processes():
+    return ProcessPoolExecutor(2, multiprocessing.get_context("fork"))
+
+
+def staged(**options):
+    prob = om.Problem(driver=MFEGODriver(budget=8, seed=0, disp=False, **options))
+    prob.model.add_subsystem("mesh", om.ExecComp("error = 1 / cells"), promotes=["*"])
+    prob.model.add_subsystem("flow", om.ExecComp("f = (x - goal)**2 + error"), promotes=["*"])
+    prob.model.add_subsystem("after", om.ExecComp("report = 2 * f"), promotes=["*"])
+    prob.model.add_design_var("x", lower=0, upper=1)
+    prob.model.add_objective("f")
+    prob.driver.add_fidelity("guess", cost=0.1, model=om.ExecComp("f = (x - goal)**2 + 2"))
+    prob.driver.add_fidelity("coarse", cost=0.2, inputs={"cells": 2.0})
+    prob.driver.add_fidelity("fine", cost=1.0, inputs={"cells": 100.0})
+    return prob
+
+
+@pytest.mark.parametrize("factory", [None, staged, lambda: staged().setup()])
+@pytest.mark.parametrize("kind", [lambda: ThreadPoolExecutor(2), pytest.param(processes, marks=forks)])
+def test_workers_solve_the_same_case_as_the_driver(kind, factory):
+    with kind() as executor:
+        prob = staged(executor=executor, model_factory=factory)
+        prob.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+        prob.setup()
+        prob.set_val("goal", 0.7)
+        prob.run_driver()
+    prob.cleanup()
+    cases = om.CaseReader(prob.get_outputs_dir() / "cases.sql").get_cases()
+    for case, run in zip(cases, prob.driver.history, strict=True):
+        error = {"guess": 2, "coarse": 0.5, "fine": 0.01}[run.fidelity]
+        assert case["f"] == run.f == pytest.approx((run.x - 0.7) ** 2 + error)
+    assert prob["x"] == pytest.approx(0.7, abs=0.03)
+    assert prob["report"] == 2 * prob["f"]
+
+
+def test_a_model_that_cannot_be_copied_asks_for_a_factory():
+    with ThreadPoolExecutor(2) as executor:
+        prob = problem(executor=executor, budget=3)
+        prob.model.function.handle = threading.Lock()
+        with pytest.raises(ValueError, match=r"cannot be copied.*lock.*model_factory="):
+            solve(prob)
+        prob.driver.options["model_factory"] = lambda: problem(start=[0, 0, 0])
+        with pytest.raises(ValueError, match="differs from the driver's"):
+            prob.run_driver()
+        prob.driver.options["model_factory"] = lambda: problem().model
+        assert prob.run_driver().success
+
+
+class WithHandle(Function):
+    def setup(self):
+        super().setup()
+        self.add_discrete_output("handle", None)
+
+    def compute(self, inputs, outputs, discrete_inputs, discrete_outputs):
+        super().compute(inputs, outputs, discrete_inputs, discrete_outputs)
+        discrete_outputs["handle"] = threading.Lock()
+
+
+@forks
+def test_an_output_that_cannot_travel_is_made_again_by_one_last_run():
+    prob = om.Problem(driver=MFEGODriver(budget=4, disp=False, workers=2))
+    prob.model.add_subsystem("function", WithHandle(bowl, [0.5]), promotes=["*"])
+    prob.model.add_design_var("x", lower=0, upper=1)
+    prob.model.add_objective("f")
+    solve(prob)
+    assert len(prob.model.function.calls) == 1
+    assert prob["handle"] is not None
+
+
+@forks
+def test_a_broken_executor_ends_the_study_without_blaming_a_design():
+    with processes() as executor, pytest.raises(BrokenExecutor):
+        solve(problem(lambda x, level: os._exit(1), executor=executor, journal="run.jsonl"))
+    assert not read_journal("run.jsonl").history
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"executor": Executor()}, "Give workers="),
+        ({"executor": Executor(), "timeout": 5}, "no way to end a run"),
+        ({"executor": ThreadPoolExecutor}, "takes a concurrent.futures.Executor"),
+        ({"workers": 0}, "positive"),
+        ({"model_factory": "build"}, "takes a function"),
+        ({"journal": True}, "takes the path"),
+    ],
+)
+def test_faulty_options(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        solve(problem(**options))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    import dask
+    from distributed import LocalCluster
+    from distributed.utils import get_mp_context
+
+    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
+        # The imports are then paid for once, and not by each worker.
+        get_mp_context().set_forkserver_preload(["distributed", "openmdao_mfego"])
+        with LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as cluster:
+            yield cluster
+
+
+@needs_dask
+@forks
+@pytest.mark.parametrize("retries", [3, 0])
+def test_dask_with_a_worker_killed_midway(cluster, retries, tmp_path):
+    def function(x, level):
+        (tmp_path / f"worker_{os.getpid()}").touch()
+        if len(read_journal(tmp_path / "run.jsonl").history) >= 4:
+            with suppress(FileExistsError):
+                (tmp_path / "killed").touch(exist_ok=False)
+                os.kill(os.getpid(), signal.SIGKILL)
+        return bowl(x)
+
+    cluster.scheduler.allowed_failures = retries
+    with cluster.get_client() as client:
+        client.wait_for_workers(2)
+        prob = problem(function, executor=client if retries else client.get_executor(), journal="run.jsonl")
+        prob.driver.add_recorder(om.SqliteRecorder("cases.sql"))
+        result = solve(prob)
+    prob.cleanup()
+    assert Path("killed").exists()
+    assert len(list(Path().glob("worker_*"))) >= 2
+    assert result.cost == 15 == len(om.CaseReader(prob.get_outputs_dir() / "cases.sql").get_cases())
+    failures = {run.failure for run in prob.driver.history} - {None}
+    assert failures == (set() if retries else {"its worker died (KilledWorker)"})
+    assert prob["f"] < 0.02

@@ -1,0 +1,67 @@
+"""Run by test_mpi.py on two ranks. Several cases share one start, which takes seconds."""
+
+import json
+import time
+from importlib.util import find_spec
+from pathlib import Path
+
+import openmdao.api as om
+from models import bowl, problem
+from mpi4py import MPI
+from openmdao.vectors.default_vector import DefaultVector
+
+from openmdao_mfego import read_journal
+
+RANK = MPI.COMM_WORLD.rank
+
+
+class Replicated(DefaultVector):
+    """OpenMDAO insists on a distributed vector class under MPI, though nothing here is distributed."""
+
+    distributed = True
+
+
+def case(name, function=bowl, **options):
+    prob = problem(function, **{"budget": 12, "run_parallel": True, "journal": f"{name}.jsonl", **options})
+    prob.driver.add_recorder(om.SqliteRecorder(Path(f"{name}.sql").absolute()))
+    prob.driver.recording_options["includes"] = ["*"]
+    try:
+        prob.setup(**{} if find_spec("petsc4py") else {"distributed_vector_class": Replicated})
+        result = prob.run_driver()
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}"}
+    prob.cleanup()
+    return {
+        "calls": len(prob.model.function.calls),
+        "ranks": prob.model.comm.size,
+        "runs": [[run.number, run.fidelity, run.design, run.failure] for run in prob.driver.history],
+        "seed": result.seed,
+        "values": [*prob["x"], *prob["f"], *prob["x_sum"]],
+    }
+
+
+def stall_rank_0(x, level):
+    deadline = time.monotonic() + 60
+    while RANK == 0 and len(read_journal("stalled.jsonl").history) < 5 and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return bowl(x)
+
+
+def fail_on_rank_1(x, level):
+    if RANK == 1 and x[0] == 0.9:
+        raise om.AnalysisError("stalled")
+    return bowl(x)
+
+
+found = {
+    "parallel": case("parallel", cheap=0.3, seed=None),
+    "stalled": case("stalled", stall_rank_0, budget=6),
+    "resumed": case("resumed", journal="stalled.jsonl", budget=8, rerun_best=True),
+    "team": case("team", fail_on_rank_1, budget=5, procs_per_model=2),
+    "together": case("together", budget=4, run_parallel=False),
+    "bug": case("bug", lambda x, level: 1 / (1 - RANK)),
+    "refused": case("refused", journal="stalled.jsonl", cheap=0.1),
+    "uneven": case("uneven", procs_per_model=3),
+    "workers": case("workers", workers=2),
+}
+Path(f"rank{RANK}.json").write_text(json.dumps(found))
