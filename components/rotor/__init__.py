@@ -1,0 +1,1 @@
+"""Propellers and rotors: section polars, blade shapes, solvers and trim."""

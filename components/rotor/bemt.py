@@ -1,0 +1,141 @@
+"""Blade element momentum theory."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from .elements import PER_NODE, Elements, cut_blade
+from .momentum import DuctedAnnuli, OpenAnnuli
+from .roots import nearest_root
+from .solver import RotorSolver, element_loads, with_coefficients
+
+_STEP = 1e-30
+_GEOMETRY = ("r", "chord", "twist", "radius")
+# Complex steps are taken together until their arrays would hold this many values.
+_BATCH_VALUES = 20_000
+
+
+class BEMTComp(RotorSolver):
+    """A propeller or a rotor in axial flight or hover, by blade element momentum theory.
+
+    Each element's inflow angle is found inside a bracket, so there is no starting guess and no
+    iteration that can fail. Partials are exact.
+
+    References
+    ----------
+    Korondi, dissertation, 2020, section 7.3.2. Ariyarit, dissertation, section 3.5.1.
+    """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.options.declare("tip_loss", True, types=bool, desc="Apply Prandtl's tip loss. A duct has none.")
+        self.options.declare("hub_loss", True, types=bool, desc="Apply Prandtl's hub loss. A duct has none.")
+        self.options.declare("compressible", True, types=bool, desc="Correct lift and drag for the Mach number.")
+
+    def setup(self) -> None:
+        super().setup()
+        self._solved: tuple[bytes, np.ndarray] | None = None
+
+    def setup_partials(self) -> None:
+        nodes = self.options["num_nodes"]
+        for name, meta in self.get_io_metadata("output", ["size"]).items():
+            if name == "element_r":
+                self.declare_partials(name, ["r", "radius"])
+                continue
+            rows = np.arange(meta["size"])
+            self.declare_partials(name, list(_GEOMETRY))
+            self.declare_partials(name, list(PER_NODE), rows=rows, cols=rows // (meta["size"] // nodes))
+        # OpenMDAO's own step is a twentieth of air's viscosity, and a one-sided one is coarse for a small blade.
+        self.set_check_partial_options("*", form="central")
+        self.set_check_partial_options("mu", form="central", step=1e-9)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        self._check(inputs)
+        if self.options["duct"]:
+            self._refuse_descent(inputs, "A ducted rotor")
+        blade, inflow = self._real_solution(inputs)
+        if self.under_complex_step:
+            found = self._perturbed(inputs, inflow, self._slope(blade, inflow))
+        else:
+            found = self._results(blade, inflow)
+        for name, value in found.items():
+            outputs[name] = value
+
+    def compute_partials(self, inputs: Any, partials: Any) -> None:
+        blade, inflow = self._real_solution(inputs)
+        slope = self._slope(blade, inflow)
+        values = {name: value.real for name, value in inputs.items()}
+        # Operating points do not affect each other, so one step serves them all.
+        steps = {name: np.ones((1, v.size)) if name in PER_NODE else np.eye(v.size) for name, v in values.items()}
+        ends = np.cumsum([len(step) for step in steps.values()])
+        owned = {name: slice(end - len(steps[name]), end) for name, end in zip(steps, ends, strict=True)}
+        stepped = {name: np.tile(value.astype(complex), (ends[-1], 1)) for name, value in values.items()}
+        for name, step in steps.items():
+            stepped[name][owned[name]] += 1j * _STEP * step
+
+        size = max(1, _BATCH_VALUES // inflow.size)
+        batches = [
+            self._perturbed({name: value[start : start + size] for name, value in stepped.items()}, inflow, slope)
+            for start in range(0, ends[-1], size)
+        ]
+        for output in batches[0]:
+            columns = np.concatenate([batch[output].imag for batch in batches]).reshape(ends[-1], -1) / _STEP
+            for name in ("r", "radius") if output == "element_r" else values:
+                partials[output, name] = columns[owned[name]][0] if name in PER_NODE else columns[owned[name]].T
+
+    def _cut(self, inputs: Mapping[str, Any]) -> Elements:
+        return cut_blade(inputs, self.options["num_elements"])
+
+    def _annuli(self, blade: Elements) -> OpenAnnuli | DuctedAnnuli:
+        options = self.options
+        if options["duct"]:
+            return DuctedAnnuli(blade, options["num_blades"], options["exit_area_ratio"])
+        return OpenAnnuli(blade, options["num_blades"], options["tip_loss"], options["hub_loss"])
+
+    def _mach(self, blade: Elements, speed: Any) -> Any:
+        return speed / blade.speed_of_sound if self.options["compressible"] else 0.0
+
+    def _imbalance(self, blade: Elements, annuli: OpenAnnuli | DuctedAnnuli, inflow: Any) -> Any:
+        speed = annuli.speed(inflow)
+        cl = self._sections.lift(blade.r / blade.radius, blade.pitch - inflow, self._mach(blade, speed))
+        return annuli.imbalance(inflow, speed, cl)
+
+    def _real_solution(self, inputs: Any) -> tuple[Elements, np.ndarray]:
+        """Return the elements and their inflow angles, without any complex step."""
+        values = {name: value.real for name, value in inputs.items()}
+        blade = self._cut(values)
+        request = b"".join(value.tobytes() for value in values.values()) + repr(list(self.options.items())).encode()
+        if self._solved is None or self._solved[0] != request:
+            annuli = self._annuli(blade)
+            lifting = self._imbalance(blade, annuli, annuli.unloaded) < 0
+            end = np.where(lifting, annuli.limits[1], annuli.limits[0])
+            inflow = nearest_root(lambda angle: self._imbalance(blade, annuli, angle), annuli.unloaded, end)
+            if np.isnan(inflow).any():
+                raise om.AnalysisError("The blades choke the duct. Check that chord is in metres and twist in degrees.")
+            self._solved = request, inflow
+        return blade, self._solved[1]
+
+    def _slope(self, blade: Elements, inflow: np.ndarray) -> np.ndarray:
+        slope = self._imbalance(blade, self._annuli(blade), inflow + 1j * _STEP).imag / _STEP
+        return np.where(slope == 0, np.inf, slope)
+
+    def _perturbed(self, inputs: Mapping[str, Any], inflow: np.ndarray, slope: np.ndarray) -> dict[str, Any]:
+        """Return the outputs under a complex step. One Newton step carries it through the root."""
+        blade = self._cut(inputs)
+        return self._results(blade, inflow - 1j * self._imbalance(blade, self._annuli(blade), inflow).imag / slope)
+
+    def _results(self, blade: Elements, inflow: np.ndarray) -> dict[str, Any]:
+        annuli = self._annuli(blade)
+        speed = annuli.speed(inflow)
+        reynolds = blade.rho * speed * blade.chord / blade.mu
+        cl, cd = self._sections.coefficients(
+            blade.r / blade.radius, blade.pitch - inflow, reynolds, self._mach(blade, speed)
+        )
+        found = element_loads(blade, self.options["num_blades"], inflow, speed, cl, cd)
+        on_duct = annuli.duct_thrust(inflow, speed) * blade.rho * 2 * np.pi * blade.r
+        found["duct_thrust"] = (on_duct * blade.width).sum(axis=-1)
+        found["thrust"] = (found["thrust_per_span"] * blade.width).sum(axis=-1) + found["duct_thrust"]
+        found["torque"] = (found["torque_per_span"] * blade.width).sum(axis=-1)
+        return with_coefficients(blade, found)

@@ -1,0 +1,27 @@
+"""Stand-ins for NumPy functions that would drop a complex step."""
+
+from typing import Any
+
+import numpy as np
+
+
+def magnitude(x: Any) -> Any:
+    return np.where(np.real(x) < 0, -x, x)
+
+
+def at_least(x: Any, floor: Any) -> Any:
+    return np.where(np.real(x) < np.real(floor), floor, x)
+
+
+def at_most(x: Any, ceiling: Any) -> Any:
+    return np.where(np.real(x) > np.real(ceiling), ceiling, x)
+
+
+def softplus(x: Any) -> Any:
+    """Return log(1 + exp(x)) without overflow."""
+    return at_least(x, 0.0) + np.log(1 + np.exp(-magnitude(x)))
+
+
+def wrapped(angle: Any) -> Any:
+    """Return the same direction between -pi and pi."""
+    return angle - 2 * np.pi * np.rint(np.real(angle) / (2 * np.pi))

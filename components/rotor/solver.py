@@ -1,0 +1,144 @@
+"""What makes the rotor solvers interchangeable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from .elements import Elements
+from .sections import Sections
+from .smooth import at_least
+
+DEFAULT_NUM_STATIONS = 20
+# Of the tip speed. Anything slower counts as hover, where T_c and P_c have no meaning.
+HOVER_SPEED = 1e-4
+# The range of r[-1] / radius. Midpoints of a few strips stop well short of the tip.
+_LAST_STATION = (0.75, 1.02)
+
+_TOTALS = {
+    "thrust": ("N", "Thrust, that of the duct included"),
+    "torque": ("N*m", "Shaft torque"),
+    "power": ("W", "Shaft power"),
+    "duct_thrust": ("N", "The duct's part of the thrust"),
+    "efficiency": (None, "Thrust times velocity over power; 0 unless thrust and power are positive"),
+    "figure_of_merit": (None, "Ideal hover power of an open rotor over power; 0 unless thrust and power are positive"),
+    "thrust_coefficient": (None, "C_T = thrust / (rho n^2 D^4), with n in revolutions a second"),
+    "power_coefficient": (None, "C_P = power / (rho n^3 D^5)"),
+    "tc": (None, "T_c = thrust / (rho V^2 pi R^2 / 2); 0 in hover"),
+    "pc": (None, "P_c = power / (rho V^3 pi R^2 / 2); 0 in hover"),
+}
+_DISTRIBUTIONS = {
+    "thrust_per_span": ("N/m", "Thrust of all blades for each metre of radius, without the duct's"),
+    "torque_per_span": ("N", "Torque of all blades for each metre of radius"),
+    "element_alpha": ("deg", "Angle of attack"),
+    "element_cl": (None, "Section lift coefficient"),
+    "element_cd": (None, "Section drag coefficient"),
+    "element_mach": (None, "Section Mach number"),
+}
+
+
+def declare_num_stations(options: om.OptionsDictionary) -> None:
+    """Declare the option that sizes `r`, `chord` and `twist`."""
+    options.declare(
+        "num_stations", DEFAULT_NUM_STATIONS, types=(int, np.integer), lower=2, desc="Length of r, chord and twist."
+    )
+
+
+class RotorSolver(om.ExplicitComponent):
+    """Base of the rotor solvers: their variables, and the checks on their inputs."""
+
+    def initialize(self) -> None:
+        declare, whole = self.options.declare, (int, np.integer)
+        declare_num_stations(self.options)
+        declare("num_blades", 2, types=whole, lower=1, desc="Number of blades.")
+        declare("num_nodes", 1, types=whole, lower=1, desc="Number of operating points.")
+        declare("num_elements", 30, types=whole, lower=4, desc="Elements into which the solver cuts a blade.")
+        declare("polar", None, recordable=False, desc="A polar, or a dict of them by r/R. Default: ParametricPolar().")
+        declare("duct", False, types=bool, desc="Whether the rotor turns in a duct, with no gap at the tips.")
+        declare("exit_area_ratio", 1.0, types=(int, float), lower=0.1, desc="The duct's exit area over the disc's.")
+
+    def setup(self) -> None:
+        self._sections = Sections(self.options["polar"])
+        if self.options["exit_area_ratio"] != 1 and not self.options["duct"]:
+            raise ValueError(f"{self.msginfo}: exit_area_ratio describes a duct. Set duct=True as well.")
+        nodes, elements = self.options["num_nodes"], self.options["num_elements"]
+        r = np.linspace(0.2, 1.0, self.options["num_stations"])
+        self.add_input("r", r, units="m", desc="Radius of each station, rising; the first is at the hub")
+        self.add_input("chord", np.full_like(r, 0.1), units="m", desc="Chord at each station")
+        self.add_input("twist", np.degrees(np.arctan(0.25 / r)), units="deg", desc="From the plane of rotation")
+        self.add_input("radius", 1.0, units="m", desc="Radius of the tip")
+        for name, value, units, desc in [
+            ("omega", 150.0, "rad/s", "Speed of rotation"),
+            ("velocity", 30.0, "m/s", "Speed along the axis; 0 is hover"),
+            ("collective", 0.0, "deg", "Added to the twist at every station"),
+            ("rho", 1.225, "kg/m**3", "Density"),
+            ("mu", 1.789e-5, "Pa*s", "Dynamic viscosity"),
+            ("speed_of_sound", 340.3, "m/s", "Speed of sound"),
+        ]:
+            self.add_input(name, np.full(nodes, value), units=units, desc=desc)
+        for name, (unit, desc) in _TOTALS.items():
+            self.add_output(name, np.zeros(nodes), units=unit, desc=desc)
+        self.add_output("element_r", np.zeros(elements), units="m", desc="Radius of each element")
+        for name, (unit, desc) in _DISTRIBUTIONS.items():
+            self.add_output(name, np.zeros((nodes, elements)), units=unit, desc=desc)
+
+    def _check(self, inputs: Any) -> None:
+        """Raise AnalysisError for inputs that describe no rotor."""
+        values = {name: value.real for name, value in inputs.items()}
+        for name, value in values.items():
+            if not np.isfinite(value).all():
+                raise om.AnalysisError(f"{name} holds NaN or infinity.")
+        for name in ("radius", "omega", "rho", "mu", "speed_of_sound"):
+            if values[name].min() <= 0:
+                raise om.AnalysisError(f"{name} must be positive, not {values[name].min():g}.")
+        r, radius, chord = values["r"], values["radius"][0], values["chord"]
+        # The allowances let a finite difference step across a limit.
+        if r[0] < -1e-3 * radius or r[0] >= radius or (np.diff(r) <= 0).any():
+            raise om.AnalysisError("r must rise from the hub, at 0 or more, to the tip, with no station given twice.")
+        if not _LAST_STATION[0] <= r[-1] / radius <= _LAST_STATION[1]:
+            raise om.AnalysisError(
+                f"r ends at {r[-1]:g} m, but radius is {radius:g} m. Set both, and give r in metres, not as r/R."
+            )
+        if chord.min() < -1e-3 * radius or chord.max() <= 0:
+            raise om.AnalysisError(f"chord must be positive, but is {chord.min():g} m at r = {r[chord.argmin()]:g} m.")
+
+    def _refuse_descent(self, inputs: Any, who: str) -> None:
+        if (inputs["velocity"].real < -HOVER_SPEED * (inputs["omega"] * inputs["radius"]).real).any():
+            raise om.AnalysisError(f"{who} takes no negative velocity. BEMTComp without a duct does.")
+
+
+def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, Any]:
+    """Return every output of a solver, given its thrust, torque, duct thrust and distributions."""
+    radius, omega, velocity, rho = (each[..., 0] for each in (blade.radius, blade.omega, blade.velocity, blade.rho))
+    thrust, power = found["thrust"], found["torque"] * omega
+    area, revolutions = np.pi * radius**2, omega / (2 * np.pi)
+    propelling = (thrust.real > 0) & (power.real > 0)
+    per_power = propelling / np.where(propelling, power, 1.0)
+    moving = np.abs(velocity.real) >= HOVER_SPEED * (omega * radius).real
+    per_speed = moving / np.where(moving, velocity, 1.0)
+    return {
+        **found,
+        "power": power,
+        "efficiency": thrust * velocity * per_power,
+        "figure_of_merit": thrust * np.sqrt(at_least(thrust, 0.0) / (2 * rho * area)) * per_power,
+        "thrust_coefficient": thrust / (rho * revolutions**2 * (2 * radius) ** 4),
+        "power_coefficient": power / (rho * revolutions**3 * (2 * radius) ** 5),
+        "tc": 2 * thrust * per_speed**2 / (rho * area),
+        "pc": 2 * power * per_speed**3 / (rho * area),
+        "element_r": blade.r[..., 0, :],
+    }
+
+
+def element_loads(blade: Elements, num_blades: int, inflow: Any, speed: Any, cl: Any, cd: Any) -> dict[str, Any]:
+    """Return the distributions, given each element's inflow angle, relative speed and coefficients."""
+    force = 0.5 * blade.rho * speed**2 * blade.chord * num_blades
+    sine, cosine = np.sin(inflow), np.cos(inflow)
+    return {
+        "thrust_per_span": force * (cl * cosine - cd * sine),
+        "torque_per_span": force * (cl * sine + cd * cosine) * blade.r,
+        "element_alpha": (blade.pitch - inflow) * (180 / np.pi),
+        "element_cl": cl,
+        "element_cd": cd,
+        "element_mach": speed / blade.speed_of_sound,
+    }

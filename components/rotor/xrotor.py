@@ -1,0 +1,202 @@
+"""XROTOR, run as an external program."""
+
+import os
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+
+from ..external import Finished, find_executable, run_folder, run_program
+from ..fortran_traps import traps_disabled
+from .elements import PER_NODE, Elements, cut_blade
+from .parametric_polar import ParametricPolar
+from .roots import nearest_root
+from .sections import Sections
+from .solver import HOVER_SPEED, RotorSolver, element_loads, with_coefficients
+from .table_polar import TablePolar
+from .xrotor_files import Solution, read_solution, rotor_file
+
+_REMEDY = (
+    "Build XROTOR 7.55 from its Fortran sources and put it on the PATH, or give its path in the option "
+    "'executable'. The PyPI package xrotor is not that program. BEMTComp needs no external program."
+)
+_COMMANDS = {"graded_momentum": "GRAD", "potential": "POT", "vortex": "VRTX"}
+# Sizes of XROTOR's arrays.
+_MAX_ELEMENTS, _MAX_SECTIONS = 100, 20
+# With any other number LOAD asks one more question.
+_USUAL_ELEMENTS = 30
+# Of the radius. XROTOR divides by the hub's.
+_SMALLEST_HUB = 1e-3
+# Ways to reach the solution: changes of pitch, in degrees, to pass through with graded momentum.
+_APPROACHES = ((), (0,), (-8, -6, -4, -2, -1, 0), (6, 4, 2, 1, 0), (-20, -16, -12, -9, -6, -4, -2, -1, 0))
+
+
+class XrotorComp(RotorSolver):
+    """A propeller or a rotor in axial flight or hover, by the XROTOR 7.55 program.
+
+    A table polar is replaced by its `fitted()` parameters. A point that does not converge, after
+    retries in fresh processes, is an AnalysisError. Partials are coarse finite differences, which
+    take one run for every input value.
+
+    References
+    ----------
+    Drela and Youngren, XROTOR 7.55.
+    """
+
+    def initialize(self) -> None:
+        super().initialize()
+        declare, path = self.options.declare, (str, os.PathLike)
+        declare("formulation", "potential", values=tuple(_COMMANDS), desc="How XROTOR finds the induced velocity.")
+        declare("max_iterations", 80, types=int, lower=1, desc="Newton iterations for one solution.")
+        declare(
+            "retries",
+            len(_APPROACHES) - 1,
+            types=int,
+            lower=0,
+            upper=len(_APPROACHES) - 1,
+            desc="Further attempts, each started differently, after one that fails.",
+        )
+        declare("timeout", 120.0, types=(int, float), lower=0, desc="Seconds allowed for each attempt.")
+        declare("executable", "xrotor", types=path, desc="Name or path of the program.")
+        declare(
+            "work_dir",
+            None,
+            types=path,
+            allow_none=True,
+            desc="Where each run's folder is made; by default in the temporary directory.",
+        )
+        declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+
+    def setup(self) -> None:
+        super().setup()
+        sections = self._sections
+        if self.options["num_elements"] > _MAX_ELEMENTS or len(sections.polars) >= _MAX_SECTIONS:
+            raise ValueError(
+                f"{self.msginfo}: XROTOR holds at most {_MAX_ELEMENTS} elements and {_MAX_SECTIONS - 1} polars."
+            )
+        self._executable = find_executable(self.options["executable"], _REMEDY)
+        fits: list[Any] = [polar.fitted() if isinstance(polar, TablePolar) else polar for polar in sections.polars]
+        # XROTOR would extrapolate inside its first section.
+        self._polars: dict[float, ParametricPolar] = {0.0: fits[0], **dict(zip(sections.positions, fits, strict=True))}
+        self._solved: dict[tuple[str, ...], Solution] = {}
+
+    def setup_partials(self) -> None:
+        # Results have four or five digits, so smaller steps would measure the rounding.
+        self.declare_partials("*", ["twist", "collective"], method="fd", step=0.2)
+        self.declare_partials("*", "velocity", method="fd", step=0.01, step_calc="rel_element", minimum_step=0.2)
+        self.declare_partials("*", ["chord", "rho", "mu"], method="fd", step=0.02, step_calc="rel_avg")
+        self.declare_partials("*", ["radius", "omega", "speed_of_sound"], method="fd", step=5e-3, step_calc="rel_avg")
+        self.declare_partials("*", "r", method="fd", step=1e-3, step_calc="rel_avg")
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        if self.under_complex_step:
+            raise RuntimeError(f"{self.msginfo}: XROTOR cannot take a complex step. Use method='fd'.")
+        self._check(inputs)
+        self._refuse_descent(inputs, "XROTOR")
+        values = dict(inputs.items())
+        tip_mach = (np.hypot(values["velocity"], values["omega"] * values["radius"]) / values["speed_of_sound"]).max()
+        if tip_mach >= 1:
+            raise om.AnalysisError(f"XROTOR needs subsonic tips, but they are at Mach {tip_mach:.3g}. Lower omega.")
+        earlier, self._solved = self._solved, {}
+        for node in range(self.options["num_nodes"]):
+            blade = cut_blade(
+                {**values, **{name: values[name][[node]] for name in PER_NODE}}, self.options["num_elements"]
+            )
+            # XROTOR scales by the flight speed, so hover is a very slow climb.
+            climbing = blade._replace(velocity=np.maximum(blade.velocity, HOVER_SPEED * blade.omega * blade.radius))
+            request = self._rotor_file(climbing), *self._scripts(climbing)
+            # Solvers ask again for the point that they have just computed.
+            solution = self._solved[request] = earlier.get(request) or self._solve(climbing, request[0], request[1:])
+            for name, value in with_coefficients(blade, self._loads(climbing, solution)).items():
+                outputs[name][slice(None) if name == "element_r" else slice(node, node + 1)] = value
+
+    def _rotor_file(self, blade: Elements) -> str:
+        ratio = self.options["exit_area_ratio"] if self.options["duct"] else None
+        blade = blade._replace(hub=np.maximum(blade.hub, _SMALLEST_HUB * blade.radius))
+        return rotor_file(blade, self.options["num_blades"], self._polars, ratio)
+
+    def _scripts(self, blade: Elements) -> list[str]:
+        solve, count = f"ADVA {_advance(blade):.12g}", self.options["num_elements"]
+        wanted = _COMMANDS[self.options["formulation"]]
+        scripts = []
+        for index, approach in enumerate(_APPROACHES[: self.options["retries"] + 1]):
+            # "" leaves a menu. LOAD solves at once, so the formulation is chosen before it.
+            commands = [
+                *("PLOP", "G F", ""),
+                *("OPER", f"ITER {self.options['max_iterations']}", *_choose("GRAD" if approach else wanted), ""),
+                *("LOAD rotor.txt", *([] if count == _USUAL_ELEMENTS else [str(count)]), "OPER"),
+            ]
+            if approach:
+                # After INIT each solution starts from the one before.
+                commands += [f"ANGL {approach[0]}", solve, "INIT"]
+                for change in np.diff(approach):
+                    commands += [f"ANGL {change}", solve]
+                commands += [*_choose(wanted), solve]
+            scripts.append("\n".join([*commands, f"WRIT attempt{index}.txt", "", "QUIT", ""]))
+        return scripts
+
+    def _solve(self, blade: Elements, rotor: str, scripts: tuple[str, ...]) -> Solution:
+        failures: Counter[str] = Counter()
+        with (
+            run_folder("xrotor", self.options["work_dir"], self.options["keep_files"]) as folder,
+            traps_disabled(folder) as env,
+        ):
+            (folder / "rotor.txt").write_text(rotor, encoding="ascii")
+            for index, script in enumerate(scripts):
+                name = f"attempt{index}"
+                finished = run_program(
+                    [self._executable], folder, timeout=self.options["timeout"], stdin=script, env=env, name=name
+                )
+                solution = read_solution(folder / f"{name}.txt", blade)
+                if solution is not None and _is_credible(blade, solution):
+                    return solution
+                failures[_reason(finished) if solution is None else "converged to a false solution"] += 1
+                if finished.timed_out:
+                    break  # a longer way round would take longer still
+            reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
+            raise om.AnalysisError(
+                f"XROTOR did not converge at V/(omega R) = {_advance(blade):.4g} ({reasons}). It fails close to zero "
+                "thrust and in deep stall, where BEMTComp does not."
+            )
+
+    def _loads(self, blade: Elements, solution: Solution) -> dict[str, Any]:
+        """Return the totals, and distributions rebuilt from the printed cl, cd, Reynolds and Mach numbers."""
+        reynolds_per_speed = blade.rho * blade.chord / blade.mu
+        finer = 0.01 * solution.reynolds_unit / reynolds_per_speed < 0.001 * blade.speed_of_sound
+        speed = np.where(finer, solution.reynolds / reynolds_per_speed, solution.mach * blade.speed_of_sound)
+        shares: list[Any] = list(Sections(self._polars).shares(blade.r / blade.radius))
+        mach = speed / blade.speed_of_sound
+
+        def excess_lift(alpha: np.ndarray) -> np.ndarray:
+            return sum(share * polar._attached(alpha, mach)[1] for share, polar in shares) - solution.cl
+
+        alpha = nearest_root(excess_lift, np.full_like(speed, -2.0), np.full_like(speed, 2.0))
+        cl, cd = solution.cl[None], solution.cd[None]
+        totals = {name: np.array([getattr(solution, name)]) for name in ("thrust", "torque", "duct_thrust")}
+        if not self.options["duct"]:
+            totals["duct_thrust"][:] = 0
+        return {**element_loads(blade, self.options["num_blades"], blade.pitch - alpha, speed, cl, cd), **totals}
+
+
+def _advance(blade: Elements) -> float:
+    return (blade.velocity / (blade.omega * blade.radius)).item()
+
+
+def _is_credible(blade: Elements, solution: Solution) -> bool:
+    """Whether the rotor takes at least the power that it delivers."""
+    return solution.torque * blade.omega.item() >= solution.thrust * blade.velocity.item()
+
+
+def _choose(formulation: str) -> list[str]:
+    # VRTX does not undo GRAD, which would go on running under the other's name. POT does.
+    return ["FORM", "POT", formulation, ""]
+
+
+def _reason(finished: Finished) -> str:
+    if finished.timed_out:
+        return f"{finished.describe()}, which the option 'timeout' sets"
+    if finished.returncode:
+        return f"{finished.describe()}, after printing {finished.last_line()!r}"
+    with finished.log.open("rb") as log:
+        return "no converged point" if b"XROTOR Version" in log.read(4096) else "the program is not XROTOR"

@@ -1,0 +1,123 @@
+"""Write XROTOR's input and read its results."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .elements import Elements
+from .parametric_polar import ParametricPolar
+
+# The results of one operating point take under 10 kB.
+_MAX_BYTES = 1 << 20
+# Fixed columns of the radial table, whose numbers can touch: cl, cd, Reynolds number and Mach number.
+_RADIAL_COLUMNS = (slice(23, 30), slice(32, 39), slice(40, 46), slice(47, 53))
+_RADIAL_HEADING = re.compile(r"^ +i +r/R .*?RE(?:x10\^(\d))? .*\n", re.MULTILINE)
+# XROTOR's figure of merit takes this for the root of 2 / pi.
+_MERIT_ROUNDING = 0.7979 / np.sqrt(2 / np.pi)
+
+
+class Solution(NamedTuple):
+    """A converged operating point, in SI units. A distribution is NaN where it overflowed its column."""
+
+    thrust: float
+    torque: float
+    duct_thrust: float
+    cl: np.ndarray
+    cd: np.ndarray
+    reynolds: np.ndarray
+    reynolds_unit: float
+    mach: np.ndarray
+
+
+def rotor_file(
+    blade: Elements, num_blades: int, polars: Mapping[float, ParametricPolar], exit_area_ratio: float | None
+) -> str:
+    """Return what LOAD reads, for one operating point. The stations are XROTOR's own, so it need not interpolate."""
+    radius, velocity = blade.radius.item(), blade.velocity.item()
+    hub = blade.hub.item() / radius
+    lines = [
+        "XROTOR VERSION:  7.55",
+        "rotor",
+        "! density, speed of sound, viscosity, altitude",
+        _numbers(blade.rho.item(), blade.speed_of_sound.item(), blade.mu.item(), 999),
+        "! radius, speed, advance ratio, rake",
+        _numbers(radius, velocity, velocity / (blade.omega.item() * radius), 0),
+        "! r/R of the hub, and of its wake",
+        _numbers(hub, hub),
+        "! sections",
+        str(len(polars)),
+    ]
+    for position, polar in polars.items():
+        lines += [
+            _numbers(position),
+            _numbers(polar.alpha_zero_lift, polar.lift_slope, polar.cl_max, polar.cl_min),
+            _numbers(polar.stall_slope, polar.stall_width, 0, polar.critical_mach),
+            _numbers(polar.cd_min, polar.cl_at_cd_min, polar.drag_curvature),
+            _numbers(polar.reynolds, polar.reynolds_exponent),
+        ]
+    stations = zip(blade.r[0] / radius, blade.chord[0] / radius, np.degrees(blade.pitch[0]), strict=True)
+    lines += [
+        "! wake follows the loading, duct, windmill",
+        f"T {'F' if exit_area_ratio is None else 'T'} F",
+        "! stations, blades; then r/R, c/R, pitch, nacelle flow",
+        f"{blade.r.size} {num_blades}",
+        *(_numbers(*station, 0) for station in stations),
+        "! exit area ratio",
+        _numbers(exit_area_ratio or 1),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _numbers(*values: float) -> str:
+    return " ".join(f"{value:.12g}" for value in values)
+
+
+def read_solution(report: Path, blade: Elements) -> Solution | None:
+    """Return what WRIT saved, or None unless that is a whole, converged solution at the operating point of `blade`."""
+    text, count = _read(report), blade.r.size
+    heading = _RADIAL_HEADING.search(text)
+    rows = text[heading.end() :].splitlines()[:count] if heading else []
+    if heading is None or "NOT CONVERGED" in text or len(rows) < count or len(rows[-1]) < _RADIAL_COLUMNS[-1].stop:
+        return None
+
+    def printed(label: str) -> float:
+        field = re.search(rf" {re.escape(label)} *:(.{{11}})", text)
+        return _number(field[1]) if field else float("nan")
+
+    radius, omega, velocity, rho = (each.item() for each in (blade.radius, blade.omega, blade.velocity, blade.rho))
+    if not abs(printed("adv") - velocity / (omega * radius)) < 1e-5:
+        return None
+    # Thrust and power print three digits. Each coefficient prints five decimals, so the largest says most.
+    diameter, revolutions = 2 * radius, omega / (2 * np.pi)
+    by_rotation, by_flight = rho * revolutions**2 * diameter**4, rho / 2 * velocity**2 * np.pi * radius**2
+    thrust = _finest((printed("Ct"), by_rotation), (printed("Tc"), by_flight))
+    power = _finest((printed("Cp"), by_rotation * revolutions * diameter), (printed("Pc"), by_flight * velocity))
+    if np.isnan(printed("Pc")) and min(printed("FOM"), printed("Ct")) > printed("Cp") > 0:
+        power = thrust * np.sqrt(thrust / (2 * rho * np.pi * radius**2)) * _MERIT_ROUNDING / printed("FOM")
+    if not np.isfinite(thrust + power):
+        return None
+    cl, cd, reynolds, mach = np.array([[_number(row[column]) for row in rows] for column in _RADIAL_COLUMNS])
+    unit = 10.0 ** int(heading[1] or 1)
+    return Solution(thrust, power / omega, printed("Tnacel(N)"), cl, cd, reynolds * unit, unit, mach)
+
+
+def _finest(*coefficients: tuple[float, float]) -> float:
+    """Return the product of the pair (value, scale) with the least scale, among those that did not overflow."""
+    usable = [(scale, value) for value, scale in coefficients if np.isfinite(value)]
+    return float(np.prod(min(usable))) if usable else float("nan")
+
+
+def _read(path: Path) -> str:
+    """Return a file's text; none if it is missing, or so large that XROTOR must have run amok."""
+    present = path.is_file() and path.stat().st_size <= _MAX_BYTES
+    return path.read_text(encoding="ascii", errors="replace") if present else ""
+
+
+def _number(field: str) -> float:
+    try:
+        return float(field)
+    except ValueError:  # asterisks, for an overflow
+        return float("nan")
