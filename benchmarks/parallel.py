@@ -40,6 +40,7 @@ class SleepingHartmann(om.ExplicitComponent):
         self.add_input("x", np.zeros(3))
         self.add_input("steps_down", 0.0)
         self.add_output("f")
+        self.declare_partials("f", "x", method="fd")
 
     def compute(self, inputs: dict, outputs: dict) -> None:
         x, steps = inputs["x"], inputs["steps_down"].item()
@@ -85,8 +86,8 @@ def main() -> None:
         times, costs, reached = zip(*(future.result() for future in futures), strict=True)
         means.append((statistics.geometric_mean(times), statistics.geometric_mean(costs)))
         print(
-            f"workers={workers}: {means[-1][0]:.1f} s, cost {means[-1][1]:.1f}, target reached {sum(reached)}/{len(reached)}"
-            f"; seconds by seed {[round(each) for each in times]}"
+            f"workers={workers}: {means[-1][0]:.1f} s, cost {means[-1][1]:.1f}, "
+            f"target reached {sum(reached)}/{len(reached)}; seconds by seed {[round(each) for each in times]}"
         )
     (time_1, cost_1), (time_n, cost_n) = means[0], means[-1]
     print(f"{time_1 / time_n:.2f} times sooner, at {cost_n / cost_1 - 1:+.0%} cost (geometric means)")

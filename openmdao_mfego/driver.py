@@ -10,7 +10,7 @@ from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.base import StudyDriver
 from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.formulation import Choices, Formulation
+from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe
@@ -61,7 +61,6 @@ class MFEGODriver(StudyDriver):
         self.opt_settings: dict[str, Any] = {}
         self._fidelities: list[Fidelity] = []
         self._data: list[ExistingData] = []
-        self._choices: dict[str, Choices] = {}
         self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
 

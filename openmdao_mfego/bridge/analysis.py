@@ -119,6 +119,9 @@ class Analyses:
                 model._outputs._abs_get_val(source, flat=True)[:] = np.nan
         self._write(x, responses)
 
+    def show_design(self, x: Floats) -> None:
+        write_all(self._formulation.design_slots, self._problem.model, x)
+
     def settle(self, x: Floats, fidelity: str, responses: Floats, state: State | None) -> None:
         """Leave the models at the final design, fit to be run again."""
         binding = self._bindings[fidelity]
@@ -141,9 +144,8 @@ class Analyses:
             _set_inputs(binding)
 
     def _write(self, x: Floats, responses: Floats) -> None:
-        model = self._problem.model
-        write_all(self._formulation.response_slots, model, responses)
-        write_all(self._formulation.design_slots, model, x)
+        write_all(self._formulation.response_slots, self._problem.model, responses)
+        self.show_design(x)
 
     def _prepare(self, binding: _Binding, x: Floats) -> None:
         model, name = binding.problem.model, binding.fidelity.source.name

@@ -1,10 +1,13 @@
 """The part of the driver that overrides OpenMDAO's private methods."""
 
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import openmdao.api as om
 from openmdao.core.driver import Driver, DriverResult, SaveOptResult
 
+from openmdao_mfego.bridge.formulation import Choices, slot_of
 from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.remote import Blueprints
@@ -17,6 +20,7 @@ class StudyDriver(Driver):
         super().__init__(**options)
         self._cases = CaseLog()
         self._blueprints = Blueprints()
+        self._choices: dict[str, Choices] = {}
 
     def _setup_comm(self, comm: Any) -> Any:
         # This is the driver's last sight of the model before setup, after which it cannot be pickled.
@@ -34,6 +38,16 @@ class StudyDriver(Driver):
 
     def _attached_problem(self) -> om.Problem:
         return self._problem()
+
+    def _get_voi_val(self, name: str, meta: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        # The base class refuses all but integers, which would end a finished run in its report. That report
+        # needs numbers, so a choice that is text shows as its position.
+        if name not in self._designvars_discrete or meta is not self._designvars[name]:
+            return super()._get_voi_val(name, meta, *args, **kwargs)
+        model, choices = self._problem().model, self._choices.get(name, ((),))[0]
+        has_text = any(isinstance(choice, str) for choice in choices)
+        values = replace(slot_of(model, name, meta), choices=choices if has_text else None).read(model)
+        return values.astype(int) if (values == np.round(values)).all() else values
 
     def _get_name(self) -> str:
         return "MFEGO"

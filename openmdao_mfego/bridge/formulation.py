@@ -28,11 +28,11 @@ class Formulation:
 
     def __init__(self, driver: Driver, problem: om.Problem, choices: Mapping[str, Choices]) -> None:
         model = problem.model
-        slots = [_slot(model, *item) for item in driver._designvars.items()]
+        slots = [slot_of(model, *item) for item in driver._designvars.items()]
         declared = _choices_by_slot(model, slots, choices)
         self.design_slots = [replace(s, choices=declared[s.name][0]) if s.name in declared else s for s in slots]
-        objective_slots = [_slot(model, *item) for item in driver._objs.items()]
-        constraint_slots = [_slot(model, *item) for item in driver._cons.items()]
+        objective_slots = [slot_of(model, *item) for item in driver._objs.items()]
+        constraint_slots = [slot_of(model, *item) for item in driver._cons.items()]
         self.response_slots = objective_slots + constraint_slots
 
         self.space = DesignSpace(
@@ -102,7 +102,7 @@ def _constraints(model: om.Group, slot: Slot, driver: Driver) -> Iterator[Constr
         yield Constraint(name, lower, upper, tolerance * max(1.0 / abs(scale), magnitude), scale, slot.units)
 
 
-def _slot(model: om.Group, name: str, meta: dict[str, Any]) -> Slot:
+def slot_of(model: om.Group, name: str, meta: dict[str, Any]) -> Slot:
     source = meta["source"]
     size, source_units = size_and_units(model, source)
     indices = np.arange(size)

@@ -76,9 +76,12 @@ class Optimisation:
         agenda = Agenda(self._study)
         try:
             while not self._interrupts.reason and (proposal := agenda.next()):
+                self._analyses.show_design(proposal.x)  # for debug_print
                 with self._cases.case(self._driver, proposal):
                     with self._interrupts.abandoning():
                         outcome = self._analyses.run(proposal.x, proposal.fidelity)
+                    if self._interrupts.reason and outcome.failure:
+                        break  # The signal may be what made it fail, so it stays pending.
                     evaluation = self._study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
                     self._note(evaluation, outcome)
                     self._show(evaluation, outcome.state)

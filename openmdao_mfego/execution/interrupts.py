@@ -1,5 +1,6 @@
 """Turn Ctrl-C and SIGTERM into a request to stop, acted on only where nothing can be lost."""
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ class Interrupts:
     def __init__(self) -> None:
         self.reason: str | None = None
         self._abandoning = False
+        self._pid = os.getpid()
         self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
@@ -41,6 +43,11 @@ class Interrupts:
             self._abandoning = False
 
     def _handle(self, number: int, _: object) -> None:
+        if os.getpid() != self._pid:
+            # A model or an executor has forked, and its child must answer to signals as it would have.
+            self.__exit__()
+            signal.raise_signal(number)
+            return
         first = self.reason is None
         self.reason = self.reason or _reason(number)
         if self._abandoning if first else number == signal.SIGINT:

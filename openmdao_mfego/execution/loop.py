@@ -37,7 +37,7 @@ class Agenda:
             source = sources.get(proposal.fidelity)
             if source is None or source.cost != proposal.cost or not study.space.contains(proposal.x):
                 study.withdraw(proposal)
-        while study.pending and study.overspent:
+        while study.pending and (study.overspent or study.target_reached(study.samples())):
             study.withdraw(study.pending[-1])
         self._unfinished = list(study.pending)
 
@@ -63,8 +63,11 @@ def run_in_pool(
                     continue  # The signal may be what ended it, so it stays pending.
                 if outcome.error is not None:
                     errors.append(outcome.error)
-                else:
+                    continue
+                try:
                     finished(study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds), outcome)
+                except Exception as error:  # a full disk, or a recorder's
+                    errors.append(error)
             if worth_asking and busy < pool.capacity and not (errors or interrupts.reason):
                 wait = 0.0
                 try:
@@ -82,4 +85,6 @@ def run_in_pool(
     finally:
         pool.close()
     if errors:
+        for later in errors[1:]:
+            errors[0].add_note(f"After that: {later!r}")
         raise errors[0]

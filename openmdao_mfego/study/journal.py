@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from openmdao_mfego.study.differences import differences
 from openmdao_mfego.study.existing import without_repeats
-from openmdao_mfego.study.journal_file import JournalError, JournalFile, Record
+from openmdao_mfego.study.journal_file import MAX_JOURNAL_BYTES, JournalError, JournalFile, Record, as_json
 from openmdao_mfego.study.journal_records import (
     evaluation_record,
     evaluations_in,
@@ -56,7 +56,10 @@ class Journal:
 
     def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None:
         # A strategy changes its state only while it proposes, so this is also its state after the run.
-        self._append("proposal", {**proposal_record(proposal), "strategy": {"basis": self._basis, "state": state}})
+        # Results come first for the room in a file. As text, the state may hold what strict JSON cannot.
+        roomy = self._file.size < MAX_JOURNAL_BYTES // 2
+        strategy = {"basis": self._basis, "state": as_json(state)} if roomy else {}
+        self._append("proposal", {**proposal_record(proposal), "strategy": strategy})
 
     def evaluated(self, evaluation: Evaluation) -> None:
         record = evaluation_record(evaluation, self._study.goals)
@@ -91,10 +94,10 @@ class Journal:
         described = study_record(study, conditions)
         rows = _plain([evaluation_record(row, study.goals) for row in data])
         basis = [[described[key] for key in ("variables", "objectives", "constraints", "sources")], rows]
-        self._basis = zlib.crc32(json.dumps(_plain(basis)).encode())
+        self._basis = zlib.crc32(as_json(basis).encode())
         strategy = (latest(records, "proposal") or {}).get("strategy", {})
         if strategy.get("basis") == self._basis:
-            study.strategy.state = strategy["state"]
+            study.strategy.state = json.loads(strategy["state"])
         self._append("study", described)
         if rows != (latest(records, "data") or {"rows": []})["rows"]:
             self._append("data", {"rows": rows})
@@ -110,4 +113,4 @@ class Journal:
 
 def _plain(data: Any) -> Any:
     """`data` as it will be read back."""
-    return json.loads(json.dumps(data, default=lambda value: value.tolist()))
+    return json.loads(as_json(data))

@@ -87,8 +87,13 @@ def _header(records: int) -> bytes:
     return _OPENING + b"%10d}\n" % records
 
 
+def as_json(data: Any) -> str:
+    """NumPy's scalars and arrays are written as plain ones."""
+    return json.dumps(data, default=lambda value: value.tolist())
+
+
 def _line(record: Record) -> bytes:
-    return json.dumps(record, default=lambda value: value.tolist()).encode() + b"\n"
+    return as_json(record).encode() + b"\n"
 
 
 class JournalFile:
@@ -103,6 +108,10 @@ class JournalFile:
             self.close()
             raise
         self._count = len(self.records)
+
+    @property
+    def size(self) -> int:
+        return 0 if self._file.closed else os.fstat(self._file.fileno()).st_size
 
     def append(self, record: Record) -> None:
         """Returns once the record is on the disk."""

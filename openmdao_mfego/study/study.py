@@ -143,6 +143,10 @@ class Study:
     def overspent(self) -> bool:
         return self.remaining < -_ROUNDING * self.budget
 
+    def target_reached(self, samples: Samples) -> bool:
+        target = self.limits.target
+        return target is not None and bool((samples.y[samples.verified, 0] <= target * self.goals.scale[0]).any())
+
     def samples(self) -> Samples:
         history, waiting = self.history, len(self.pending)
         designs = self._designs()
@@ -190,7 +194,7 @@ class Study:
 
     def _limit_reached(self, samples: Samples) -> str | None:
         target, most_runs = self.limits.target, self.limits.reference_runs
-        if target is not None and (samples.y[samples.verified, 0] <= target * self.goals.scale[0]).any():
+        if self.target_reached(samples):
             return f"the target of {target:g} is reached"
         if not samples.allowed.any():
             return f"the budget of {self.budget:g} allows no further run of '{self.reference.name}'"

@@ -1,6 +1,8 @@
 """Results at hand, whatever file they came from: named columns in, arrays out."""
 
 import re
+import unicodedata
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -43,7 +45,7 @@ class Field:
 
 def spelling(name: str) -> str:
     """What is left of a name once letter case and spaces are set aside."""
-    return "".join(name.casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def stem(name: str) -> str:
@@ -82,9 +84,14 @@ class Table:
         known = sorted({*self.declared, *(self.fidelities or ())})
         if self.fidelities is None or known in ([], [SOLE_SOURCE]):
             return self
-        matches = [name] if name in known else [each for each in known if spelling(each) == spelling(name)]
+        # Labels that were typed may vary in spelling; those that were declared are exact.
+        matches = [name] if name in self.declared else [each for each in known if spelling(each) == spelling(name)]
         if not matches:
             raise ValueError(f"{self.origin} holds runs of {known}, and none of '{name}'. Choose with fidelity=.")
+        for place, label in zip(self.places, self.fidelities, strict=True):
+            if label not in matches and spelling(label).rstrip(".,;:") in ("", spelling(name)):
+                warnings.warn(f"{self.origin}, {place}: rows with the fidelity {label!r} are left out.", stacklevel=1)
+                break
         rows = [row for row, each in enumerate(self.fidelities) if each in matches]
         return replace(
             self,

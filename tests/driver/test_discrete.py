@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import openmdao.api as om
 import pytest
 from models import solve
+from openmdao.visualization.opt_report.opt_report import opt_report
 
 from openmdao_mfego import MFEGODriver
 
@@ -113,3 +116,19 @@ def test_choices_that_are_missing_or_misplaced():
     prob.driver.set_choices("x", [0.1, 0.2])
     with pytest.raises(ValueError, match=r"discrete design variables are \['n', 'skin'\]"):
         solve(prob)
+
+
+def test_openmdao_reports_and_debug_print_take_every_kind(capsys):
+    discretes = {"skin": "steel", "gauge": 0.8, "on": True, "n": 2, "plies": np.array([0, 9, 0])}
+    prob = parts(lambda skin, **_: PENALTY[skin], discretes, budget=4, debug_print=["desvars"])
+    for name in ("skin", "gauge", "on"):
+        prob.model.add_design_var(name)
+    prob.model.add_design_var("n", lower=1, upper=3)
+    prob.model.add_design_var("plies", indices=[0, 2], lower=0, upper=[4, 3])
+    prob.driver.set_choices("skin", list(PENALTY))
+    prob.driver.set_choices("gauge", [0.8, 1.6])
+    solve(prob)
+    shown = re.findall(r"'skin': '(\w+)'", capsys.readouterr().out)
+    assert shown == [run.design["skin"] for run in prob.driver.history]
+    opt_report(prob)
+    assert "plies" in (prob.get_reports_dir() / "opt_report.html").read_text()

@@ -65,7 +65,7 @@ def test_an_earlier_study_is_read_back_for_each_fidelity(form):
     assert [(r.fidelity, r.design, r.failure) for r in given] == [(r.fidelity, r.design, r.failure) for r in expected]
     np.testing.assert_array_equal([run.f for run in given], [run.f for run in expected])
     prob.driver.add_data("tunnel", data)
-    with pytest.raises(ValueError, match="none of 'tunnel'. Choose with fidelity="):
+    with pytest.raises(ValueError, match=r"none of 'tunnel'\. Choose with fidelity="):
         prob.run_driver()
 
 

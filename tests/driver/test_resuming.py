@@ -182,3 +182,27 @@ def test_sigkill_at_20_seeded_moments_loses_no_finished_evaluation():
     solve(resumed)
     assert len(stored) >= 10
     assert path(resumed.driver.history) == path(straight.driver.history)
+
+
+def test_a_run_that_the_signal_made_fail_is_not_held_against_its_design():
+    def function(x, level):
+        try:
+            signal.raise_signal(signal.SIGTERM)
+        except KeyboardInterrupt:
+            raise om.AnalysisError("the solver was killed") from None
+
+    assert "SIGTERM" in solve(problem(function, journal=JOURNAL)).message
+    stored = read_journal(JOURNAL)
+    assert (len(stored.history), len(stored.pending)) == (0, 1)
+
+
+@forks
+def test_a_process_that_the_model_forks_can_still_be_terminated():
+    def function(x, level):
+        child = multiprocessing.get_context("fork").Process(target=signal.raise_signal, args=(signal.SIGTERM,))
+        child.start()
+        child.join()
+        return child.exitcode
+
+    assert solve(prob := problem(function, budget=3)).cost == 3
+    assert (prob.driver.history.f == -signal.SIGTERM).all()

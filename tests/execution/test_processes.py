@@ -161,3 +161,15 @@ def test_a_model_factory_serves_without_fork(monkeypatch):
     solve(prob)
     assert not prob.model.function.calls
     assert prob.driver.history.f[:, 0].tolist() == [bowl(x) for x in prob.driver.history.x]
+
+
+def test_a_recorder_that_breaks_loses_no_run_under_way():
+    class Broken(om.SqliteRecorder):
+        def record_iteration_driver(self, *_):
+            raise OSError("the recorder broke")
+
+    prob = problem(at_start(lambda: wait_for(lambda: stored() == 1)), workers=2, journal="run.jsonl")
+    prob.driver.add_recorder(Broken("cases.sql"))
+    with pytest.raises(OSError, match="the recorder broke"):
+        solve(prob)
+    assert stored() == 2

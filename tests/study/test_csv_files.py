@@ -80,3 +80,10 @@ def test_text_stays_text_and_reads_back(tmp_path):
     assert "\n'=1+1,-0.03" in written
     values = read(tmp_path, written, [Field("kind", choices=choices), Field("drag")])
     assert values.tolist() == [[position, -0.1 / 3] for position in range(5)]
+
+
+def test_typed_fidelity_labels_match_in_any_case_and_doubtful_ones_are_named(tmp_path):
+    (tmp_path / "data.csv").write_text("drag,Fidelity\n1,fine\n2,Fine \n3,coarse\n4,\n")
+    with pytest.warns(UserWarning, match="line 5: rows with the fidelity '' are left out"):
+        table = CsvFile(tmp_path / "data.csv").table([Field("drag")]).of_fidelity("fine")
+    assert table.read(Field("drag")).tolist() == [[1], [2]]
