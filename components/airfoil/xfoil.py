@@ -21,32 +21,37 @@ _REMEDY = (
 )
 _OUTLINE_FILE = "airfoil.dat"
 # The smallest builds hold 280 nodes.
-_MAX_PANELS = 280
+_MIN_PANELS, _MAX_PANELS = 60, 280
 _APPROACH_ITERATIONS = 20
 # Once its numbers have overflowed, XFOIL often loops for ever.
 _OVERFLOW = re.compile(rb"NaN|Infinity|CD =\*")
 
 
 class _Attempt(NamedTuple):
-    """A way to start the solution: a change to the panel count, and points to pass through."""
+    """A way to start the solution: other panels, or fractions of the target to pass through."""
 
     extra_panels: int
+    bunching: float = 1.0
     approach: tuple[float, ...] = ()
 
 
 # Whether Newton's method converges from cold depends on the panelling almost by chance.
+# Bunching the panels where the surface curves rescues sharp noses.
 # Approaching from a lower angle or lift helps near stall but fails more often elsewhere, so it is late.
+_RAMP = (0.5, 0.7, 0.8, 0.9, 0.95)
 _ATTEMPTS = (
     _Attempt(0),
     _Attempt(-20),
     _Attempt(40),
+    _Attempt(40, bunching=2.0),
     _Attempt(20),
-    _Attempt(0, (0.5, 0.7, 0.8, 0.9, 0.95)),
+    _Attempt(80, bunching=1.5),
+    _Attempt(0, bunching=2.0),
+    _Attempt(-60),
+    _Attempt(0, approach=_RAMP),
     _Attempt(-10),
     _Attempt(10),
-    _Attempt(20, (1.3, 1.15)),
-    _Attempt(-40),
-    _Attempt(60, (0.5, 0.7, 0.8, 0.9, 0.95)),
+    _Attempt(60, approach=_RAMP),
 )
 
 
@@ -76,7 +81,7 @@ class XfoilComp(AirfoilSolver):
             desc="x/c at which transition is forced: one value, or (upper, lower). 1 leaves it free.",
         )
         declare("ncrit", 9.0, types=number, lower=0, desc="Amplification exponent at free transition.")
-        declare("num_panels", 160, types=int, lower=60, upper=_MAX_PANELS, desc="Nodes that XFOIL lays.")
+        declare("num_panels", 160, types=int, lower=_MIN_PANELS, upper=_MAX_PANELS, desc="Nodes that XFOIL lays.")
         declare("max_iterations", 60, types=int, lower=1, desc="Newton iterations for one solution.")
         declare(
             "retries",
@@ -143,7 +148,7 @@ class XfoilComp(AirfoilSolver):
 
     def _script(self, index: int, target: float, reynolds: float, mach: float) -> str:
         attempt = _ATTEMPTS[index]
-        panels = min(self.options["num_panels"] + attempt.extra_panels, _MAX_PANELS)
+        panels = np.clip(self.options["num_panels"] + attempt.extra_panels, _MIN_PANELS, _MAX_PANELS)
         solve = "ALFA" if self.options["given"] == "alpha" else "CL"
         iterations = self.options["max_iterations"]
         upper, lower = self._transition()
@@ -151,7 +156,7 @@ class XfoilComp(AirfoilSolver):
         commands = [
             *("PLOP", "G F", ""),
             f"LOAD {_OUTLINE_FILE}",
-            *("PPAR", f"N {panels}", "", "", "PANE"),
+            *("PPAR", f"N {panels}", f"P {attempt.bunching}", "", "", "PANE"),
             *("OPER", f"VISC {reynolds:.16e}", f"MACH {mach:.16e}"),
             *("VPAR", f"N {self.options['ncrit']:.8f}", f"XTR {upper:.8f} {lower:.8f}", ""),
             f"ITER {min(iterations, _APPROACH_ITERATIONS)}",
