@@ -2,9 +2,17 @@
 
 from .aeroelastic.aeroelastic_airfoil import AeroelasticAirfoil
 from .aeroelastic.torsion_spring import TorsionSpringComp
+from .airfoil.cst_fit import fit_cst
+from .airfoil.curve import repanel
+from .airfoil.edges import EdgeComp
+from .airfoil.files import read_airfoil, write_airfoil
+from .airfoil.flap import FlapComp
+from .airfoil.modal import ModalShapeComp
 from .airfoil.panel import PanelComp
+from .airfoil.sections import mh114, naca5
 from .airfoil.shapes import CSTComp, NACA4Comp, RBFShapeComp, naca4
 from .airfoil.thickness import ThicknessComp
+from .airfoil.thickness_scaling import ThicknessScalingComp
 from .airfoil.thin_airfoil import ThinAirfoilComp
 from .airfoil.xfoil import XfoilComp
 from .fidelity_switch import FidelitySwitch
@@ -16,27 +24,41 @@ from .rotor.table_polar import TablePolar
 from .rotor.trim import TrimmedRotor
 from .rotor.xfoil_polar import xfoil_polar
 from .rotor.xrotor import XrotorComp
+from .su2.airfoil_comp import SU2AirfoilComp
+from .su2.su2_comp import SU2Comp
 
 __all__ = [
     "AeroelasticAirfoil",
     "BEMTComp",
     "CSTComp",
+    "EdgeComp",
     "FidelitySwitch",
+    "FlapComp",
     "ModalBladeComp",
+    "ModalShapeComp",
     "NACA4Comp",
     "PanelComp",
     "ParametricPolar",
     "RBFShapeComp",
+    "SU2AirfoilComp",
+    "SU2Comp",
     "TablePolar",
     "ThicknessComp",
+    "ThicknessScalingComp",
     "ThinAirfoilComp",
     "TipTwistBladeComp",
     "TorsionSpringComp",
     "TrimmedRotor",
     "XfoilComp",
     "XrotorComp",
+    "fit_cst",
+    "mh114",
     "naca4",
+    "naca5",
+    "read_airfoil",
     "read_blade",
     "read_polar",
+    "repanel",
+    "write_airfoil",
     "xfoil_polar",
 ]

@@ -3,9 +3,12 @@
 import numpy as np
 from openmdao.api import AnalysisError
 
+from .polygons import crosses_itself
+
 # Fractions of the chord.
 _SAME_POINT = 1e-10
 _CROSSING_TOLERANCE = 1e-5
+_LOOP_TOLERANCE = 2e-5
 
 
 def unit_outline(coords: np.ndarray) -> np.ndarray:
@@ -13,6 +16,14 @@ def unit_outline(coords: np.ndarray) -> np.ndarray:
 
     The outline is moved and scaled but not rotated, so that x runs from 0 to a trailing edge at (1, 0).
     """
+    points = ordered_outline(coords)
+    tail = (points[0] + points[-1]) / 2
+    nose_x = points[np.argmin(points.real[:, 0]), 0]
+    return (points - np.array([nose_x, tail[1]])) / (tail[0] - nose_x)
+
+
+def ordered_outline(coords: np.ndarray) -> np.ndarray:
+    """Return the (n, 2) `coords` in Selig order and without repeated points, where they are."""
     if not np.isfinite(coords).all():
         raise AnalysisError("coords holds NaN or infinity.")
     extent = np.ptp(coords.real[:, 0])
@@ -27,11 +38,7 @@ def unit_outline(coords: np.ndarray) -> np.ndarray:
             "coords must start at the trailing edge, run round the nose and end at the trailing edge, "
             "with the nose at the least x."
         )
-    if x @ np.roll(y, -1) < y @ np.roll(x, -1):
-        points = points[::-1]
-    tail = (points[0] + points[-1]) / 2
-    nose_x = points[np.argmin(points.real[:, 0]), 0]
-    return (points - np.array([nose_x, tail[1]])) / (tail[0] - nose_x)
+    return points[::-1] if x @ np.roll(y, -1) < y @ np.roll(x, -1) else points
 
 
 def _without_closing_point(points: np.ndarray) -> np.ndarray:
@@ -54,7 +61,7 @@ def _interpolate(surface: np.ndarray, stations: np.ndarray) -> np.ndarray:
     reach = np.maximum.accumulate(surface.real[:, 0])
     x, y = surface[np.r_[True, np.diff(reach) > 0]].T
     slope = np.gradient(y) / np.gradient(x)
-    i = np.clip(np.searchsorted(x.real, stations) - 1, 0, len(x) - 2)
+    i = np.clip(np.searchsorted(x.real, stations.real) - 1, 0, len(x) - 2)
     width = x[i + 1] - x[i]
     t = (stations - x[i]) / width
     rise = y[i + 1] - y[i]
@@ -85,3 +92,5 @@ def refuse_crossed(outline: np.ndarray) -> None:
     thickness = thickness_at(outline.real, stations)
     if thickness.min() < -_CROSSING_TOLERANCE:
         raise AnalysisError(f"The upper and lower surfaces cross near x/c = {stations[thickness.argmin()]:.2f}.")
+    if crosses_itself(outline.real @ [1, 1j], _LOOP_TOLERANCE):
+        raise AnalysisError("The outline crosses itself, close to an edge or in a loop.")

@@ -4,20 +4,23 @@ from typing import Any
 
 import numpy as np
 from openmdao.api import AnalysisError
-from openmdao.utils import cs_safe
 
+from .curve import with_sharp_tail
+from .elements import MultiElementSolver
 from .shapes import COMPLEX_STEP
-from .solver import AirfoilSolver, turbulent_friction
+from .sheets import base_influence, direction, vortex_influence
+from .solver import turbulent_friction
 
 # A narrower trailing-edge gap, in chords, is closed.
 _SHARP_GAP = 1e-5
 
 
-class PanelComp(AirfoilSolver):
+class PanelComp(MultiElementSolver):
     """Potential flow about the outline, with the Prandtl-Glauert correction. It never stalls.
 
     The points of `coords` are the panel ends, so bunch them at both edges. `cd` is an estimate:
     Truckenbrodt's quadrature of the surface speed for a turbulent, attached boundary layer.
+    With several elements, blunt trailing edges are closed.
 
     References
     ----------
@@ -27,102 +30,82 @@ class PanelComp(AirfoilSolver):
 
     def setup(self) -> None:
         super().setup()
-        self._solved: tuple[np.ndarray, np.ndarray] | None = None
+        self._solved: tuple[list[bytes], list[np.ndarray]] | None = None
 
     def setup_partials(self) -> None:
-        self.declare_partials(["cl", "cm"], ["coords", "alpha", "mach"], **COMPLEX_STEP)
-        self.declare_partials("cd", ["coords", "alpha", "reynolds"], **COMPLEX_STEP)
+        outlines = self._outline_names().values()
+        self.declare_partials(["cl", "cm"], [*outlines, "alpha", "mach"], **COMPLEX_STEP)
+        self.declare_partials("cd", [*outlines, "alpha", "reynolds"], **COMPLEX_STEP)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        nodes = self._checked_outline(inputs)
-        if np.hypot(*(nodes[0] - nodes[-1]).real) < _SHARP_GAP:
-            nodes[[0, -1]] = 1.0, 0.0
-        alpha = inputs["alpha"][0] * np.pi / 180
-        stream = np.array([np.cos(alpha), np.sin(alpha)])
-        lift, moment, friction_length = _integrate(nodes, self._unit_flows(nodes) @ stream, stream)
+        elements = _panel_ends(list(self._checked_elements(inputs).values()))
+        lift, moment, friction_length = _loads(elements, self._unit_flows(elements), inputs["alpha"][0])
         beta = np.sqrt(1 - inputs["mach"] ** 2)
         outputs["cl"] = lift / beta
         outputs["cm"] = moment / beta
         outputs["cd"] = turbulent_friction(inputs["reynolds"]) * friction_length
 
-    def _unit_flows(self, nodes: np.ndarray) -> np.ndarray:
+    def _unit_flows(self, elements: list[np.ndarray]) -> list[np.ndarray]:
         """Solve once for each shape: a coupled solver changes only the angle."""
-        solved = self._solved
-        if solved is None or solved[0].dtype != nodes.dtype or not np.array_equal(solved[0], nodes):
-            solved = self._solved = nodes, _solve_vorticity(nodes)
-        return solved[1]
+        shape = [nodes.tobytes() for nodes in elements]
+        if self._solved is None or self._solved[0] != shape:
+            self._solved = shape, _solve_vorticity(elements)
+        return self._solved[1]
 
 
-def _solve_vorticity(nodes: np.ndarray) -> np.ndarray:
-    """Return the (n, 2) clockwise surface speed in unit streams along x and along y.
+def potential_lift(outlines: list[np.ndarray], alpha: float) -> float:
+    """Return the lift coefficient of checked outlines in incompressible flow, at `alpha` degrees."""
+    elements = _panel_ends(outlines)
+    return _loads(elements, _solve_vorticity(elements), alpha)[0]
 
-    The unknowns are the vorticity at each node and the stream function's value on the surface.
+
+def _panel_ends(outlines: list[np.ndarray]) -> list[np.ndarray]:
+    if len(outlines) > 1:
+        # The sheet that leaves a blunt edge could cut through the element behind.
+        return [with_sharp_tail(outline) for outline in outlines]
+    nodes = outlines[0].copy()
+    if np.hypot(*(nodes[0] - nodes[-1]).real) < _SHARP_GAP:
+        nodes[[0, -1]] = 1.0, 0.0
+    return [nodes]
+
+
+def _loads(elements: list[np.ndarray], unit_flows: list[np.ndarray], alpha: Any) -> np.ndarray:
+    stream = np.array([np.cos(alpha * np.pi / 180), np.sin(alpha * np.pi / 180)])
+    each = [_integrate(nodes, flow @ stream, stream) for nodes, flow in zip(elements, unit_flows, strict=True)]
+    return np.sum(each, axis=0)
+
+
+def _solve_vorticity(elements: list[np.ndarray]) -> list[np.ndarray]:
+    """Return for each element the (n, 2) clockwise surface speed in unit streams along x and along y.
+
+    The unknowns are the vorticity at each node and the stream function's value on each surface.
     """
-    n = len(nodes)
-    matrix = np.zeros((n + 1, n + 1), nodes.dtype)
-    uniform, rising = _vortex_influence(nodes, nodes[:-1], nodes[1:])
-    matrix[:n, : n - 1] = uniform - rising
-    matrix[:n, 1:n] += rising
-    matrix[:n, n] = -1
-    matrix[n, [0, n - 1]] = 1  # Kutta condition
-    streams = np.zeros((n + 1, 2), nodes.dtype)
-    streams[:n] = nodes[:, ::-1] * [-1, 1]
-    if (nodes[0] == nodes[-1]).all():
-        # Both ends give the same equation, so one is replaced by extrapolating the speed to the edge.
-        matrix[n - 1], streams[n - 1] = 0, 0
-        matrix[n - 1, :3] += [1, -2, 1]
-        matrix[n - 1, n - 3 : n] -= [1, -2, 1]
-    else:
-        base = _base_influence(nodes) / 2
-        matrix[:n, 0] += base
-        matrix[:n, n - 1] -= base
+    points = np.vstack(elements)
+    n, size = len(points), len(points) + len(elements)
+    starts = np.cumsum([0, *map(len, elements)])
+    matrix, streams = np.zeros((size, size), points.dtype), np.zeros((size, 2), points.dtype)
+    streams[:n] = points[:, ::-1] * [-1, 1]
+    for index, nodes in enumerate(elements):
+        first, last = starts[index], starts[index + 1] - 1
+        uniform, rising = vortex_influence(points, nodes[:-1], nodes[1:])
+        matrix[:n, first:last] = uniform - rising
+        matrix[:n, first + 1 : last + 1] += rising
+        matrix[first : last + 1, n + index] = -1
+        matrix[n + index, [first, last]] = 1  # Kutta condition
+    for nodes, first, last in zip(elements, starts, starts[1:] - 1, strict=False):
+        if (nodes[0] == nodes[-1]).all():
+            # Both ends give the same equation, so one is replaced by extrapolating the speed to the edge.
+            matrix[last], streams[last] = 0, 0
+            matrix[last, first : first + 3] += [1, -2, 1]
+            matrix[last, last - 2 : last + 1] -= [1, -2, 1]
+        else:
+            base = base_influence(nodes) / 2
+            matrix[first : last + 1, first] += base
+            matrix[first : last + 1, last] -= base
     try:
-        return np.linalg.solve(matrix, streams)[:n]
+        return np.split(np.linalg.solve(matrix, streams)[:n], starts[1:-1])
     except np.linalg.LinAlgError:
         raise AnalysisError("The panel method needs an outline with thickness.") from None
-
-
-def _direction(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    length = np.sqrt((vectors**2).sum(axis=-1))
-    return vectors / length[..., None], length
-
-
-def _panel_frame(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return, as (points, panels) arrays, the distance along each panel from both its ends, the
-    distance to its left, and the logarithm of the distance to both ends (0 at the end itself)."""
-    tangent, length = _direction(ends - starts)
-    dx, dy = points[:, :1] - starts[:, 0], points[:, 1:] - starts[:, 1]
-    along = dx * tangent[:, 0] + dy * tangent[:, 1]
-    left = dy * tangent[:, 0] - dx * tangent[:, 1]
-    squares = dx**2 + dy**2, (points[:, :1] - ends[:, 0]) ** 2 + (points[:, 1:] - ends[:, 1]) ** 2
-    logs = (np.log(np.where(square.real > 0, square, 1)) / 2 for square in squares)
-    return along, along - length, left, *logs
-
-
-def _angle(y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    # At a panel's own end the angle is undefined, and is multiplied by zero.
-    return cs_safe.arctan2(y, np.where(np.hypot(x.real, y.real) < 1e-30, 1, x))
-
-
-def _vortex_influence(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the stream function of unit vorticity, and of vorticity that rises from 0 to 1."""
-    x1, x2, y, log1, log2 = _panel_frame(points, starts, ends)
-    length = x1 - x2
-    uniform = x1 * log1 - x2 * log2 - length + y * _angle(y * length, x1 * x2 + y**2)
-    rising = x1 * uniform + ((x2**2 + y**2) * (log2 - 0.5) - (x1**2 + y**2) * (log1 - 0.5)) / 2
-    return uniform / (2 * np.pi), rising / (2 * np.pi * length)
-
-
-def _base_influence(nodes: np.ndarray) -> np.ndarray:
-    """Return the stream function of a panel across a blunt edge, which flow leaves at unit speed."""
-    across, _ = _direction(nodes[0] - nodes[-1])
-    leaving, _ = _direction(_direction(nodes[[0, -1]] - nodes[[1, -2]])[0].sum(axis=0))
-    vortex, _ = _vortex_influence(nodes, nodes[-1:], nodes[:1])
-    x1, x2, y, log1, log2 = _panel_frame(nodes, nodes[-1:], nodes[:1])
-    # The angles are measured so that their branch cut lies in the wake.
-    source = (x1 * _angle(-x1, y) - x2 * _angle(-x2, y) + y * (log1 - log2)) / (2 * np.pi)
-    outflow = leaving[0] * across[1] - leaving[1] * across[0]
-    return (outflow * source - (leaving @ across) * vortex)[:, 0]
 
 
 def _integrate(nodes: np.ndarray, speed: np.ndarray, stream: np.ndarray) -> tuple[Any, Any, Any]:
@@ -135,6 +118,6 @@ def _integrate(nodes: np.ndarray, speed: np.ndarray, stream: np.ndarray) -> tupl
     arm_along_step = ((nodes - [0.25, 0]) * step).sum(axis=1) + fraction * (step**2).sum(axis=1)
     lift = weight @ pressure @ (step @ stream)
     moment = -(weight @ (pressure * arm_along_step)).sum()
-    _, length = _direction(step[:-1])
+    _, length = direction(step[:-1])
     sides = (np.where(side.real > 0, side, 0) for side in (samples[:, :-1], -samples[:, :-1]))
     return lift, moment, sum((weight @ side**3.5 @ length) ** 0.8 for side in sides)

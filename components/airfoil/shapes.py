@@ -23,18 +23,23 @@ def declare_num_points(options: om.OptionsDictionary) -> None:
     )
 
 
-def _cosine_stations(num_points: int) -> tuple[np.ndarray, np.ndarray]:
+def cosine_stations(num_points: int) -> tuple[np.ndarray, np.ndarray]:
     """Return x in Selig order, bunched at both edges, and the side: 1 above, -1 below."""
     around = np.arange(num_points - 1, -num_points, -2) / (num_points - 1)
     return np.sin(np.pi / 2 * around) ** 2, np.where(around >= 0, 1.0, -1.0)
 
 
 def _naca4_outline(camber: Any, position: Any, thickness: Any, num_points: int) -> np.ndarray:
-    x, side = _cosine_stations(num_points)
-    half = 5 * thickness * (0.2969 * np.sqrt(x) + np.polyval([-0.1015, 0.2843, -0.3516, -0.1260, 0], x))
+    x, side = cosine_stations(num_points)
     run = np.where(x < np.real(position), position, 1 - position)
     mean = camber * (1 - ((x - position) / run) ** 2)
-    angle = np.arctan(2 * camber * (position - x) / run**2)
+    return with_naca_thickness(x, side, mean, 2 * camber * (position - x) / run**2, thickness)
+
+
+def with_naca_thickness(x: np.ndarray, side: np.ndarray, mean: Any, slope: Any, thickness: Any) -> np.ndarray:
+    """Lay the thickness of the 4- and 5-digit sections at right angles to a mean line."""
+    half = 5 * thickness * (0.2969 * np.sqrt(x) + np.polyval([-0.1015, 0.2843, -0.3516, -0.1260, 0], x))
+    angle = np.arctan(slope)
     return np.column_stack([x - side * half * np.sin(angle), mean + side * half * np.cos(angle)])
 
 
@@ -76,6 +81,12 @@ class NACA4Comp(om.ExplicitComponent):
         )
 
 
+def cst_modes(x: np.ndarray, count: int) -> np.ndarray:
+    """Return the (len(x), count) heights that each of a surface's weights adds."""
+    k, column = np.arange(count), x[:, None]
+    return np.sqrt(column) * (1 - column) * comb(count - 1, k) * column**k * (1 - column) ** (count - 1 - k)
+
+
 class CSTComp(om.ExplicitComponent):
     """An airfoil by class-shape transformation, with a round nose and a pointed tail.
 
@@ -93,15 +104,13 @@ class CSTComp(om.ExplicitComponent):
             self.options.declare(f"num_{side}", 3, types=int, lower=1, desc=f"Number of {side} weights.")
 
     def setup(self) -> None:
-        x, side = _cosine_stations(self.options["num_points"])
+        x, side = cosine_stations(self.options["num_points"])
         self._x = x
         self._modes = {"te_thickness": (side * x / 2)[:, None]}
         for name, sign in (("upper", 1), ("lower", -1)):
-            degree = self.options[f"num_{name}"] - 1
-            k, column = np.arange(degree + 1), x[:, None]
-            bernstein = comb(degree, k) * column**k * (1 - column) ** (degree - k)
-            self._modes[name] = (np.sqrt(x) * (1 - x) * (side == sign))[:, None] * bernstein
-            self.add_input(name, np.full(degree + 1, 0.15 * sign), desc=f"Weights of the {name} surface")
+            count = self.options[f"num_{name}"]
+            self._modes[name] = cst_modes(x, count) * (side == sign)[:, None]
+            self.add_input(name, np.full(count, 0.15 * sign), desc=f"Weights of the {name} surface")
         self.add_input("te_thickness", 0.0, desc="Gap at the trailing edge, in chords")
         self.add_output("coords", shape=(len(x), 2), desc="Outline in Selig order")
         for name, modes in self._modes.items():

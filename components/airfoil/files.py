@@ -1,0 +1,78 @@
+"""Read and write airfoil coordinate files."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from openmdao.api import AnalysisError
+
+from openmdao_mfego.study.text import decode
+
+from .coordinate_text import read_blocks
+from .curve import repanel
+from .point_order import selig_order, split_elements
+
+SIZE_LIMIT = 4 << 20
+# In chords. An outline with an edge this close to the x axis was drawn on it.
+_ON_AXIS = 0.05
+
+
+def read_airfoil(
+    path: str | os.PathLike[str], num_points: int | None = None, *, element: int | None = None, normalize: bool = True
+) -> np.ndarray:
+    """Return the (n, 2) outline in a coordinate file, in Selig order, with x from 0 to 1.
+
+    The outline is never rotated. A file of more than 4 MiB, or without one whole outline, is a ValueError.
+
+    Parameters
+    ----------
+    path
+        A text file in Selig, Lednicer, MSES, CSV or table form.
+    num_points
+        Lay this many points along a spline, bunched at both edges. By default the file's own are kept.
+    element
+        Which of several outlines in the file to read, counted from 0.
+    normalize
+        False keeps the file's size and position, as a flap needs.
+    """
+    with Path(path).open("rb") as file:
+        data = file.read(SIZE_LIMIT + 1)
+    try:
+        if len(data) > SIZE_LIMIT:
+            raise ValueError(f"it is larger than the limit of {SIZE_LIMIT >> 20} MiB.")
+        points = selig_order(_chosen(split_elements(read_blocks(decode(data))), element))
+    except (ValueError, AnalysisError) as error:
+        raise ValueError(f"Cannot read an airfoil from '{os.fspath(path)}': {error}") from None
+    if num_points is not None:
+        points = repanel(points, num_points)
+    return _at_unit_chord(points) if normalize else points
+
+
+def _chosen(elements: list[np.ndarray], element: int | None) -> np.ndarray:
+    count = len(elements)
+    if element is None and count > 1:
+        raise ValueError(f"it holds {count} elements, not one outline. Choose one with element=0 to {count - 1}.")
+    if element is not None and not 0 <= element < count:
+        raise ValueError(f"it has no element {element}, only {count}, counted from 0.")
+    return elements[element or 0]
+
+
+def _at_unit_chord(points: np.ndarray) -> np.ndarray:
+    nose, chord = points[np.argmin(points[:, 0])], np.ptp(points[:, 0])
+    tail_y = (points[0, 1] + points[-1, 1]) / 2
+    on_axis = min(abs(nose[1]), abs(tail_y)) < _ON_AXIS * chord
+    return (points - [nose[0], 0 if on_axis else tail_y]) / chord
+
+
+def write_airfoil(path: str | os.PathLike[str], coords: ArrayLike, title: str | None = None) -> None:
+    """Save an (n, 2) outline in Selig format, in full precision. The title defaults to the file's name."""
+    points = np.asarray(coords, float)
+    if points.ndim != 2 or points.shape[1] != 2 or len(points) < 5 or not np.isfinite(points).all():
+        raise ValueError(f"coords must be an (n, 2) array of at least 5 finite points; its shape is {points.shape}.")
+    heading = " ".join(re.sub(r"[\x00-\x1f]", " ", Path(path).stem if title is None else title).split())
+    # Programs take a title that starts like a number for a point, and skip one that starts like a comment.
+    if not heading[:1].isalpha():
+        heading = f"Airfoil {heading}".strip()
+    Path(path).write_text("\n".join([heading, *(f"{x: .16e} {y: .16e}" for x, y in points), ""]), encoding="utf-8")

@@ -1,0 +1,178 @@
+"""A mesh around one or several airfoil elements that varies smoothly with their shape.
+
+Layers of quadrilaterals are grown from each wall. gmsh fills the rest with triangles once, for a
+reference shape, and those are moved to fit every other shape: meshing anew would add noise to the forces.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from openmdao.api import AnalysisError
+
+from ..airfoil.curve import along_both_sides, with_sharp_tail
+from ..airfoil.polygons import crosses_itself, distance_to_polygon, polygons_overlap
+from ..airfoil.shapes import naca4
+from ..airfoil.solver import turbulent_friction
+from .layers import grow_layers
+from .triangles import Triangles, triangulate
+
+FAR_MARKER = "farfield"
+
+
+class Level(NamedTuple):
+    wall_cells: int
+    viscous_layers: int
+    inviscid_layers: int
+    y_plus: float
+    growth: float
+
+
+LEVELS = (
+    Level(88, 26, 7, 2.0, 0.35),
+    Level(136, 40, 11, 1.2, 0.23),
+    Level(208, 58, 16, 0.8, 0.15),
+    Level(320, 86, 24, 0.55, 0.10),
+    Level(480, 128, 36, 0.35, 0.07),
+)
+# In chords of the element.
+_DEPTH = 0.15
+_WIDEST_TAIL = 0.03
+# The part of the distance to another element that the layers may take.
+_SHARE_OF_GAP = 0.35
+_REFERENCE_REYNOLDS = 3e6
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Points as complex numbers, anticlockwise cells, and the closed chain of points of each marker."""
+
+    points: np.ndarray
+    quads: np.ndarray
+    triangles: np.ndarray
+    markers: dict[str, np.ndarray]
+    remeshed: bool
+
+    def write(self, path: Path) -> None:
+        """Save the mesh in SU2's own format."""
+        lines = ["NDIME= 2", f"NELEM= {len(self.quads) + len(self.triangles)}"]
+        lines += [f"9 {a} {b} {c} {d}" for a, b, c, d in self.quads.tolist()]
+        lines += [f"5 {a} {b} {c}" for a, b, c in self.triangles.tolist()]
+        lines += [f"NPOIN= {len(self.points)}", *(f"{z.real!r} {z.imag!r}" for z in self.points.tolist())]
+        lines += [f"NMARK= {len(self.markers)}"]
+        for name, chain in self.markers.items():
+            lines += [f"MARKER_TAG= {name}", f"MARKER_ELEMS= {len(chain)}"]
+            lines += [f"3 {a} {b}" for a, b in zip(chain, np.roll(chain, -1), strict=True)]
+        path.write_text("\n".join(lines) + "\n")
+
+
+def mesh_section(
+    elements: dict[str, np.ndarray], level: int, reynolds: float | None, reference: list[np.ndarray] | None = None
+) -> Mesh:
+    """Mesh the outlines in `elements`, whose keys name the markers; without `reynolds`, for inviscid flow.
+
+    `reference` holds the outlines that gmsh meshes. For one element it is NACA 0012 by default. Several
+    elements without one, and a shape too far from it, are meshed anew.
+    """
+    blocks = _layers(list(elements.values()), LEVELS[level], reynolds)
+    fronts = [block[-1] for block in blocks]
+    if reference is None and len(elements) == 1:
+        reference = [naca4("0012")]
+    outer = None
+    if reference is not None:
+        key = tuple(np.ascontiguousarray(outline, float).tobytes() for outline in reference)
+        outer = _reference_triangles(key, LEVELS[level], reynolds is not None).moved_to(fronts)
+    remeshed = outer is None
+    outer = outer or triangulate(fronts, LEVELS[level].growth)
+
+    points, quads, markers = [outer.points], [], {}
+    front_start, start = 0, len(outer.points)
+    for name, block in zip(elements, blocks, strict=True):
+        inner = block[:-1]
+        index = np.vstack([start + np.arange(inner.size).reshape(inner.shape), front_start + np.arange(inner.shape[1])])
+        points.append(inner.ravel())
+        quads.append(_quads(index))
+        markers[name] = index[0]
+        front_start, start = front_start + inner.shape[1], start + inner.size
+    markers[FAR_MARKER] = front_start + np.arange(outer.num_far)
+    return Mesh(np.concatenate(points), np.vstack(quads), outer.cells, markers, remeshed)
+
+
+@lru_cache(maxsize=16)
+def _reference_triangles(outlines: tuple[bytes, ...], level: Level, viscous: bool) -> Triangles:
+    elements = [np.frombuffer(outline).reshape(-1, 2) for outline in outlines]
+    blocks = _layers(elements, level, _REFERENCE_REYNOLDS if viscous else None)
+    return triangulate([block[-1] for block in blocks], level.growth)
+
+
+def _layers(outlines: list[np.ndarray], level: Level, reynolds: float | None) -> list[np.ndarray]:
+    walls = [_wall(outline, level.wall_cells) for outline in outlines]
+    if reynolds is None:
+        first, count = 0.25 / level.wall_cells, level.inviscid_layers
+    else:
+        first, count = level.y_plus / (reynolds * np.sqrt(turbulent_friction(reynolds) / 2)), level.viscous_layers
+    depths = [_depth(wall, [other for other in walls if other is not wall]) for wall in walls]
+    # Thinner layers get by in a deep cove or a narrow slot.
+    for scale in (1, 0.5, 0.25, 0.1):
+        blocks = [
+            grow_layers(wall, first * (_chord(wall) if reynolds is None else 1), scale * depth, count)
+            for wall, depth in zip(walls, depths, strict=True)
+        ]
+        if _are_sound(blocks):
+            return blocks
+    raise AnalysisError("No mesh could be grown from the outline: it has a sharp notch, or elements that nearly touch.")
+
+
+def _chord(wall: np.ndarray) -> float:
+    return abs(wall - wall[0]).max()
+
+
+def _wall_spacing(steps: np.ndarray) -> np.ndarray:
+    """Crowd the points round the nose, where most false drag arises, and less so at the tail."""
+    arc = np.linspace(0, 1, 4001)
+    count = np.log1p(arc / 0.015) + 1.2 * arc + 2 * (1.002**0.3 - (1.002 - arc) ** 0.3)
+    return np.interp(steps, count / count[-1], arc)
+
+
+def _wall(outline: np.ndarray, num_cells: int) -> np.ndarray:
+    """Return the points of the wall, anticlockwise from a sharp trailing edge."""
+    points = along_both_sides(outline, num_cells + 1, _wall_spacing)
+    gap = np.hypot(*(points[0] - points[-1])) / _chord(points @ [1, 1j])
+    if gap > _WIDEST_TAIL:
+        raise AnalysisError(
+            f"The trailing edge is {gap:.1%} of the chord thick, and this mesh closes at most {_WIDEST_TAIL:.0%}. "
+            "Give SU2Comp a mesh of your own."
+        )
+    # Where the tail is hardly thicker than its edge, a shorter stretch must take up the closing.
+    for power in (4, 16, 64):
+        wall = with_sharp_tail(points, power)[:-1] @ [1, 1j]
+        area = (wall.conj() * np.roll(wall, -1)).imag.sum() / 2
+        if area > 1e-4 * _chord(wall) ** 2 and not crosses_itself(wall):
+            return wall
+    raise AnalysisError("The outline has no thickness in places, so it cannot be meshed.")
+
+
+def _depth(wall: np.ndarray, others: list[np.ndarray]) -> np.ndarray:
+    depth = np.full(len(wall), _DEPTH * _chord(wall))
+    for other in others:
+        depth = (depth**-4 + (_SHARE_OF_GAP * distance_to_polygon(wall, other)) ** -4) ** -0.25
+    return depth
+
+
+def _quads(grid: np.ndarray) -> np.ndarray:
+    """Return the anticlockwise corners of the cells of a (layers + 1, n) grid that closes on itself."""
+    ahead = np.roll(grid, -1, axis=1)
+    return np.stack([grid[:-1], grid[1:], ahead[1:], ahead[:-1]], axis=-1).reshape(-1, 4)
+
+
+def _are_sound(blocks: list[np.ndarray]) -> bool:
+    for index, block in enumerate(blocks):
+        corners = _quads(block)
+        sides = np.roll(corners, -1, axis=1) - corners
+        convex = ((sides.conj() * np.roll(sides, -1, axis=1)).imag > 0).all()
+        touching = any(polygons_overlap(block[-1], other[-1]) for other in blocks[:index])
+        if not convex or touching or crosses_itself(block[-1]):
+            return False
+    return True
