@@ -26,6 +26,9 @@ from .rotor.xfoil_polar import xfoil_polar
 from .rotor.xrotor import XrotorComp
 from .su2.airfoil_comp import SU2AirfoilComp
 from .su2.su2_comp import SU2Comp
+from .surrogate.meta_model import MetaModelSurrogate
+from .surrogate.multi_fidelity import MultiFidelitySurrogateComp
+from .surrogate.multi_response import MultiResponseSurrogateComp
 
 __all__ = [
     "AeroelasticAirfoil",
@@ -34,8 +37,11 @@ __all__ = [
     "EdgeComp",
     "FidelitySwitch",
     "FlapComp",
+    "MetaModelSurrogate",
     "ModalBladeComp",
     "ModalShapeComp",
+    "MultiFidelitySurrogateComp",
+    "MultiResponseSurrogateComp",
     "NACA4Comp",
     "PanelComp",
     "ParametricPolar",
