@@ -1,6 +1,6 @@
 """How much sooner several workers reach the Hartmann 3-D target than one, and at what extra cost.
 
-    python benchmarks/parallel.py [--seeds 8] [--fidelities 3]
+    python benchmarks/parallel.py [--seeds 8] [--fidelities 1] [--seconds 2]
 
 The model sleeps for a time in proportion to its cost. Times are wall-clock, from the start of `run_driver`
 to the first reference run within 0.01 of the optimum, and include the search and the journal. Costs are
@@ -65,6 +65,8 @@ def study(workers: int, seed: int, fidelities: int, seconds: float) -> tuple[flo
         prob.set_val("x", np.random.default_rng(seed).random(3))
         started = time.time()
         result = prob.run_driver()
+    if "interrupted" in result.message:
+        os._exit(1)  # breaks the pool, which would otherwise start the next study
     hits = [run.finished for run in driver.history if run.cost == 1 and run.f[0] <= TARGET]
     return min(hits, default=time.time()) - started, result.cost, bool(hits)
 
