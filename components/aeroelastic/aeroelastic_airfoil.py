@@ -7,6 +7,7 @@ from openmdao.core.system import System
 
 from ..airfoil.panel import PanelComp
 from ..airfoil.shapes import DEFAULT_NUM_POINTS
+from ..airfoil.solver import AirfoilSolver
 from .torsion_spring import TorsionSpringComp
 from .twist_balance import TwistBalance
 
@@ -45,7 +46,14 @@ class AeroelasticAirfoil(om.Group):
             desc="The airfoil solver or a FidelitySwitch of them, or a solver's class. Default: PanelComp.",
         )
         declare("num_points", DEFAULT_NUM_POINTS, types=int, desc="Used when aero is a class or left out.")
-        declare("tolerance", 1e-7, types=(int, float), lower=0, desc="Accepted imbalance of twist, in deg.")
+        declare(
+            "tolerance",
+            None,
+            types=(int, float),
+            allow_none=True,
+            lower=0,
+            desc="Accepted imbalance of twist, in deg. By default the least that the solver resolves.",
+        )
         declare("max_twist", 30.0, types=(int, float), lower=0, desc="More twist, in deg, is divergence.")
 
     def __init__(self, **kwargs: Any) -> None:
@@ -66,9 +74,16 @@ class AeroelasticAirfoil(om.Group):
         aero = self.options["aero"] or PanelComp
         if isinstance(aero, type):
             aero = aero(num_points=self.options["num_points"])
-        balance = TwistBalance(tolerance=self.options["tolerance"], max_twist=self.options["max_twist"])
+        balance = TwistBalance(max_twist=self.options["max_twist"])
         self.add_subsystem("angle", _Incidence(), promotes=["*"])
         self.add_subsystem("aero", aero, promotes_inputs=[("alpha", "incidence"), "*"], promotes_outputs=["*"])
         self.add_subsystem("spring", TorsionSpringComp(), promotes_inputs=["*"])
         self.add_subsystem("balance", balance, promotes_outputs=["twist"])
         self.connect("spring.twist", "balance.spring_twist")
+
+    def configure(self) -> None:
+        tolerance = self.options["tolerance"]
+        if tolerance is None:
+            solvers = self.aero.system_iter(include_self=True, typ=AirfoilSolver)
+            tolerance = max((solver.angle_resolution for solver in solvers), default=AirfoilSolver.angle_resolution)
+        self.balance.options["tolerance"] = tolerance

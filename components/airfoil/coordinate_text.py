@@ -1,17 +1,20 @@
 """Find the rows of numbers in a coordinate file, among titles, counts and notes."""
 
 import re
+import unicodedata
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[ed][+-]?\d+)?")
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\ufeff": " ", **dict.fromkeys("()[]{};|", " ")})
-_COMMENT = re.compile(r"#|!|//")
+_COMMENT = re.compile(r"#(?!n/a|div/0|value!|num!|ref!)|(?<!\w)!|//")  # but not a spreadsheet's error
 # NACA's tables leave gaps with these.
 _PLACEHOLDER = re.compile(r"\.{2,}|-+|…+|—+")
 _DAMAGED_ROW = re.compile(r"\s*(?:[+-]?[\dol]*[.,]\d|[+-]?\d+[.,]?\s|nan\b|[+-]?inf\b)")
+_COORDINATE = re.compile(r"(?<!\S)[+-]?\d*[.,]\d{4}")
 # MSES puts this row between elements.
 _NEXT_ELEMENT = (999.0, 999.0)
 _LONGEST_ROW = 400
@@ -30,6 +33,8 @@ def read_blocks(text: str) -> list[np.ndarray]:
     body = text.partition("\x1a")[0]  # where DOS files end
     lines = [_parse(number, line) for number, line in enumerate(re.split(r"\r*\n|\r", body), 1)]
     clean = [line.values for line in lines if len(line.values) > 1 and not line.rest]
+    if len(clean) < 3:  # every row may have a label
+        clean = [line.values for line in lines if len(line.values) > 1]
     if len(clean) < 3:
         raise ValueError("it holds no coordinates. Expected one x and y on each line.")
     width = Counter(map(len, clean)).most_common(1)[0][0]
@@ -45,14 +50,14 @@ def read_blocks(text: str) -> list[np.ndarray]:
 
     rows = [line for line in lines if is_row(line)]
     numbers = {row.number for row in rows}
-    for line in lines[rows[0].number : rows[-1].number]:
-        if line.number not in numbers and numbers >= {line.number - 1, line.number + 1}:
-            _refuse_damaged(line, width)
+    for line in lines:
+        if line.number not in numbers:
+            _refuse_damaged(line, width, neighbours=len(numbers & {line.number - 1, line.number + 1}))
     return _split(rows, lines)
 
 
 def _parse(number: int, text: str) -> _Line:
-    plain = _COMMENT.split(text[:_LONGEST_ROW].lower(), maxsplit=1)[0].translate(_PLAIN)
+    plain = _COMMENT.split(unicodedata.normalize("NFKC", text[:_LONGEST_ROW]).lower(), maxsplit=1)[0].translate(_PLAIN)
     plain = re.sub(r"""["']\s*,|,\s*["']|["']""", " ", plain)
     plain = re.sub(r"(?<=\d)-(?=\d?\.\d)", " -", plain)  # Fortran's columns may touch
     cells = [cell for cell in (word.rstrip(",") for word in plain.split()) if cell]
@@ -68,8 +73,12 @@ def _is_gap_in_table(line: _Line) -> bool:
     return bool(line.values and line.rest) and all(map(_PLACEHOLDER.fullmatch, line.rest))
 
 
-def _refuse_damaged(line: _Line, width: int) -> None:
-    if _DAMAGED_ROW.match(line.text) and line.values != _NEXT_ELEMENT and not _is_gap_in_table(line):
+def _refuse_damaged(line: _Line, width: int, neighbours: int) -> None:
+    """Skipping a point in silence would change the shape. Beside a table's end a title or note is likelier."""
+    cells = [*line.values, *line.rest]
+    has_coordinate = len(cells) <= width + 1 and _COORDINATE.search(re.sub(r",(?=[+-]?\d*\.)", " ", line.text))
+    damaged = (neighbours > 0 and has_coordinate) or (neighbours == 2 and _DAMAGED_ROW.match(line.text))
+    if damaged and line.values != _NEXT_ELEMENT and not _is_gap_in_table(line):
         raise ValueError(
             f"line {line.number}, {line.text.strip()[:60]!r}, is not {width} numbers like its neighbours. "
             "Correct or remove it."
@@ -79,7 +88,7 @@ def _refuse_damaged(line: _Line, width: int) -> None:
 def _split(rows: list[_Line], lines: list[_Line]) -> list[np.ndarray]:
     gaps = [
         [line for line in lines[before.number : after.number - 1] if not _is_gap_in_table(line)]
-        for before, after in zip(rows, rows[1:], strict=False)
+        for before, after in pairwise(rows)
     ]
     # In a double-spaced file a blank line means nothing.
     usual = int(np.median([len(gap) for gap in gaps]))

@@ -69,6 +69,8 @@ def selig_order(points: np.ndarray) -> np.ndarray:
     """Return one element's points from the trailing edge over the top to the nose and back, in place."""
     if not np.isfinite(points).all():
         raise ValueError("a coordinate is too large to be a number.")
+    if np.ptp(points[:, 1]) > 2 * np.ptp(points[:, 0]):
+        raise ValueError("it is much taller than long. The first column must be x, along the chord.")
     passes = _passes(points[:, 0])
     if passes < 2:
         raise ValueError("it has only one surface, so the outline is open, like a cowl or a camber line.")

@@ -12,6 +12,9 @@ from .shapes import declare_num_points, naca4
 class AirfoilSolver(om.ExplicitComponent):
     """Base of the airfoil solvers: their variables, and the checks on their inputs."""
 
+    #: The least change of angle, in degrees, that stands out from the solver's noise.
+    angle_resolution = 1e-7
+
     def initialize(self) -> None:
         declare_num_points(self.options)
 

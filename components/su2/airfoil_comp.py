@@ -29,8 +29,7 @@ class SU2AirfoilComp(MultiElementSolver):
     Economon and others, "SU2: an open-source suite for multiphysics simulation and design", AIAA Journal 54, 2016.
     """
 
-    #: The least change of angle, in degrees, that stands out from what is left unconverged.
-    angle_resolution = 2e-3
+    angle_resolution = 1e-3
 
     def initialize(self) -> None:
         super().initialize()

@@ -11,13 +11,15 @@ import openmdao.api as om
 from ..external import Finished, find_executable, run_folder, run_program
 from .config import Config, updated, words, write_config
 from .history import COLUMNS, read_history
-from .verdict import UNKNOWN_CONV_FIELD, judge, read_log
+from .verdict import UNKNOWN_CONV_FIELD, judge
 
 _REMEDY = (
     "Download SU2 from https://su2code.github.io/download.html (pip does not serve it) and put its bin folder "
     "on PATH or in SU2_RUN, or give the path in the option 'executable'."
 )
 _MPI_REMEDY = "Install the MPI that SU2 was built with, name its launcher in the option 'launcher', or set ranks=1."
+# Open MPI's exit status when it cannot make a window. Its message is often lost.
+_MPI_ERR_WIN = 53
 _FIELDS = {column: field for field, column in COLUMNS.items()}
 # Left in place by a launcher that started Python, these would make SU2 try to join Python's own job.
 _JOB_VARIABLES = ("OMPI_COMM_", "OMPI_MCA_orte_", "OMPI_MCA_ess", "OMPI_MCA_pmix", "PMIX_", "PMI_", "HYDI_")
@@ -71,7 +73,7 @@ class Runner:
         history_file.unlink(missing_ok=True)
         write_config(folder / f"{name}.cfg", config)
         finished = self._run(folder, name)
-        if finished.returncode and not self._env and "MPI_Win_create" in read_log(finished):
+        if finished.returncode == _MPI_ERR_WIN and not self._env:
             # Open MPI 4, as Debian and Ubuntu configure it, has no one-sided transport for a single process.
             self._env = {"OMPI_MCA_osc": "pt2pt"}
             finished = self._run(folder, name)

@@ -50,6 +50,8 @@ def test_signs_and_units(solver):
         ({"coords": 0 * SECTION}, "distinct points"),
         ({"coords": np.roll(SECTION, 50, axis=0)}, "start at the trailing edge"),
         ({"coords": np.column_stack([SECTION[:, 0], SECTION[:, 1] * (0.8 - SECTION[:, 0])])}, "cross near"),
+        ({"coords": np.vstack([SECTION[:20], SECTION[[21, 20]] + [0, 0.01], SECTION[22:]])}, "in a loop"),
+        ({"coords": SECTION[[100, *range(1, 100), 0]]}, "crosses itself"),
     ],
 )
 def test_impossible_input_is_a_failed_analysis(solver, inputs, message):

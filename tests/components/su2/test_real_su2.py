@@ -1,0 +1,131 @@
+"""Runs of the real solver, on the coarsest meshes. benchmarks/su2_validation.py goes further."""
+
+import shutil
+
+import numpy as np
+import openmdao.api as om
+import pytest
+from components.analysis import analyse, forces, rerun
+from components.su2.programs import RECORDED, needs_gmsh, needs_su2
+from openmdao_mfego.components import AeroelasticAirfoil, FlapComp, PanelComp, SU2AirfoilComp, SU2Comp, naca4
+from openmdao_mfego.components.su2.airfoil_config import airfoil_config
+from openmdao_mfego.components.su2.airfoil_mesh import mesh_section
+from openmdao_mfego.components.su2.config import read_config
+
+pytestmark = [needs_su2(), needs_gmsh()]
+
+
+def euler(**options):
+    return SU2AirfoilComp(**{"flow": "euler", "mesh_level": 0, "work_dir": "runs", **options})
+
+
+def test_transonic_euler_against_the_recorded_run_on_another_mesh():
+    error = forces(analyse(euler(), mach=0.8, alpha=1.25)) - [0.3479, 0.02186, -0.0359]
+    assert (abs(error) < [0.025, 0.001, 0.005]).all()
+
+
+def test_subsonic_euler_against_potential_flow():
+    inputs = {"coords": 250 * naca4("4412") + 40, "mach": 0.3, "alpha": 2.0}
+    (cl, cd, cm), potential = (forces(analyse(solver, **inputs)) for solver in (euler(), PanelComp()))
+    assert (cl, cm) == pytest.approx(potential[[0, 2]], rel=0.04)
+    assert abs(cd) < 0.003
+
+
+@pytest.mark.parametrize("flow", ["sa", "sst"])
+def test_rans_against_ladson(flow):
+    # NASA TM 4074, 180 grit. The coarsest mesh adds false drag.
+    cl, cd, _ = forces(analyse(SU2AirfoilComp(flow=flow, mesh_level=0), mach=0.15, reynolds=6e6, alpha=4.06))
+    assert cl == pytest.approx(0.4365, rel=0.05)
+    assert 0.00814 < cd < 1.5 * 0.00814
+
+
+def test_the_angle_that_is_found_gives_the_lift():
+    found = analyse(euler(given="cl"), mach=0.5, cl_target=0.5)
+    assert analyse(euler(), mach=0.5, alpha=found["alpha"])["cl"] == pytest.approx(0.5, abs=3e-4)
+
+
+def test_a_flap_against_potential_flow():
+    flap = analyse(FlapComp(baseline=0.3 * naca4("4415", 81) + [0.97, -0.04]), deflection=10.0)["flap_coords"]
+    solvers = euler(elements={"flap": 81}), PanelComp(elements={"flap": 81})
+    ours, potential = (forces(analyse(solver, flap_coords=flap, mach=0.25, alpha=2.0)) for solver in solvers)
+    assert ours[[0, 2]] == pytest.approx(potential[[0, 2]], rel=0.06)
+
+
+def test_transonic_lift_is_smooth_in_the_shape():
+    prob = analyse(euler(), mach=0.8, alpha=1.25)
+    lift = [prob["cl"].item(), *(rerun(prob, coords=naca4("0012") * [1, 1 + 1e-3 * k])["cl"].item() for k in (1, 2, 3))]
+    assert np.ptp(np.diff(lift)) < 0.1 * abs(np.diff(lift)).min()
+
+
+def test_the_aeroelastic_loop_closes_in_a_few_runs(tmp_path):
+    prob = analyse(AeroelasticAirfoil(aero=euler(keep_files=True)), mach=0.5, alpha=3.0)
+    moment = 0.5 * 1.225 * 50**2 * (prob["cm"] + 0.15 * prob["cl"])
+    assert prob["twist"] == pytest.approx(np.degrees(moment / 1e4), abs=2e-3)
+    assert len(list((tmp_path / "runs").iterdir())) <= 4
+
+
+@pytest.mark.skipif(shutil.which("mpirun") is None, reason="mpirun is not on PATH")
+def test_two_ranks_give_the_same_forces(monkeypatch):
+    for name in (
+        "ALLOW_RUN_AS_ROOT",
+        "ALLOW_RUN_AS_ROOT_CONFIRM",
+        "MCA_rmaps_base_oversubscribe",
+        "MCA_mpi_yield_when_idle",
+    ):
+        monkeypatch.setenv(f"OMPI_{name}", "1")
+    one, two = (forces(analyse(euler(ranks=ranks), mach=0.8, alpha=1.25)) for ranks in (1, 2))
+    np.testing.assert_allclose(two, one, atol=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [({"ITER": 5}, "in 5 iterations"), ({"CONV_FIELD": "LIFTT"}, "LIFTT"), ({"CFL_NUMBR": 5}, "invalid option name")],
+)
+def test_failures(overrides, message):
+    with pytest.raises(om.AnalysisError, match=message):
+        analyse(euler(overrides=overrides), mach=0.5)
+
+
+def test_an_own_case_with_a_mesh_hook_and_no_history_options():
+    def make_mesh(inputs, path):
+        mesh_section({"airfoil": naca4("0012") * [1, inputs["thickness"][0] / 0.12]}, 0, None).write(path)
+
+    config = airfoil_config("euler", ["airfoil"], 0.5, 1e6) | {"AOA": 2, "CONV_FIELD": None, "CONV_RESIDUAL_MINVAL": -9}
+    own = SU2Comp(config=config, inputs={"mach": "MACH_NUMBER"}, make_mesh=make_mesh, mesh_inputs={"thickness": 0.12})
+    expected = analyse(euler(), coords=naca4("0009"), mach=0.6, alpha=2.0)["cl"]
+    assert analyse(own, thickness=0.09, mach=0.6)["cl"] == pytest.approx(expected, rel=1e-3)
+
+
+def write_ramp(path, slope):
+    """A duct of hexahedra, of unit length, width and height, whose floor rises."""
+    x, y, z = np.meshgrid(np.linspace(0, 1, 21), [0, 0.5, 1], np.linspace(0, 1, 21), indexing="ij")
+    index = np.arange(x.size).reshape(x.shape)
+
+    def quads(grid):
+        return np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], axis=-1)
+
+    def rows(kind, table):
+        return [kind + " ".join(map(str, row)) for row in table.reshape(-1, table.shape[-1])]
+
+    cells = rows("12 ", np.concatenate([quads(index[:, :, :-1]), quads(index[:, :, 1:])], axis=-1))
+    points = rows("", np.stack([x, y, z + (1 - z) * slope * x], axis=-1))
+    lines = ["NDIME= 3", f"NELEM= {len(cells)}", *cells, f"NPOIN= {len(points)}", *points, "NMARK= 3"]
+    faces = {
+        "ramp": [index[:, :, 0]],
+        "sides": [index[:, 0], index[:, -1]],
+        "far": [index[0], index[-1], index[:, :, -1]],
+    }
+    for name, grids in faces.items():
+        marker = [row for grid in grids for row in rows("9 ", quads(grid))]
+        lines += [f"MARKER_TAG= {name}", f"MARKER_ELEMS= {len(marker)}", *marker]
+    path.write_text("\n".join(lines) + "\n")
+
+
+def test_a_ramp_in_three_dimensions_against_the_oblique_shock(tmp_path):
+    write_ramp(tmp_path / "ramp.su2", np.tan(np.radians(10)))
+    markers = {"MARKER_EULER": "ramp", "MARKER_MONITORING": "ramp", "MARKER_SYM": "sides", "MARKER_FAR": "far"}
+    config = read_config(RECORDED / "euler_m08_coarse" / "case.cfg") | markers | {"MARKER_PLOTTING": None, "AOA": 0}
+    numerics = {"CONV_NUM_METHOD_FLOW": "ROE", "MUSCL_FLOW": False, "CONV_RESIDUAL_MINVAL": -6}
+    ramp = SU2Comp(config=config, mesh="ramp.su2", overrides=numerics, inputs={"mach": "MACH_NUMBER"})
+    pressure_ratio = 1.7066  # Mach 2, turned by 10 degrees
+    assert analyse(ramp, mach=2.0)["cl"] == pytest.approx(-(pressure_ratio - 1) / (0.7 * 2**2), rel=0.05)
