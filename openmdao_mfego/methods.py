@@ -8,6 +8,8 @@ from smt.surrogate_models.surrogate_model import SurrogateModel
 
 from openmdao_mfego.fidelity.lookahead import Lookahead
 from openmdao_mfego.fidelity.rule import FidelityRule, ReferenceOnly
+from openmdao_mfego.infill.exploration import Explorer
+from openmdao_mfego.infill.greedy import GreedyImprovement
 from openmdao_mfego.infill.improvement import ExpectedImprovement
 from openmdao_mfego.infill.situation import Infill
 from openmdao_mfego.strategy import SurrogateStrategy
@@ -16,7 +18,7 @@ from openmdao_mfego.surrogates.belief import Modeller
 from openmdao_mfego.surrogates.smt_modeller import SmtModeller
 from openmdao_mfego.surrogates.tracking import CoKrigingModeller
 
-INFILLS: dict[str, Callable[[], Infill]] = {"ei": ExpectedImprovement}
+INFILLS: dict[str, Callable[[], Infill]] = {"greedy_ei": GreedyImprovement, "ei": ExpectedImprovement}
 FIDELITY_RULES: dict[str, Callable[[], FidelityRule]] = {"lookahead": Lookahead, "reference": ReferenceOnly}
 
 
@@ -25,9 +27,10 @@ class Method:
     surrogate: Callable[[], SurrogateModel]
     infill: str
     fidelity_rule: str
+    explores: bool = False
 
 
-METHODS = {"auto": Method(CoKriging, "ei", "lookahead")}
+METHODS = {"auto": Method(CoKriging, "greedy_ei", "lookahead", explores=True)}
 
 
 def build_strategy(
@@ -44,6 +47,8 @@ def build_strategy(
         _part("infill", infill or chosen.infill, INFILLS, "shortlist"),
         _part("fidelity_rule", fidelity_rule or chosen.fidelity_rule, FIDELITY_RULES, "choose"),
         tol,
+        # Exploring runs bypass the infill and the rule, which a user who chose those would not expect.
+        Explorer() if chosen.explores and infill is None and fidelity_rule is None else None,
     )
 
 

@@ -6,7 +6,7 @@ from scipy.special import ndtr, ndtri
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.improvement import limits_in_reach, value_to_beat
 from openmdao_mfego.infill.normal import expected_improvement, log_density
-from openmdao_mfego.infill.search import scatter
+from openmdao_mfego.infill.search import distance_to_runs, scatter
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.study.samples import Samples, Suggestion
 
@@ -31,6 +31,9 @@ class Lookahead:
         samples = situation.samples
         choice, best_rate = Suggestion(shortlist.points[0], samples.top), 1.0
         levels = [level for level in range(samples.top) if samples.allowed[level] and not _overused(samples, level)]
+        for level in levels:
+            if _worth_a_preview(situation, shortlist.points[:1], level):
+                return Suggestion(shortlist.points[0], level)
         if not levels:
             return choice
         offers = _Offers(situation, shortlist)
@@ -40,11 +43,22 @@ class Lookahead:
             if len(runs):
                 gains = offers.relative_gains(runs, level) * np.exp(situation.hazards[level].log_chance(runs)[0])
                 if gains.max() / samples.costs[level] > best_rate:
-                    choice, best_rate = (
-                        Suggestion(runs[gains.argmax()], level),
-                        gains.max() / samples.costs[level],
-                    )
+                    choice, best_rate = Suggestion(runs[gains.argmax()], level), gains.max() / samples.costs[level]
         return choice
+
+
+def _worth_a_preview(situation: Situation, design: Floats, level: int) -> bool:
+    """Whether to run the chosen design at `level` first.
+
+    Early on, the discrepancy's prior dwarfs whatever a cheap run can teach, and the gains above say to
+    skip it. Yet it pins the discrepancy down at that design, and often moves the predicted optimum.
+    """
+    cost = situation.samples.costs[level]
+    if distance_to_runs(situation.samples, design, level)[0] < max(0.3 * cost, 0.003):
+        return False
+    std = situation.std(situation.belief.predict(design).variance)
+    share = np.abs(situation.belief.shifts(design, design, level)[0] / std).max()
+    return bool(share * np.exp(situation.hazards[level].log_chance(design)[0][0]) > 1.0 * cost)
 
 
 def _overused(samples: Samples, level: int) -> bool:

@@ -35,23 +35,28 @@ def log_feasibility(goals: Goals, mean: Floats, std: Floats) -> tuple[Floats, Fl
 
 
 class LogImprovement:
-    """Log of: the expected improvement on `best`, times the chances of feasibility and of a good run."""
+    """Log of: the expected improvement on `best`, times the chances of feasibility and of a good run.
 
-    def __init__(self, situation: Situation, best: float | Floats, level: int = -1) -> None:
+    `inward` marks down points nearer the faces of the cube than the most promising site is. The variance
+    is largest there, yet half of what such a run teaches lies outside the cube.
+    """
+
+    def __init__(self, situation: Situation, best: float | Floats, level: int = -1, inward: float = 0.0) -> None:
         self._situation, self._best, self._hazards = situation, best, situation.hazards[level]
+        self._inward, self._leader = inward, 2.0 * situation.sites[situation.ranking[0]] - 1.0
 
     def values(self, x: Floats) -> Floats:
         mean, variance, _, _ = self._situation.belief.predict(x)
-        return self._of_moments(mean, self._situation.std(variance))[0] + self._hazards.log_chance(x)[0]
+        return self._of_moments(mean, self._situation.std(variance))[0] + self._of_place(x)[0]
 
     def with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
         mean, variance, mean_gradient, variance_gradient = self._situation.belief.predict(x, gradients=True)
         std = self._situation.std(variance)
         value, by_mean, by_std = self._of_moments(mean, std)
-        chance, gradient = self._hazards.log_chance(x)
+        place, gradient = self._of_place(x)
         gradient += (by_mean[:, :, None] * mean_gradient).sum(1)
         gradient += ((0.5 * by_std / std)[:, :, None] * variance_gradient).sum(1)
-        return value + chance, gradient
+        return value + place, gradient
 
     def _of_moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
         by_mean, by_std = np.empty((2, *mean.shape))
@@ -62,6 +67,13 @@ class LogImprovement:
             chance, by_mean[:, 1:], by_std[:, 1:] = log_feasibility(goals, mean[:, 1:], std[:, 1:])
             value += chance
         return value, by_mean, by_std
+
+    def _of_place(self, x: Floats) -> tuple[Floats, Floats]:
+        chance, gradient = self._hazards.log_chance(x)
+        side = 2.0 * x - 1.0
+        cube = side * side * side
+        outward = np.maximum(cube * side - (side * self._leader > 0) * self._leader**4, 0.0)
+        return chance - self._inward * outward.sum(1), gradient - 8.0 * self._inward * (outward > 0) * cube
 
 
 def value_to_beat(situation: Situation) -> float:
@@ -82,8 +94,5 @@ class ExpectedImprovement:
     """Shortlists designs by constrained expected improvement on the best verified value."""
 
     def shortlist(self, situation: Situation) -> Shortlist:
-        points = candidates(situation)
-        if situation.samples.goals.constraints:
-            start = situation.sites[situation.ranking[0]]
-            points = np.vstack([points, predicted_optimum(situation, start, 0.5)])
+        points = np.vstack([predicted_optimum(situation, caution=0.5), candidates(situation)])
         return maximise(LogImprovement(situation, value_to_beat(situation)), points, situation)

@@ -15,8 +15,8 @@ def initial_counts(samples: Samples, least: int = 1) -> Ints:
     d, costs = samples.dimension, samples.costs
     counts = np.clip(0.4 / costs, least, max(least, 2 * d + 2)).astype(int)
     cheapest = costs.argmin()
-    counts[-1] = max(least, 1)
-    wanted = np.clip((0.5 + 0.3 * d) / costs[cheapest], d + 2, 10 * d + 5)
+    counts[-1] = least
+    wanted = np.clip((0.5 + 0.3 * d) / costs[cheapest], d + 3, min(20 * d + 5, 200))
     counts[cheapest] = max(least, 2, min(wanted, samples.budget / (3.0 * costs[cheapest])))
     return counts
 
@@ -65,4 +65,5 @@ def _hypercube(dimension: int, count: int, seed: int) -> Floats:
     """Of several Latin hypercubes, the one whose closest points are farthest apart."""
     sampler = qmc.LatinHypercube(dimension, rng=seed)
     designs = (sampler.random(max(count, 1)) for _ in range(20))
-    return max(designs, key=lambda design: pdist(design).min(initial=np.inf))
+    # Runs on the faces of the cube teach less, so the design stays a little inside them.
+    return 0.05 + 0.9 * max(designs, key=lambda design: pdist(design).min(initial=np.inf))

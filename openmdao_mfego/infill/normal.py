@@ -47,8 +47,4 @@ def log_probability_between(lower: Floats, upper: Floats, mean: Floats, std: Flo
     log_near = log_ndtr(near)
     value = log_near + np.log(-np.expm1(np.minimum(log_ndtr(far) - log_near, -1e-300)))
     at_near, at_far = np.exp(log_density(near) - value), np.exp(log_density(far) - value)
-    return (
-        value,
-        np.where(mirrored, 1.0, -1.0) * (at_near - at_far) / std,
-        (far * at_far - near * at_near) / std,
-    )
+    return value, np.where(mirrored, 1.0, -1.0) * (at_near - at_far) / std, (far * at_far - near * at_near) / std

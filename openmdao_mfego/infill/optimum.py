@@ -9,13 +9,13 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.situation import Situation
 
 
-def predicted_optimum(situation: Situation, start: Floats, caution: float = 0.0) -> Floats:
-    """Search locally from `start` (d,), keeping `caution` standard deviations inside each inequality.
+def predicted_optimum(situation: Situation, caution: float = 0.0) -> Floats:
+    """Search locally from the most promising site, keeping `caution` standard deviations inside each inequality.
 
     This follows an active constraint in one step, where the peak of a criterion that multiplies by the
     probability of feasibility is too narrow a ridge to climb.
     """
-    goals = situation.samples.goals
+    goals, start = situation.samples.goals, situation.sites[situation.ranking[0]]
     first = goals.n_objectives
     has_lower = np.isfinite(goals.lower) & ~goals.is_equality
     has_upper = np.isfinite(goals.upper) & ~goals.is_equality

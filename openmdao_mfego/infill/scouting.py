@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.improvement import LogImprovement
-from openmdao_mfego.infill.search import climb, scatter
+from openmdao_mfego.infill.search import climb, distance_to_runs, scatter
 from openmdao_mfego.infill.situation import Situation
 
 _LEADERS = 6
@@ -18,9 +18,9 @@ _TRIALS = 30
 
 
 def scout(situation: Situation, level: int) -> Floats | None:
-    """The design, new to `level`, that would close the largest share of a basin's gap to the best."""
+    """The design, well apart from those run at `level`, that would close most of a basin's gap to the best."""
     samples = situation.samples
-    leaders, values, radii, best = _basin_leaders(situation)
+    leaders, values, radii = _basin_leaders(situation)
     if not len(leaders):
         return None
     lower = np.maximum(leaders - radii[:, None], 0.0)
@@ -31,23 +31,21 @@ def scout(situation: Situation, level: int) -> Floats | None:
     starts = trials[np.arange(len(leaders)), scores.reshape(-1, _TRIALS).argmax(1)]
     criterion = LogImprovement(situation, values, level)
     points = samples.snap(climb(criterion, starts, lower, upper))
-    shares = criterion.values(points) - 1.0 * np.log(np.maximum(values - best, 0.0) + 0.1 * situation.spread[0])
-    shares[~samples.is_new(points, level)] = -np.inf
-    return points[shares.argmax()] if shares.max() > np.log(1e-3) else None
+    gaps = np.maximum(values - situation.predicted[situation.ranking[0], 0], 0.0) + 0.1 * situation.spread[0]
+    shares = criterion.values(points) - np.log(gaps)
+    shares[distance_to_runs(samples, points, level) < 0.015] = -np.inf
+    return points[shares.argmax()] if shares.max() > np.log(3e-3) else None
 
 
-def _basin_leaders(situation: Situation) -> tuple[Floats, Floats, Floats, float]:
-    """Good sites with no better one nearby, their values and search radii, and the best site's value."""
+def _basin_leaders(situation: Situation) -> tuple[Floats, Floats, Floats]:
+    """Good sites with no better one nearby, their predicted values, and how far to search from each."""
     ranking = situation.ranking[:500]
     sites, values = situation.sites[ranking], situation.predicted[ranking, 0]
-    distances = cdist(sites, sites)
+    distances = cdist(sites, sites) / np.sqrt(sites.shape[1])
     distances[np.triu_indices(len(sites))] = np.inf
-    root_d = np.sqrt(sites.shape[1])
-    rows = 1 + np.flatnonzero(distances[1:].min(1) > 0.15 * root_d)[: 5 * _LEADERS]
-    if len(rows) and 1:
+    rows = 1 + np.flatnonzero(distances[1:].min(1) > 0.15)[: 5 * _LEADERS]
+    if len(rows):
         # A site on the slope of a better one's basin has no ridge between them.
         midway = 0.5 * (sites[rows] + sites[distances[rows].argmin(1)])
-        rows = rows[situation.belief.mean(midway)[:, 0] > values[rows] - 0.0 * situation.spread[0]]
-    rows = rows[:_LEADERS]
-    radii = np.minimum(distances[rows].min(1, initial=np.inf) / root_d * 0.7, 0.2)
-    return sites[rows], values[rows], radii, float(values[0])
+        rows = rows[situation.belief.mean(midway)[:, 0] > values[rows]][:_LEADERS]
+    return sites[rows], values[rows], np.minimum(0.7 * distances[rows].min(1, initial=np.inf), 0.2)

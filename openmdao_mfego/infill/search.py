@@ -4,9 +4,11 @@ from typing import Protocol
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
+from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.situation import Shortlist, Situation
+from openmdao_mfego.study.samples import Samples
 
 
 class Criterion(Protocol):
@@ -70,6 +72,11 @@ def climb(criterion: Criterion, starts: Floats, lower: Floats | float = 0.0, upp
     options = {"maxfun": 15 + starts.shape[1], "maxls": 6, "gtol": 1e-3, "ftol": 1e-5}
     minimize(descent, np.zeros(starts.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
+
+
+def distance_to_runs(samples: Samples, points: Floats, level: int) -> Floats:
+    """(m,) root-mean-square distance from each point to the nearest run at `level` or above."""
+    return cdist(points, samples.x[samples.level >= level]).min(1, initial=np.inf) / np.sqrt(samples.dimension)
 
 
 def _apart(points: Floats, count: int, gap: float) -> Floats:

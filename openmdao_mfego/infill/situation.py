@@ -1,8 +1,8 @@
 """Everything that the parts of a method may look at to decide one run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,7 @@ class Situation:
     samples: Samples
     belief: Belief
     rng: np.random.Generator
+    memory: dict[str, Any] = field(default_factory=dict)  # JSON data that lasts from one decision to the next
 
     @cached_property
     def hazards(self) -> list[Hazards]:
@@ -45,6 +46,12 @@ class Situation:
         penalty = 10.0 * (goals.excess(self.predicted) / self.spread[goals.n_objectives :]).sum(1)
         return np.argsort(standard + penalty - self.hazards[-1].log_chance(self.sites)[0], kind="stable")
 
+    def with_belief(self, belief: Belief) -> "Situation":
+        """This situation, with its sites ranked as they are, but predicting by another belief."""
+        other = replace(self, belief=belief)
+        vars(other).update({name: getattr(self, name) for name in ("hazards", "sites", "predicted", "ranking")})
+        return other
+
     def std(self, variance: Floats) -> Floats:
         """Standard deviations (..., n_responses), kept above zero."""
         return np.sqrt(np.maximum(variance, 0.0) + (1e-9 * self.spread) ** 2)
@@ -55,6 +62,10 @@ class Shortlist(NamedTuple):
 
     points: Floats
     values: Floats
+
+    def led_by(self, point: Floats) -> "Shortlist":
+        """With `point` put first, at the value of the best."""
+        return Shortlist(np.vstack([point, self.points]), np.append(self.values[0], self.values))
 
 
 class Infill(Protocol):

@@ -33,8 +33,8 @@ class Belief:
     def mean(self, x: Floats) -> Floats:
         return np.column_stack([posterior.mean(x) for posterior in self.posteriors])
 
-    def predict(self, x: Floats, gradients: bool = False) -> Prediction:
-        parts = [posterior.predict(x, gradients=gradients) for posterior in self.posteriors]
+    def predict(self, x: Floats, gradients: bool = False, level: int = -1) -> Prediction:
+        parts = [posterior.predict(x, level, gradients) for posterior in self.posteriors]
         fields = range(4 if gradients else 2)
         return Prediction(*(np.array([part[i] for part in parts]).swapaxes(0, 1) for i in fields))
 

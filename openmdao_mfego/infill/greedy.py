@@ -1,0 +1,69 @@
+"""Expected improvement, which gives way to the predicted optimum where that promises nearly as much.
+
+Expected improvement steps aside from the predicted optimum to gain variance, and creeps towards an active
+constraint from the safe side. Both cost runs when the model is right.
+
+References
+----------
+De Ath et al. (2021), Greed is good: exploration and exploitation trade-offs in Bayesian optimisation.
+"""
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
+from openmdao_mfego.infill.optimum import predicted_optimum
+from openmdao_mfego.infill.search import candidates, maximise
+from openmdao_mfego.infill.situation import Shortlist, Situation
+
+INWARD = 1.5
+
+
+class GreedyImprovement:
+    def shortlist(self, situation: Situation) -> Shortlist:
+        samples, best = situation.samples, value_to_beat(situation)
+        optimum = predicted_optimum(situation, _caution(situation))[None, :]
+        points = np.vstack([optimum, candidates(situation)])
+        ranked = maximise(LogImprovement(situation, best, inward=INWARD), points, situation)
+        if not len(ranked.points):
+            return ranked
+        mean = situation.belief.mean(optimum)[0]
+        if (samples.goals.excess(mean) > samples.goals.tolerance + 1e-5 * situation.spread[1:]).any():
+            hopeless = not samples.verified.any() and ranked.values[0] < np.log(1e-2 * situation.spread[0])
+            if hopeless and (samples.level == samples.top).sum() % 2:
+                return maximise(_NegativeViolation(situation), points, situation)
+            return ranked
+        gain = (best - mean[0]) * np.exp(situation.hazards[-1].log_chance(optimum)[0][0])
+        # With a cheap source to do the exploring, the reference runs can be greedier.
+        enough = 0.15 if samples.top else 0.3
+        if gain > enough * np.exp(ranked.values[0]) and samples.is_new(optimum, samples.top)[0]:
+            return ranked.led_by(optimum)
+        return ranked
+
+
+def _caution(situation: Situation) -> float:
+    """Aim at the limits themselves, but step inside after a near miss, and when few runs are left."""
+    samples = situation.samples
+    if samples.remaining < 3:
+        return 1.0
+    latest = samples.y[samples.observed & (samples.level == samples.top)][-3:]
+    misses = np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
+    return float(0.3 * max(misses - 0, 0))
+
+
+class _NegativeViolation:
+    """Where nothing seems feasible, the probability of feasibility would only chase variance."""
+
+    def __init__(self, situation: Situation) -> None:
+        self._situation = situation
+
+    def values(self, x: Floats) -> Floats:
+        return self.with_gradients(x)[0]
+
+    def with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
+        situation, goals = self._situation, self._situation.samples.goals
+        mean, _, slopes, _ = situation.belief.predict(x, gradients=True)
+        sides = (mean[:, 1:] > goals.upper) * 1.0 - (mean[:, 1:] < goals.lower)
+        unit = 0.01 * situation.spread[1:].max()
+        chance, by_chance = situation.hazards[-1].log_chance(x)
+        return chance - goals.violation(mean) / unit, by_chance - (sides[:, :, None] * slopes[:, 1:]).sum(1) / unit
