@@ -34,14 +34,17 @@ METHODS = {"auto": Method(CoKriging, "greedy_ei", "lookahead", explores=True)}
 
 
 def build_strategy(
-    method: str = "auto",
+    method: str | Method = "auto",
     surrogate: Any = None,
     infill: Any = None,
     fidelity_rule: Any = None,
     tol: float = 0.0,
+    *,
+    infill_optimizer: Any = None,
+    n_objectives: int = 1,
 ) -> SurrogateStrategy:
     """The strategy of `method`, with any of its parts replaced."""
-    chosen = METHODS[method]
+    chosen = method if isinstance(method, Method) else METHODS[method]
     return SurrogateStrategy(
         _modeller(chosen.surrogate() if surrogate is None else surrogate),
         _part("infill", infill or chosen.infill, INFILLS, "shortlist"),
