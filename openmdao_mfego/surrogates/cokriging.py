@@ -1,11 +1,14 @@
 """Co-Kriging as an SMT surrogate model."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.surrogates.base import KrigingModel
+from openmdao_mfego.surrogates.coregional_fit import fit_coregional
 from openmdao_mfego.surrogates.hierarchy import Hierarchy
-from openmdao_mfego.surrogates.kriging import Fit, condition_kriging, fit_kriging
+from openmdao_mfego.surrogates.kriging import Fit, condition_kriging
 from openmdao_mfego.surrogates.training import Table
 
 
@@ -25,7 +28,7 @@ class CoKriging(KrigingModel):
     name = "CoKriging"
 
     def _estimate(self, table: Table) -> list[Fit]:
-        return [fit_kriging(table.column(j), self.settings()) for j in range(self.ny)]
+        return [fit_coregional(replace(table, y=table.y[:, [j]]), self.settings()) for j in range(self.ny)]
 
     def _condition(self, table: Table, fit: list[Fit]) -> list[Hierarchy]:
         return [condition_kriging(table.column(j), fit[j]) for j in range(self.ny)]

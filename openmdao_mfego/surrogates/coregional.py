@@ -1,13 +1,15 @@
 """The covariance of several responses at several levels: its parameters, their priors and their gradient.
 
-Channel `level * n_responses + response` is rho times the same response one level down, plus a mixture of
-that level's latent processes, of which there is one for each response. In the separable model a level's
-processes share their length scales and trend; otherwise each has its own.
+Channel `level * n_responses + response` is a weighted sum of the same response at the levels below, mostly
+the next, plus a mixture of that level's latent processes, of which there is one for each response. In the
+separable model a level's processes share their length scales and trend; otherwise each has its own.
 
 References
 ----------
 Park, dissertation, 2019, eqs. 3.5 to 3.7 and 3.12, and figure 3.4 b.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,8 @@ from openmdao_mfego.surrogates.kernels import Kernel
 from openmdao_mfego.surrogates.likelihood import CovarianceGradient
 
 _TAIL = 4.0
+# On smooth, well-sampled functions the nugget is what limits the accuracy.
+_NUGGET = 1e-13
 
 
 def student_penalty(offset: Floats, width: Floats) -> tuple[float, Floats]:
@@ -39,13 +43,22 @@ class CoregionalParameters:
         self._members = np.eye(self._group[-1] + 1)[self._group]
         groups = self._members.shape[1]
         self.mixed = np.tri(n_responses, k=-1, dtype=bool) if separable else ~np.eye(n_responses, dtype=bool)
-        blocks = [
-            (groups * n_inputs, np.log(0.3 * np.sqrt(n_inputs)), 1.0, np.log(5e-3), np.log(300.0)),
-            (trend_terms * groups, np.log(0.2), 1.5, -12.0, 10.0),
-            (channels, -11.0, 3.0, -14.0, 1.0),
-            (channels, np.log(np.where(np.arange(channels) < n_responses, 1.0, 0.2)), 1.0, -12.0, 6.0),
+        self._pairs = list(zip(*np.tril_indices(n_levels, -1), strict=True))
+        adjacent = self.adjacent = np.repeat(np.array([k - j == 1 for k, j in self._pairs], bool), n_responses)
+        self.discrepancy = np.arange(channels) >= n_responses  # of each latent process
+        length = np.sqrt(n_inputs) * np.where(np.arange(groups) < groups // n_levels, 0.5, 1.0)
+        # Where an upper level repeats the one below exactly, only the nugget would be left to explain, and it
+        # grows with the sizes. This floor keeps the likelihood from shrinking them for that reason.
+        least_noise = np.where(self.discrepancy, -10.0, -15.0)
+        # Count, then the prior's centre and width, then the bounds. The priors are wider than those of the
+        # search, which must be cautious with its first few runs; here the samples are all there will be.
+        blocks: list[tuple[Any, ...]] = [
+            (groups * n_inputs, np.log(np.repeat(length, n_inputs)), 1.5, np.log(5e-3), np.log(300.0)),
+            (trend_terms * groups, np.log(0.2), 2.0, -12.0, 10.0),
+            (channels, least_noise + 1.0, 3.0, least_noise, 1.0),
+            (channels, np.log(np.where(self.discrepancy, 0.3, 1.0)), 3.0, -12.0, 9.0),
             (n_levels * int(self.mixed.sum()), 0.0, 0.7, -100.0, 100.0),
-            (channels - n_responses, 1.0, 0.4, -20.0, 20.0),
+            (len(adjacent), adjacent, np.where(adjacent, 1.0, 0.15), -50.0, 50.0),
         ]
         ends = np.cumsum([block[0] for block in blocks])
         self.lengths, self.trends, self.noises, self.sizes, self.mixing, self.rhos = (
@@ -65,6 +78,7 @@ class CoregionalParameters:
             coupling,
             np.tensordot(self._trend_shares(theta), coupling, 1),
             np.exp(2.0 * theta[self.noises]),
+            _NUGGET,
         )
 
     def gradient(self, theta: Floats, covariance: Covariance, by: CovarianceGradient) -> Floats:
@@ -79,9 +93,10 @@ class CoregionalParameters:
             own = slice(k * size, (k + 1) * size)
             by_sizes[k] = (by_loadings[k, :, own] * loadings[k, :, own]).sum(0)
             by_mixing.append((by_loadings[k, :, own] * sizes[k])[self.mixed])
-            if k:
-                by_rhos[k - 1] = (by_loadings[k] * loadings[k - 1]).sum(1)
-                by_loadings[k - 1] += rhos[k - 1, :, None] * by_loadings[k]
+            for j in range(k):
+                pair = self._pairs.index((k, j))
+                by_rhos[pair] = (by_loadings[k] * loadings[j]).sum(1)
+                by_loadings[j] += rhos[pair, :, None] * by_loadings[k]
         by_trends = 2.0 * shares * np.einsum("tab,gab->tg", by.trend, covariance.coupling)
         parts = [by.log_lengths, by_trends, 2.0 * covariance.noise * by.noise, by_sizes, *by_mixing[::-1], by_rhos]
         return np.concatenate([part.ravel() for part in parts])
@@ -95,8 +110,8 @@ class CoregionalParameters:
         rhos, sizes = theta[self.rhos].reshape(-1, size), np.exp(theta[self.sizes]).reshape(-1, size)
         loadings = np.zeros((self._levels, size, len(self._group)))
         for k, weights in enumerate(np.split(theta[self.mixing], self._levels)):
-            if k:
-                loadings[k] = rhos[k - 1, :, None] * loadings[k - 1]
+            for j in range(k):
+                loadings[k] += rhos[self._pairs.index((k, j)), :, None] * loadings[j]
             mixing = np.eye(size)
             mixing[self.mixed] = weights
             loadings[k, :, k * size : (k + 1) * size] = mixing * sizes[k]

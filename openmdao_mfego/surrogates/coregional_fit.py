@@ -1,11 +1,13 @@
 """Maximise the posterior of a coregional covariance, jointly or by Park's alternation."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.coregional import CoregionalParameters, student_penalty
@@ -13,11 +15,13 @@ from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.kriging import Fit, describe, deviations_by, learns_noise
 from openmdao_mfego.surrogates.likelihood import Likelihood
+from openmdao_mfego.surrogates.recursive import plain_multiple
 from openmdao_mfego.surrogates.thinning import thin
 from openmdao_mfego.surrogates.training import Table, coarsen, spread, varies
 
 # Hyper-parameters are estimated from about this many values; predictions use them all.
 _LIKELIHOOD_VALUES = 500
+_TRIAL_VALUES = 120
 # The alternation moves each parameter at most this far in a round: Park's delta.
 _ROUND_STEP = 1.0
 
@@ -39,43 +43,60 @@ def fit_coregional(
     """`regressors` has a row for each value of `as_channels(table)`, and joins the mean."""
     responses, values = table.y.shape[1], as_channels(table)
     scales = _scales(values, responses)
-    kept = np.sort(thin(values.x, values.level, max(_LIKELIHOOD_VALUES, 20 * values.n_levels)))
-    values = values.rows(kept)
-    likelihood = Likelihood(
-        coarsen(values.x),
-        values.level,
-        coarsen(deviations_by(values.level, values.y) / scales[values.level]),
-        values.n_levels,
-        None if regressors is None else coarsen(regressors[kept]),
+    values = replace(
+        values, x=coarsen(values.x), y=coarsen(deviations_by(values.level, values.y) / scales[values.level])
     )
     layout = CoregionalParameters(table.n_levels, responses, table.x.shape[1], settings.trend_terms, separable)
     noisy = np.repeat([learns_noise(settings, k == table.top) for k in range(table.n_levels)], responses)
     lower, upper = layout.lower, layout.upper.copy()
     upper[layout.noises][~noisy] = lower[layout.noises][~noisy]
+    rhos = _plain_rhos(values, responses)
+    layout.width[layout.rhos][layout.adjacent] *= np.maximum(np.abs(rhos - 1.0), 1.0)
 
-    def loss(kernel: str, theta: Floats) -> tuple[float, Floats]:
-        covariance = layout.covariance(theta, KERNELS[kernel])
-        value, by_covariance = likelihood(covariance)
-        penalty, by_theta = student_penalty(theta - layout.centre, layout.width)
-        return value + penalty, by_theta + layout.gradient(theta, covariance, by_covariance)
+    def likelihood_of(limit: int) -> Likelihood:
+        kept = np.sort(thin(values.x, values.level, max(limit, 20 * values.n_levels)))
+        extra = None if regressors is None else coarsen(regressors[kept])
+        return Likelihood(values.x[kept], values.level[kept], values.y[kept], values.n_levels, extra)
 
-    def search(kernel: str, start: Floats, effort: int) -> tuple[float, str, Floats]:
+    def search(likelihood: Likelihood, kernel: str, start: Floats, effort: int) -> tuple[float, str, Floats]:
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            covariance = layout.covariance(theta, KERNELS[kernel])
+            value, by_covariance = likelihood(covariance)
+            penalty, by_theta = student_penalty(theta - layout.centre, layout.width)
+            return value + penalty, by_theta + layout.gradient(theta, covariance, by_covariance)
+
         start = np.clip(start, lower, upper)
         if iterative:
-            value, theta = _alternate(partial(loss, kernel), start, lower, upper, layout.spatial, effort // 10)
+            value, theta = _alternate(loss, start, lower, upper, layout.spatial, effort // 10)
         else:
-            value, theta = descend(partial(loss, kernel), start, lower, upper, effort)
+            value, theta = descend(loss, start, lower, upper, effort)
         return value, kernel, theta
 
-    trials = [search(kernel, start, 60) for kernel in settings.kernels for start in _starts(layout, table)]
-    _, kernel, theta = search(*min(trials, key=lambda trial: trial[0])[1:], 200)
+    # The starts compete on a subset, and each kernel's winner goes on to the rest.
+    few, many, starts = likelihood_of(_TRIAL_VALUES), likelihood_of(_LIKELIHOOD_VALUES), _starts(layout, table, rhos)
+    winners = [
+        min((search(few, kernel, start, 60) for start in starts), key=itemgetter(0)) for kernel in settings.kernels
+    ]
+    if len(values.y) > _TRIAL_VALUES:
+        winners = [search(many, kernel, theta, 20) for _, kernel, theta in winners]
+    effort = 200 if len(values.y) <= _TRIAL_VALUES else 40 * responses
+    _, kernel, theta = search(many, *min(winners, key=itemgetter(0))[1:], effort)
+    theta[layout.noises][~noisy] = -np.inf
     return describe(kernel, layout.covariance(theta, KERNELS[kernel]), scales)
 
 
 def descend(loss: Loss, start: Floats, lower: Floats, upper: Floats, steps: int) -> tuple[float, Floats]:
-    options: Any = {"maxfun": steps, "maxls": 10, "ftol": 1e-6, "gtol": 0.01, "maxcor": 20}
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=np.column_stack([lower, upper]), options=options)
-    return float(found.fun), found.x
+    # Within bounds, L-BFGS-B first steps by the whole gradient. In this unit that step has length one.
+    unit = max(float(np.linalg.norm(loss(start)[1])), 1.0) ** -0.5
+
+    def rescaled(position: Floats) -> tuple[float, Floats]:
+        value, gradient = loss(unit * position)
+        return value, unit * gradient
+
+    options: Any = {"maxfun": steps, "maxls": 10, "ftol": 1e-6, "gtol": 0.01 * unit, "maxcor": 20}
+    bounds = np.column_stack([lower, upper]) / unit
+    found = minimize(rescaled, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return float(found.fun), np.clip(unit * found.x, lower, upper)
 
 
 def _alternate(
@@ -93,20 +114,35 @@ def _alternate(
     return value, theta
 
 
-def _starts(layout: CoregionalParameters, table: Table) -> list[Floats]:
-    """Independent responses and, if enough rows show them all, their sample correlation."""
-    independent = layout.centre.copy()
-    # Starting with some noise smooths the surface, and the search removes what is not needed.
-    independent[layout.noises] = -4.0
+def _plain_rhos(values: Table, responses: int) -> Floats:
+    """Each channel's least-squares multiple of the nearest samples one level down."""
+    rhos = np.ones(values.n_levels - responses)
+    for channel in range(len(rhos)):
+        low, high = values.at(channel), values.at(channel + responses)
+        if len(low.y) and len(high.y):
+            rhos[channel] = plain_multiple(low.y[cdist(high.x, low.x).argmin(1)], high.y)[0]
+    return np.clip(rhos, -20.0, 20.0)
+
+
+def _starts(layout: CoregionalParameters, table: Table, rhos: Floats) -> list[Floats]:
+    """A smooth model, a rough and noisy one and, if enough rows show every response, a correlated one."""
+    smooth, rough = layout.centre.copy(), layout.centre.copy()
+    smooth[layout.lengths] = 0.5 * np.log(table.x.shape[1])
+    smooth[layout.sizes] = np.where(layout.discrepancy, 1.0, 3.0)
+    smooth[layout.noises] = -11.0
+    smooth[layout.rhos][layout.adjacent] = rhos
+    rough[layout.lengths] -= 1.5
+    rough[layout.noises] = -3.0
     responses, lowest = table.y.shape[1], table.at(0).y
     complete = lowest[np.isfinite(lowest).all(1)]
     if responses == 1 or len(complete) < 3 or not all(map(varies, complete.T)):
-        return [independent]
+        return [smooth, rough]
     factor = coarsen(np.linalg.cholesky(0.99 * np.corrcoef(complete.T) + 0.01 * np.eye(responses)))
-    correlated = independent.copy()
+    correlated = layout.centre.copy()
+    correlated[layout.noises] = -4.0
     correlated[layout.sizes] += np.tile(np.log(factor.diagonal()), table.n_levels)
     correlated[layout.mixing] = np.tile((factor / factor.diagonal())[layout.mixed], table.n_levels)
-    return [independent, correlated]
+    return [smooth, rough, correlated]
 
 
 def _scales(values: Table, responses: int) -> Floats:

@@ -30,6 +30,7 @@ class Covariance:
     coupling: Floats  # (Q, C, C), each positive semi-definite
     trend: Floats  # (T, C, C) with T of 0, 1 (linear) or 2 (and quadratic)
     noise: Floats  # (C,) variances
+    nugget: float = NUGGET
 
 
 def trend_features(x: Floats, terms: int) -> list[Floats]:
@@ -50,10 +51,10 @@ def mean_basis(channel: Ints) -> Floats:
     return (channel[:, None] == np.unique(channel)).astype(float)
 
 
-def factorise(matrix: Floats) -> Floats:
+def factorise(matrix: Floats, least: float = NUGGET) -> Floats:
     """Lower Cholesky factor, after raising the diagonal in place by as little as it takes."""
     diagonal = matrix.diagonal().copy()
-    for nugget in NUGGET * 10.0 ** np.arange(12):
+    for nugget in least * 10.0 ** np.arange(14):
         np.fill_diagonal(matrix, diagonal * (1.0 + nugget))
         factor, failed = dpotrf(matrix.T, lower=True)
         if not failed:

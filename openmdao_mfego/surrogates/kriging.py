@@ -21,11 +21,13 @@ Fit = dict[str, Any]
 
 def describe(kernel: str, covariance: Covariance, scales: Floats) -> Fit:
     arrays = {name: getattr(covariance, name) for name in ("lengths", "coupling", "trend", "noise")}
-    return {"kernel": kernel, "scales": scales.tolist()} | {name: array.tolist() for name, array in arrays.items()}
+    return {"kernel": kernel, "nugget": covariance.nugget, "scales": scales.tolist()} | {
+        name: array.tolist() for name, array in arrays.items()
+    }
 
 
 def fit_kriging(table: Table, settings: Settings) -> Fit:
-    """The autoregressive model of one response, which for one level is ordinary Kriging."""
+    """The quick fit that the search uses, for models that are made of many. One level gives ordinary Kriging."""
     deviations = deviations_by(table.level, table.y)
     unit = spread(deviations if deviations.any() else table.y)
     x, y = coarsen(table.x), coarsen(deviations / unit)
@@ -44,6 +46,7 @@ def condition_kriging(table: Table, fit: Fit) -> Hierarchy:
         np.array(fit["coupling"], float).reshape(-1, channels, channels),
         np.array(fit["trend"], float).reshape(-1, channels, channels),
         np.array(fit["noise"], float).reshape(table.n_levels),
+        float(fit["nugget"]),
     )
     centres = np.array([table.y[table.level == k].mean() if k in table.level else np.nan for k in range(channels)])
     standard = (table.y - centres[table.level]) / scales[table.level]

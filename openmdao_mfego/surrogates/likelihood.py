@@ -52,7 +52,7 @@ class Likelihood:
             matrix[rows, rows] += weights * correlation
             processes.append((rows, scaled, correlation, weights * slope))
 
-        value, sensitivity = restricted_likelihood(matrix, self._right_sides)
+        value, sensitivity = restricted_likelihood(matrix, self._right_sides, covariance.nugget)
 
         by_lengths = np.empty_like(covariance.lengths)
         by_coupling = np.empty_like(covariance.coupling)
@@ -68,12 +68,12 @@ class Likelihood:
         return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
 
 
-def restricted_likelihood(matrix: Floats, right_sides: Floats) -> tuple[float, Floats]:
+def restricted_likelihood(matrix: Floats, right_sides: Floats, nugget: float = NUGGET) -> tuple[float, Floats]:
     """The negative log likelihood, and its derivative by each entry of the covariance matrix.
 
     The first column of `right_sides` holds the observations, and the others the basis of their mean.
     """
-    factor = factorise(matrix)
+    factor = factorise(matrix, nugget)
     solved = dpotrs(factor, right_sides, lower=True)[0]
     solved_y, solved_basis = solved[:, 0], solved[:, 1:]
     precision = right_sides[:, 1:].T @ solved_basis
@@ -86,5 +86,5 @@ def restricted_likelihood(matrix: Floats, right_sides: Floats) -> tuple[float, F
     sensitivity = inverse_factor.T @ inverse_factor
     sensitivity -= np.column_stack([solved_basis, weights]) @ np.vstack([projector, weights])
     sensitivity *= 0.5
-    np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + NUGGET))
+    np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + nugget))
     return float(value), sensitivity

@@ -21,6 +21,7 @@ _LIKELIHOOD_POINTS = 250
 # The posterior precision must stay factorisable, which bounds the prior's condition number and the noise.
 _LARGEST_CONDITION = 1e12
 _LEAST_NOISE = 2e-4
+_SLOPE_VARIANCE = 12.0  # of a tilt as large as the data's spread
 
 
 class FieldLikelihood:
@@ -29,14 +30,16 @@ class FieldLikelihood:
     It is evaluated in the precision's eigenvectors, where its gradient is cheap.
     """
 
-    def __init__(self, lattice: Lattice, x: Floats, right_sides: Floats) -> None:
+    def __init__(self, lattice: Lattice, x: Floats, right_sides: Floats, slope_variance: float = 0.0) -> None:
+        self._tilt = slope_variance * (x - 0.5) @ (x - 0.5).T
         self._lattice, self._modes, self._right_sides = lattice, lattice.modes(x), right_sides
 
     def matrix(self, order: int, theta: Floats) -> tuple[Floats, Floats]:
         """The covariance of the samples, and the variance of each eigenvector."""
         spectrum = self._lattice.spectrum(np.exp(theta[:-2]), order)
         spectrum *= np.exp(2.0 * theta[-2]) / spectrum.mean()
-        return (self._modes * spectrum) @ self._modes.T + np.exp(2.0 * theta[-1]) * np.eye(len(self._modes)), spectrum
+        noise = np.exp(2.0 * theta[-1]) * np.eye(len(self._modes))
+        return (self._modes * spectrum) @ self._modes.T + self._tilt + noise, spectrum
 
     def __call__(self, order: int, theta: Floats) -> tuple[float, Floats]:
         matrix, spectrum = self.matrix(order, theta)
@@ -60,8 +63,10 @@ def fit_field(samples: Table, below: Floats, nodes: int, orders: tuple[int, ...]
     scale = spread(rest)
     columns = [deviations_by(samples.level, rest) / scale, np.ones(len(rest))]
     right_sides = coarsen(np.column_stack(columns + [(below - below.mean()) / spread(below)] * known))
-    likelihood = FieldLikelihood(lattice, coarsen(samples.x), right_sides)
-    centre, width = np.array([*[np.log(0.2)] * d, 0.0, np.log(_LEAST_NOISE)]), np.array([*[1.0] * d, 1.0, 3.0])
+    # The field is flat at its boundary, so it cannot express the tilt that often separates two levels.
+    slope_variance = _SLOPE_VARIANCE * known / d
+    likelihood = FieldLikelihood(lattice, coarsen(samples.x), right_sides, slope_variance)
+    centre, width = np.array([*[np.log(0.2)] * d, 0.0, np.log(_LEAST_NOISE)]), np.array([*[2.0] * d, 3.0, 3.0])
 
     def loss(order: int, theta: Floats) -> tuple[float, Floats]:
         value, gradient = likelihood(order, theta)
@@ -72,14 +77,16 @@ def fit_field(samples: Table, below: Floats, nodes: int, orders: tuple[int, ...]
     for order in orders:
         longest = 0.5 * np.log(_LARGEST_CONDITION ** (1 / order) / lattice.curvatures.sum(0).max())
         lower = np.array([*[np.log(0.3 * lattice.spacing)] * d, -6.0, centre[-1]])
-        upper = np.array([*[longest] * d, 3.5, 0.5 if noisy else centre[-1]])
-        for length in (0.03, 0.3):
-            start = np.clip([*[np.log(length)] * d, 0.0, -4.0], lower, upper)
+        upper = np.array([*[longest] * d, 4.5, 0.5 if noisy else centre[-1]])
+        for length, size, noise in [(0.03, 0.0, -4.0), (3.0, 3.0, -7.0)]:
+            start = np.clip([*[np.log(length)] * d, size, noise], lower, upper)
             trials.append((*descend(partial(loss, order), start, lower, upper, 40), order))
     _, theta, order = min(trials, key=lambda trial: trial[0])
 
-    solved = np.linalg.solve(likelihood.matrix(order, theta)[0], right_sides[:, 1:])
+    matrix = likelihood.matrix(order, theta)[0]
+    solved = np.linalg.solve(matrix, right_sides[:, 1:])
     coefficients = scale * np.linalg.solve(solved.T @ right_sides[:, 1:], solved.T @ right_sides[:, 0])
+    weights = np.linalg.solve(matrix, scale * right_sides[:, 0] - right_sides[:, 1:] @ coefficients)
     extra = coefficients[1] / spread(below) if known else 0.0
     return {
         "nodes": nodes,
@@ -87,6 +94,7 @@ def fit_field(samples: Table, below: Floats, nodes: int, orders: tuple[int, ...]
         "lengths": np.exp(theta[:-2]).tolist(),
         "size": float(scale * np.exp(theta[-2])),
         "noise": float(scale * np.exp(theta[-1])),
+        "slope": (slope_variance * weights @ (samples.x - 0.5)).tolist(),
         "rho": float(rho + extra),
         "mean": float(rest.mean() + coefficients[0] - extra * below.mean()),
     }
@@ -98,6 +106,7 @@ class MarkovField:
     def __init__(self, samples: Table, fit: Fit) -> None:
         lattice = self._lattice = Lattice(fit["nodes"], samples.x.shape[1])
         self._mean, self._size = float(fit["mean"]), float(fit["size"])
+        self._slope = np.array(fit["slope"], float)
         lengths, order = np.array(fit["lengths"], float), fit["order"]
         nodes, weights = lattice.basis(samples.x)
         rows = np.repeat(np.arange(len(nodes)), nodes.shape[1])
@@ -108,12 +117,12 @@ class MarkovField:
         # Refinement wins back the digits that precise samples cost the factorisation.
         self._weights = np.zeros(lattice.size)
         for _ in range(2):
-            misfit = samples.y - self._mean - basis @ self._weights
+            misfit = samples.y - self._trend(samples.x) - basis @ self._weights
             self._weights += self._factor.solve(trust * (basis.T @ misfit) - prior @ self._weights)
 
     def mean(self, x: Floats) -> Floats:
         nodes, weights = self._lattice.basis(x)
-        return self._mean + (weights * self._weights[nodes]).sum(1)
+        return self._trend(x) + (weights * self._weights[nodes]).sum(1)
 
     def predict(self, x: Floats, gradients: bool = False) -> Prediction:
         nodes, weights = self._lattice.basis(x)
@@ -123,4 +132,8 @@ class MarkovField:
         if not gradients:
             return Prediction(*moments)
         slopes = self._lattice.basis_slopes(x)
-        return Prediction(*moments, *(np.einsum("mda,ma->md", slopes, v) for v in (self._weights[nodes], 2.0 * pull)))
+        by_mean, by_variance = (np.einsum("mda,ma->md", slopes, v) for v in (self._weights[nodes], 2.0 * pull))
+        return Prediction(*moments, by_mean + self._slope, by_variance)
+
+    def _trend(self, x: Floats) -> Floats:
+        return self._mean + (x - 0.5) @ self._slope

@@ -29,9 +29,12 @@ def fit_multiquadric(table: Table, noisy: bool) -> dict[str, float]:
         axes = contrasts.T @ axes
         for smoothing in sizes[-1] * _SMOOTHINGS[: None if noisy else 1]:
             scaled = axes / (np.maximum(sizes, 0.0) + smoothing)
-            errors = scaled @ (y @ axes) / (scaled * axes).sum(1)
-            trials.append((errors @ errors, float(width), float(smoothing)))
-    _, width, smoothing = min(trials)
+            weights = scaled @ (y @ axes)
+            errors = weights / (scaled * axes).sum(1)
+            # With a wide enough basis even the least smoothing misses the samples.
+            misses = not noisy and smoothing * np.abs(weights).max() > 1e-3
+            trials.append((misses, errors @ errors, float(width), float(smoothing)))
+    *_, width, smoothing = min(trials)
     return {"width": width, "smoothing": smoothing}
 
 

@@ -42,7 +42,7 @@ class GaussianProcess:
         for target in self._observed:
             rows = channel == target
             matrix[rows] += self._cross(x[rows], int(target))[0]
-        self._factor = factorise(matrix)
+        self._factor = factorise(matrix, covariance.nugget)
         self._white_basis = self._whiten(mean_basis(channel).T)
         self._mean_covariance = np.linalg.inv(self._white_basis @ self._white_basis.T)
         white_y = self._whiten(y[None, :])[0]

@@ -15,8 +15,8 @@ from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.training import Table
 
-# As a share of each input's range. The differences are of fourth order, so the step can stay above the noise.
-_STEP = 3e-4
+# Shares of each input's range. An ill-conditioned model's rounding noise calls for the longer ones.
+_STEPS = 1e-4 * 3.0 ** np.arange(7)
 
 
 def as_fidelity_model(surrogate: Any) -> FidelityModel:
@@ -113,8 +113,8 @@ class _Wrapped:
 
     def __init__(self, model: SurrogateModel, table: Table) -> None:
         self._model, self._top, self._probes = model, table.top, _probes(table.x)
-        self._steps = _STEP * np.where(np.ptp(table.x, axis=0) > 0, np.ptp(table.x, axis=0), 1.0)
-        self._trusted: dict[str, bool] = {}
+        self._ranges = np.where(np.ptp(table.x, axis=0) > 0, np.ptp(table.x, axis=0), 1.0)
+        self._steps: dict[str, Floats | None] = {}  # None where SMT's own derivative is right
 
     def mean(self, x: Floats, level: int) -> Floats:
         if level != self._top:
@@ -140,19 +140,24 @@ class _Wrapped:
         def analytic(points: Floats) -> Floats:
             return np.column_stack([getattr(self._model, method)(points, k) for k in range(x.shape[1])])
 
-        if method not in self._trusted:
-            self._trusted[method] = False
-            expected = self._differences(self._probes, function)
+        if method not in self._steps:
+            ladder = np.array([self._differences(self._probes, function, step * self._ranges) for step in _STEPS])
+            doubt = np.abs(np.diff(ladder, axis=0) * self._ranges).max((1, 2))
+            best = int(doubt.argmin())
+            self._steps[method] = _STEPS[best] * self._ranges
             with suppress(Exception):  # SMT raises the bare class
-                error = np.abs(analytic(self._probes) - expected)
-                self._trusted[method] = bool((error <= 1e-4 * np.abs(expected).max(0)).all())
-        return analytic(x) if self._trusted[method] else self._differences(x, function)
+                error = np.abs((analytic(self._probes) - ladder[best]) * self._ranges).max()
+                if error <= 2.0 * doubt[best] + 1e-6 * np.abs(ladder[best] * self._ranges).max():
+                    self._steps[method] = None
+        steps = self._steps[method]
+        return analytic(x) if steps is None else self._differences(x, function, steps)
 
-    def _differences(self, x: Floats, function: Callable[[Floats], Floats]) -> Floats:
+    def _differences(self, x: Floats, function: Callable[[Floats], Floats], steps: Floats) -> Floats:
+        """Central, of fourth order."""
         m, d = x.shape
-        offsets = np.array([-2.0, -1.0, 1.0, 2.0])[:, None, None, None] * np.diag(self._steps)
+        offsets = np.array([-2.0, -1.0, 1.0, 2.0])[:, None, None, None] * np.diag(steps)
         values = function((x[:, None, :] + offsets).reshape(-1, d)).reshape(4, m, d)
-        return np.tensordot([1.0, -8.0, 8.0, -1.0], values, 1) / (12.0 * self._steps)
+        return np.tensordot([1.0, -8.0, 8.0, -1.0], values, 1) / (12.0 * steps)
 
 
 def _probes(x: Floats) -> Floats:
