@@ -12,10 +12,11 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.study.existing import Layout
+from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.journal import Journal
-from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
@@ -30,11 +31,11 @@ class AskTell:
     Parameters
     ----------
     variables : list of Variable
-    objective : str or Objective
+    objective : str or Objective, or a list of them
         A name is minimised; `Objective(name, scale=-1)` is maximised.
     constraints : list of Constraint, optional
     fidelities : dict, optional
-        The cost of one run of each fidelity, by name. The last is the reference.
+        The cost of one run of each fidelity, by name: a number, or a function of the design. The last is the reference.
     journal : path, optional
         Without one, the study lasts only as long as this object.
     data : dict, optional
@@ -48,10 +49,10 @@ class AskTell:
     def __init__(
         self,
         variables: Sequence[Variable],
-        objective: str | Objective,
+        objective: str | Objective | Sequence[str | Objective],
         constraints: Sequence[Constraint] = (),
         *,
-        fidelities: Mapping[str, float] | None = None,
+        fidelities: Mapping[str, Any] | None = None,
         budget: float | None = None,
         target: float | None = None,
         seed: int | None = None,
@@ -61,7 +62,8 @@ class AskTell:
         method: str = "auto",
         surrogate: Any = None,
     ) -> None:
-        objectives = [Objective(objective) if isinstance(objective, str) else objective]
+        listed: Any = objective if isinstance(objective, list | tuple) else [objective]
+        objectives = [Objective(each) if isinstance(each, str) else each for each in listed]
         for label, items, kind in [
             ("variables", variables, Variable),
             ("objective", objectives, Objective),
@@ -72,9 +74,10 @@ class AskTell:
         sources, given = gather(
             [ExistingData(source, each) for source, each in (data or {}).items()],
             Layout.of_scalars(self._space, goals),
-            [Source(name, cost) for name, cost in (fidelities or {SOLE_SOURCE: 1.0}).items()],
+            [Source.declared(name, cost) for name, cost in (fidelities or {SOLE_SOURCE: 1.0}).items()],
         )
-        strategy, first = build_strategy(method, surrogate), None if start is None else self._array(start)
+        strategy = build_strategy(method, surrogate, n_objectives=goals.n_objectives)
+        first = None if start is None else self._array(start)
         self._study = Study(self._space, goals, sources, strategy, Limits(budget, None, target), seed, first, given)
         self._journal = None if journal is None else Journal(Path(journal), self._study, keep_seed=seed is not None)
 
@@ -99,7 +102,7 @@ class AskTell:
         Parameters
         ----------
         responses : dict or array
-            The objective and the constraints, by name or in that order.
+            The objectives and the constraints, by name or in that order.
         failure : str, optional
             Why the run failed, in place of responses. It is charged, and its region is avoided.
         seconds : float, optional
@@ -123,8 +126,16 @@ class AskTell:
 
     @property
     def best(self) -> Evaluation | None:
-        """The best feasible reference run or, failing that, the one that violates least."""
+        """The best feasible reference run, or the front's compromise; failing that, the one that violates least."""
         return self._study.best
+
+    @property
+    def pareto_front(self) -> ParetoFront:
+        return self._study.front
+
+    def estimate(self) -> Estimate | None:
+        """The optimum of the surrogate, for a method whose answer that is. No run has verified it."""
+        return self._study.estimate_optimum()
 
     @property
     def history(self) -> History:

@@ -1,11 +1,12 @@
 """The OpenMDAO driver."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import openmdao.api as om
 from openmdao.core.system import System
 
+from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.base import StudyDriver
 from openmdao_mfego.bridge.data import ExistingData, gather
@@ -19,6 +20,7 @@ from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.options import declare_options
 from openmdao_mfego.reporting.summary import describe_best, describe_runs
 from openmdao_mfego.result import MFEGOResult
+from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.records import Source
 from openmdao_mfego.study.space import checked_choices
@@ -30,7 +32,8 @@ class MFEGODriver(StudyDriver):
     """Efficient Global Optimization over one or several fidelities, for expensive models.
 
     It needs no derivatives, but every design variable needs both bounds. The model is left at the best
-    design that was evaluated at the reference fidelity.
+    design that was evaluated at the reference fidelity or, with several objectives, at the compromise on
+    `pareto_front`.
 
     Parameters
     ----------
@@ -47,6 +50,7 @@ class MFEGODriver(StudyDriver):
         super().__init__(**options)
         for feature in (
             "optimization",
+            "multiple_objectives",
             "inequality_constraints",
             "equality_constraints",
             "two_sided_constraints",
@@ -70,10 +74,13 @@ class MFEGODriver(StudyDriver):
     def add_fidelity(
         self,
         name: str,
-        cost: float,
+        cost: float | Callable[[Floats], float],
         inputs: Mapping[str, Any] | None = None,
         model: System | om.Problem | None = None,
         names: Mapping[str, str] | None = None,
+        *,
+        variance: Any = None,
+        max_runs: int | None = None,
     ) -> None:
         """Declare one way to analyse a design. The last one declared is the reference.
 
@@ -81,16 +88,22 @@ class MFEGODriver(StudyDriver):
         ----------
         name : str
             Its name in the history, the recorded cases and the progress display.
-        cost : float
-            Cost of one run, in the unit of `budget`.
+        cost : float or function
+            Cost of one run, in the unit of `budget`. A function is given the design, as a row of `history.x`.
         inputs : dict, optional
             Values of continuous or discrete inputs that select this fidelity.
         model : Group, Component or Problem, optional
             A separate model to run, in place of the problem's own.
         names : dict, optional
             The separate model's name for each variable that it calls otherwise than the problem does.
+        variance : float, function or dict, optional
+            Variance of this fidelity's error, in the responses' units squared, for `method="lam"`: a number
+            or a function of the design, or a dictionary of those by response.
+        max_runs : int, optional
+            Most runs to make of it, failed ones included.
         """
-        self._fidelities.append(Fidelity(Source(name, cost), inputs or {}, model, names or {}))
+        source = Source.declared(name, cost, max_runs, variance)
+        self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}))
 
     def add_data(
         self,
@@ -140,6 +153,13 @@ class MFEGODriver(StudyDriver):
             raise RuntimeError("There is no history yet. Call run_driver() first.")
         return self._study.history
 
+    @property
+    def pareto_front(self) -> ParetoFront:
+        """The feasible reference runs that no other dominates. `x` and `f` are 2-D, in the user's units."""
+        if self._study is None:
+            raise RuntimeError("There is no Pareto front yet. Call run_driver() first.")
+        return self._study.front
+
     def run(self) -> bool:
         """Optimise, and return True on failure, as OpenMDAO expects."""
         self.result.reset()
@@ -149,14 +169,17 @@ class MFEGODriver(StudyDriver):
         check_execution(options, problem.comm.size)
         fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
         formulation = Formulation(self, problem, self._choices)
-        if formulation.goals.n_objectives > 1:
-            raise ValueError("MFEGODriver takes one scalar objective. Combine them, or make all but one constraints.")
         sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
+        strategy = build_strategy(
+            *(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
+            infill_optimizer=options["infill_optimizer"],
+            n_objectives=formulation.goals.n_objectives,
+        )
         study = Study(
             formulation.space,
             formulation.goals,
             sources,
-            build_strategy(*(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol"))),
+            strategy,
             Limits(options["budget"], options["maxiter"], options["target"]),
             options["seed"],
             formulation.start,

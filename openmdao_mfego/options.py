@@ -6,7 +6,7 @@ from typing import Any
 
 from openmdao.utils.options_dictionary import OptionsDictionary
 
-from openmdao_mfego.methods import METHODS
+from openmdao_mfego.methods import METHODS, Method
 
 
 def _positive(name: str, value: Any) -> None:
@@ -17,6 +17,11 @@ def _positive(name: str, value: Any) -> None:
 def _path_or_false(name: str, value: Any) -> None:
     if not (value is None or value is False or (isinstance(value, str | os.PathLike) and os.fspath(value))):
         raise TypeError(f"Option '{name}' takes the path of a file, or False for none, not {value!r}.")
+
+
+def _method(name: str, value: Any) -> None:
+    if not (isinstance(value, Method) or (isinstance(value, str) and value in METHODS)):
+        raise ValueError(f"Option '{name}' takes one of {list(METHODS)}, or a Method, not {value!r}.")
 
 
 def _executor(name: str, value: Any) -> None:
@@ -66,11 +71,18 @@ def declare_options(options: OptionsDictionary) -> None:
         desc="Run the best design again at the end, for components that keep files or other state outside "
         "their variables. Otherwise its variables are restored from memory at no cost.",
     )
-    declare("method", "auto", values=tuple(METHODS), desc="A named choice of surrogate, infill and fidelity rule.")
+    declare(
+        "method",
+        "auto",
+        check_valid=_method,
+        recordable=False,
+        desc=f"A choice of surrogate, infill and fidelity rule: one of {', '.join(METHODS)}, or a Method.",
+    )
     for part, description in [
         ("surrogate", "An SMT surrogate model, as a class or an instance, to replace the method's."),
         ("infill", "What chooses the next design, by name or as an object, to replace the method's."),
         ("fidelity_rule", "What chooses the next source, by name or as an object, to replace the method's."),
+        ("infill_optimizer", "What searches the infill criterion, such as 'pyoptsparse:SLSQP'."),
     ]:
         declare(part, None, recordable=False, desc=description)
     declare("optimizer", None, types=str, desc="No effect. Lets a script written for ScipyOptimizeDriver run.")

@@ -5,7 +5,7 @@ from pathlib import Path
 from openmdao.core.driver import Driver, DriverResult
 
 from openmdao_mfego.reporting.summary import runs_by_fidelity, verdict
-from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.records import Estimate, Evaluation
 from openmdao_mfego.study.study import Study
 
 
@@ -17,7 +17,9 @@ class MFEGOResult(DriverResult):
     message : str
         Why the run stopped and, without success, what is wrong with the answer.
     best : Evaluation or None
-        The reference run at which the model is left.
+        The reference run at which the model is left. With several objectives, the compromise on the front.
+    estimate : Estimate or None
+        For a method whose answer is the optimum of its surrogate: that design `x`, and the predicted `f` and `g`.
     cost : float
         Cost spent, in the unit of the budget. Like `runs`, it includes what was resumed from a journal.
     runs : dict
@@ -36,6 +38,7 @@ class MFEGOResult(DriverResult):
         super().reset()
         self.message = ""
         self.best: Evaluation | None = None
+        self.estimate: Estimate | None = None
         self.cost = 0.0
         self.runs: dict[str, int] = {}
         self.seed: int | None = None
@@ -43,7 +46,7 @@ class MFEGOResult(DriverResult):
 
     def conclude(self, study: Study) -> None:
         self.message, self.best, self.cost = verdict(study), study.best, study.history.spent
-        self.runs, self.seed = runs_by_fidelity(study), study.seed
+        self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
         self.success = self.best is not None and self.best.feasible
 
     def __repr__(self) -> str:

@@ -83,10 +83,13 @@ class MpiOptimisation(Optimisation):
 
         def standing() -> tuple[Any, ...]:
             counts = result.model_evals, result.model_time, self._driver.iter_count
-            return list(study.history), study.seed, study.stop_reason, self._best_state, result.journal, counts
+            ending = study.stop_reason, study.estimate
+            return list(study.history), study.seed, ending, self._best_state, result.journal, counts
 
         shared = self._teams.from_root(standing)
         if not self._teams.is_root:
-            evaluations, study.seed, study.stop_reason, self._best_state, result.journal, counts = shared
+            evaluations, study.seed, (study.stop_reason, study.estimate), self._best_state, result.journal, counts = (
+                shared
+            )
             result.model_evals, result.model_time, self._driver.iter_count = counts
             study.restore(evaluations)

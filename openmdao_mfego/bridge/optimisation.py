@@ -9,7 +9,7 @@ from openmdao.core.driver import Driver
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
-from openmdao_mfego.bridge.state import ModelState, State
+from openmdao_mfego.bridge.state import ModelState, State, within_memory
 from openmdao_mfego.execution.interrupts import Interrupts
 from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool
 from openmdao_mfego.execution.outcome import Outcome
@@ -33,6 +33,8 @@ class Optimisation:
         self._journal: Journal | None = None
         self._snapshot: Snapshot | None = None
         self._best_state: State | None = None
+        self._best: Evaluation | None = None
+        self._front_states: dict[Evaluation, State | None] = {}
         self._last_run: Evaluation | None = None
 
     def run(self) -> None:
@@ -55,6 +57,7 @@ class Optimisation:
         if self._analyses.models[0].comm.size == 1:
             self._snapshot = Snapshot(self._journal.path, pristine, layout)
             self._best_state = None if study.best is None else self._snapshot.load(study.best)
+        self._best = study.best
         self._progress.announce(self._journal.path)
 
     def _record_earlier_runs(self) -> None:
@@ -96,12 +99,18 @@ class Optimisation:
 
     def _note(self, evaluation: Evaluation, outcome: Outcome) -> None:
         self._count(outcome)
-        if evaluation is self._study.best:
-            self._keep(evaluation, outcome.state)
+        # A new run can make an earlier one the compromise, whose state would otherwise cost another run.
+        states, best = {**self._front_states, evaluation: outcome.state}, self._study.best
+        if self._best is not None:
+            states[self._best] = self._best_state
+        if best is not None and best is not self._best:
+            self._keep(best, states.get(best))
+        if self._study.goals.n_objectives > 1:
+            self._front_states = within_memory({run: states.get(run) for run in self._study.front})
         self._progress.update(evaluation)
 
     def _keep(self, best: Evaluation, state: State | None) -> None:
-        self._best_state = state
+        self._best, self._best_state = best, state
         if self._snapshot is not None and isinstance(state, ModelState):
             self._snapshot.save(best, state)
 
@@ -119,6 +128,7 @@ class Optimisation:
         self._study.stop_reason = self._interrupts.reason or self._study.stop_reason
         if self._journal is not None:
             self._journal.stopped()
+        self._study.estimate = self._study.estimate_optimum()
 
     def _leave_at_best(self) -> None:
         best, state = self._study.best, self._best_state

@@ -24,7 +24,7 @@ from openmdao_mfego.bridge.recording import silence_recorders
 from openmdao_mfego.bridge.separate import is_own, wrap
 from openmdao_mfego.bridge.state import ModelState
 from openmdao_mfego.execution.outcome import Outcome, Run
-from openmdao_mfego.study.records import Proposal
+from openmdao_mfego.study.records import Proposal, Source
 
 _FACTORY_REMEDY = "Give model_factory= a function without arguments that builds the problem and returns it."
 
@@ -102,7 +102,11 @@ class Recipe:
             raise ValueError(
                 f"model_factory cannot be sent to the workers ({error}). Define it at the top level of a module."
             ) from error
-        light = [replace(f, model=om.Group() if f.source.name in separate else None) for f in fidelities]
+        # Workers need no more of a source than its name, and its functions may not pickle.
+        light = [
+            replace(f, source=Source(f.source.name), model=om.Group() if f.source.name in separate else None)
+            for f in fidelities
+        ]
         complex_steps, staged = problem._metadata["force_alloc_complex"], problem.options["group_by_pre_opt_post"]
         settings = pickled(problem.model_options), complex_steps, staged
         return cls(problem._name, sent_factory, models, light, formulation, settings)

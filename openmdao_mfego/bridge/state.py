@@ -12,6 +12,8 @@ import openmdao.api as om
 
 from openmdao_mfego.arrays import Floats
 
+MAX_KEPT_BYTES = 1 << 30
+
 
 @dataclass(frozen=True, eq=False)
 class ModelState:
@@ -60,6 +62,18 @@ class SpreadState:
 
 
 State = ModelState | SpreadState
+
+
+def within_memory(states: dict[Any, State | None]) -> dict[Any, State | None]:
+    """As many of `states` as fit in MAX_KEPT_BYTES."""
+    kept: dict[Any, State | None] = {}
+    room = MAX_KEPT_BYTES
+    for key, state in states.items():
+        parts = state.parts if isinstance(state, SpreadState) else [] if state is None else [state]
+        room -= sum(array.nbytes for part in parts for array in part.arrays)
+        if room >= 0:
+            kept[key] = state
+    return kept
 
 
 def signature(model: om.Group) -> int:

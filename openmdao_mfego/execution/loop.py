@@ -35,7 +35,7 @@ class Agenda:
         sources = {source.name: source for source in study.sources if source.runnable}
         for proposal in study.pending[::-1]:
             source = sources.get(proposal.fidelity)
-            if source is None or source.cost != proposal.cost or not study.space.contains(proposal.x):
+            if source is None or not study.space.contains(proposal.x) or source.cost_of(proposal.x) != proposal.cost:
                 study.withdraw(proposal)
         while study.pending and (study.overspent or study.target_reached(study.samples())):
             study.withdraw(study.pending[-1])

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.study import Study
 
 
@@ -22,12 +23,27 @@ def describe_best(study: Study) -> str:
         return "nothing verified yet"
     if not best.feasible:
         return f"none feasible yet, least violation {study.goals.violation(best.responses * study.goals.scale):.3g}"
-    objective = study.goals.objectives[0]
-    return f"best {objective.name} = {best.f[0]:.7g} {objective.units or ''}".rstrip()
+    if study.goals.n_objectives > 1:
+        return f"front of {len(study.front)}, compromise {_objectives(study, best.f, 4)}"
+    return f"best {_objectives(study, best.f, 7)}"
+
+
+def _objectives(study: Study, values: Floats, digits: int) -> str:
+    pairs = zip(study.goals.objectives, values, strict=True)
+    return ", ".join(f"{each.name} = {value:.{digits}g} {each.units or ''}".rstrip() for each, value in pairs)
 
 
 def verdict(study: Study) -> str:
-    """Why the study stopped, and what is wrong with its answer if anything is."""
+    """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
+    if study.estimate is None:
+        return _verdict_on_runs(study)
+    return (
+        f"{_verdict_on_runs(study)} The method's own answer, result.estimate, is the optimum of its surrogate: "
+        f"{_objectives(study, study.estimate.f, 7)} is an estimate that no run has verified, unlike result.best."
+    )
+
+
+def _verdict_on_runs(study: Study) -> str:
     stopped, best, reference = f"Stopped because {study.stop_reason}.", study.best, study.reference.name
     if best is None:
         failures = [run.failure for run in study.history if run.fidelity == reference and run.failure]
@@ -40,4 +56,6 @@ def verdict(study: Study) -> str:
             f"{stopped} No feasible design was found, so the least violating one is kept: "
             f"'{study.goals.constraints[worst].name}' is {best.g[worst]:.6g} there."
         )
+    if study.goals.n_objectives > 1:
+        return f"{stopped} The model is left at the compromise of the {len(study.front)} in driver.pareto_front."
     return stopped

@@ -23,10 +23,10 @@ def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
         "variables": study.space.variables,
         "objectives": study.goals.objectives,
         "constraints": study.goals.constraints,
-        "sources": study.sources,
     }
     return {
         **{key: [{k: _finite(v) for k, v in asdict(item).items()} for item in items] for key, items in parts.items()},
+        "sources": [{"name": each.name, "cost": each.cost, "runnable": each.runnable} for each in study.sources],
         "conditions": dict(conditions),
         "budget": study.budget,
         "target": _finite(study.limits.target),

@@ -1,7 +1,8 @@
 """The values that travel round the loop: sources, proposals and evaluations."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,25 @@ from openmdao_mfego.study.goals import Goals
 
 @dataclass(frozen=True)
 class Source:
-    """An analysis, and the cost of one run in the unit of the budget. One that is not `runnable` only has data."""
+    """An analysis, and the cost of one run in the unit of the budget. One that is not `runnable` only has data.
+
+    Where `pricing` gives the cost of each design, `cost` is a typical one. `variance` is that of the source's
+    error: a number or a function of the design, or a dictionary of those by response.
+    """
 
     name: str
     cost: float = 1.0
     runnable: bool = True
+    max_runs: int | None = None
+    variance: Any = None
+    pricing: Callable[[Floats], float] | None = None
+
+    @classmethod
+    def declared(cls, name: str, cost: Any, max_runs: int | None = None, variance: Any = None) -> "Source":
+        """`cost` is a number, or a function of the design."""
+        if callable(cost):
+            return cls(name, 1.0, True, max_runs, variance, cost)
+        return cls(name, cost, True, max_runs, variance)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -26,11 +41,26 @@ class Source:
                 f"The cost of fidelity '{self.name}' must be a positive number, not {self.cost!r}. "
                 "Give the cost of one run in the unit of the budget, such as minutes."
             )
+        cap = self.max_runs
+        if cap is not None and (isinstance(cap, bool) or not isinstance(cap, Integral) or cap < 1):
+            raise ValueError(f"max_runs of fidelity '{self.name}' must be a whole number, 1 or more, not {cap!r}.")
 
     @property
     def price(self) -> float:
         """What one more run would cost."""
         return float(self.cost) if self.runnable else np.inf
+
+    def cost_of(self, x: Floats) -> float:
+        """What a run of the design `x` would cost."""
+        if self.pricing is None:
+            return self.price
+        cost = np.ravel(given := self.pricing(x.copy()))
+        if cost.dtype.kind not in "fiu" or len(cost) != 1 or not 0 < cost[0] < np.inf:
+            raise ValueError(
+                f"The cost of fidelity '{self.name}' is {given!r} at the design {x.tolist()}. "
+                "The function must return one positive number everywhere within the bounds."
+            )
+        return float(cost[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,3 +111,13 @@ class Evaluation:
     @property
     def responses(self) -> Floats:
         return np.concatenate([self.f, self.g])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A design, and the objectives `f` and constraints `g` that a surrogate predicts there. No run vouches for them."""
+
+    x: Floats
+    f: Floats
+    g: Floats
+    design: dict[str, Any]

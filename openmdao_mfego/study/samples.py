@@ -25,13 +25,16 @@ class Samples:
     failed: Bools  # (n,)
     pending: Bools  # (n,)
     goals: Goals
-    costs: Floats  # (n_levels,) of one run, over that of a reference run; infinite if it cannot be run
+    costs: Floats  # (n_levels,) of a typical run, over a reference run's; infinite if it cannot be run
     allowed: Bools  # (n_levels,) whether the next run may use each level
     budget: float  # in reference runs
     remaining: float  # in reference runs, with pending runs already charged
     start: Floats | None  # (d,) the user's own design
     seed: int
     snap: Callable[[Floats], Floats]
+    # Functions of points and a level, which are read through `cost_at` and `fidelity_variance`.
+    cost_model: Callable[[Floats, int], Floats] | None = None
+    variance_model: Callable[[Floats, int], Floats] | None = None
 
     @property
     def dimension(self) -> int:
@@ -56,6 +59,22 @@ class Samples:
         distances = cdist(points, self.x[self.level == level], "chebyshev")
         return np.asarray(distances.min(1, initial=np.inf) > SAME_DESIGN)
 
+    def cost_at(self, points: Floats, level: int) -> Floats:
+        """(m,): the cost of a run of each point at `level`, in reference runs."""
+        if self.cost_model is None:
+            return np.full(len(points), self.costs[level])
+        return self.cost_model(points, self._from_top(level))
+
+    def fidelity_variance(self, points: Floats, level: int) -> Floats:
+        """(m, n_responses): the declared variance of the error of `level`, scaled as `y` is; zero if there is none."""
+        if self.variance_model is None:
+            return np.zeros((len(points), self.y.shape[1]))
+        return self.variance_model(points, self._from_top(level))
+
+    def _from_top(self, level: int) -> int:
+        """A negative index, which means the same source after `reference_only`."""
+        return level % len(self.costs) - len(self.costs)
+
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""
         rows = self.level == self.top
@@ -71,7 +90,11 @@ class Suggestion(NamedTuple):
 
 
 class Strategy(Protocol):
-    """Decides the next run. Its answer depends only on its arguments and on `state`, which is JSON data."""
+    """Decides the next run. Its answer depends only on its arguments and on `state`, which is JSON data.
+
+    It may also have `estimate(samples)`, which returns its own answer, a point and the scaled responses that
+    it predicts there, or None.
+    """
 
     state: dict[str, Any]
 

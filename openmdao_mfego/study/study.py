@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from math import fsum
 from typing import Any, Protocol
@@ -10,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from openmdao_mfego.arrays import Bools, Floats
+from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.history import History
-from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
+from openmdao_mfego.study.sources import Sources
 from openmdao_mfego.study.space import DesignSpace
 
 # Sums of costs such as 0.1 are not exact.
@@ -53,11 +56,11 @@ class Study:
         start: Floats | None = None,
         data: Sequence[Evaluation] = (),
     ) -> None:
-        _check_sources(sources)
+        if limits.target is not None and goals.n_objectives > 1:
+            raise ValueError("target= is a value of one objective, but there are several. Stop by the budget instead.")
         self.space, self.goals, self.strategy, self.limits = space, goals, strategy, limits
-        # Models and rules rank the cheap sources by cost, whatever order they were declared in.
-        self.sources = (*sorted(sources[:-1], key=lambda source: source.price), sources[-1])
-        self.reference = sources[-1]
+        self._sources = Sources(sources, space, goals)
+        self.sources, self.reference = self._sources.levels, self._sources.levels[-1]
         self.history = History(space, goals)
         self.pending: list[Proposal] = []
         self.restore(data)
@@ -65,6 +68,7 @@ class Study:
         self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
         self.start = None if start is None else space.clip(start)
         self.stop_reason: str | None = None
+        self.estimate: Estimate | None = None
         self.log: Log | None = None
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
 
@@ -78,15 +82,11 @@ class Study:
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
         samples = self.samples()
-        answer = self._limit_reached(samples) or self.strategy.suggest(
-            samples, np.random.default_rng([self.seed, self._asked])
-        )
-        if isinstance(answer, str):
-            self.stop_reason = answer
+        proposal = self._limit_reached(samples) or self._propose(samples)
+        if isinstance(proposal, str):
+            self.stop_reason = proposal
             return None
         self.stop_reason = None
-        source, x = self.sources[answer.level], self._design(answer.point, samples)
-        proposal = Proposal(self._asked, x, source.name, source.cost, self.space.design(x))
         if self.log is not None:
             self.log.proposed(proposal, self.strategy.state)
         self._asked += 1
@@ -127,13 +127,33 @@ class Study:
             self.log.withdrawn(proposal)
         self.pending.remove(proposal)
 
+    def estimate_optimum(self) -> Estimate | None:
+        """The strategy's own answer, if it has one besides the best run."""
+        if not hasattr(self.strategy, "estimate"):
+            return None
+        # A journal holds the state as the latest proposal left it.
+        state = deepcopy(self.strategy.state)
+        try:
+            found = self.strategy.estimate(self.samples())
+        finally:
+            self.strategy.state = state
+        if found is None:
+            return None
+        x, (f, g) = self.space.from_unit(found[0]), np.split(found[1] / self.goals.scale, [self.goals.n_objectives])
+        return Estimate(x, f, g, self.space.design(x))
+
     @property
     def best(self) -> Evaluation | None:
-        """The best feasible reference run within the bounds or, failing that, the one that violates least."""
-        history = self.history
-        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
-        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
-        return min((history[row] for row in np.flatnonzero(rows)), key=self._rank, default=None)
+        """The best feasible reference run within the bounds or, failing that, the one that violates least.
+
+        With several objectives, the best is the front's compromise.
+        """
+        compromise = self.front.compromise if self.goals.n_objectives > 1 else None
+        return compromise or min(self._reference_runs(), key=self._rank, default=None)
+
+    @property
+    def front(self) -> ParetoFront:
+        return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
 
     @property
     def remaining(self) -> float:
@@ -161,13 +181,39 @@ class Study:
             pending=(np.arange(len(history) + waiting) >= len(history))[rows],
             goals=self.goals,
             costs=np.array([source.price / unit for source in self.sources]),
-            allowed=self._affordable(),
+            allowed=self._affordable(self._sources.least_costs) & ~self._capped(),
             budget=self.budget / unit,
             remaining=self.remaining / unit,
             start=None if self.start is None else self.space.to_unit(self.start),
             seed=self.seed,
             snap=self.space.snap,
+            cost_model=self._sources.costs,
+            variance_model=self._sources.variances,
         )
+
+    def _propose(self, samples: Samples) -> Proposal | str:
+        """Where costs vary, a source that is too dear at the chosen design is ruled out, and the choice made anew."""
+        while True:
+            answer = self.strategy.suggest(samples, np.random.default_rng([self.seed, self._asked]))
+            if isinstance(answer, str):
+                return answer
+            if not samples.allowed[answer.level]:
+                return self._why_not(answer.level)
+            x = self._design(answer.point, samples)
+            costs = np.array([source.cost_of(x) for source in self.sources])
+            if self._affordable(costs)[answer.level]:
+                name = self.sources[answer.level].name
+                return Proposal(self._asked, x, name, float(costs[answer.level]), self.space.design(x))
+            samples = replace(samples, allowed=samples.allowed & (np.arange(len(costs)) != answer.level))
+            if answer.level == samples.top or not samples.allowed.any():
+                return self._why_not(answer.level)
+
+    def _reference_runs(self) -> list[Evaluation]:
+        """Those within the bounds that have every response."""
+        history = self.history
+        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
+        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
+        return [history[row] for row in np.flatnonzero(rows)]
 
     def _check_pending(self, proposal: Proposal) -> None:
         if proposal not in self.pending:
@@ -186,20 +232,33 @@ class Study:
         designs = self._designs()
         return self.space.clip(designs[self.space.informs(designs)][same[0]])
 
-    def _affordable(self) -> Bools:
+    def _affordable(self, costs: Floats) -> Bools:
         """A cheap run must leave enough for a reference run, or nothing could verify what it finds."""
-        needed = np.array([source.price for source in self.sources])
-        needed[:-1] += self.reference.cost
+        needed = costs.copy()
+        needed[:-1] += 0.0 if self._capped()[-1] else costs[-1]
         return needed <= self.remaining + _ROUNDING * self.budget
+
+    def _runs_of(self, source: Source) -> int:
+        runs = [run for run in self.history if not run.given] + self.pending
+        return sum(run.fidelity == source.name for run in runs)
+
+    def _capped(self) -> Bools:
+        return np.array([each.max_runs is not None and self._runs_of(each) >= each.max_runs for each in self.sources])
+
+    def _why_not(self, level: int) -> str:
+        source = self.sources[level]
+        if self._capped()[level]:
+            return f"the limit of {source.max_runs} runs of '{source.name}' is reached"
+        return f"the budget of {self.budget:g} allows no further run of '{source.name}'"
 
     def _limit_reached(self, samples: Samples) -> str | None:
         target, most_runs = self.limits.target, self.limits.reference_runs
         if self.target_reached(samples):
             return f"the target of {target:g} is reached"
-        if not samples.allowed.any():
-            return f"the budget of {self.budget:g} allows no further run of '{self.reference.name}'"
-        runs = [run for run in self.history if not run.given] + self.pending
-        if most_runs is not None and sum(run.fidelity == self.reference.name for run in runs) >= most_runs:
+        # Once nothing more can be verified, cheap runs serve only a strategy whose answer is an estimate.
+        if not samples.allowed[-1] and not (self._capped()[-1] and samples.allowed.any() and self.estimate_optimum()):
+            return self._why_not(-1)
+        if most_runs is not None and self._runs_of(self.reference) >= most_runs:
             return f"the limit of {most_runs} runs of '{self.reference.name}' is reached"
         return None
 
@@ -232,18 +291,3 @@ class Study:
         pairs = zip(self.goals.responses, values, strict=True)
         bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
         return ", ".join(bad[:3]) or None
-
-
-def _check_sources(sources: Sequence[Source]) -> None:
-    if not sources or not sources[-1].runnable:
-        raise ValueError("The last source is the reference, and must be one that can be run.")
-    names = [source.name for source in sources]
-    for source in sources:
-        if names.count(source.name) > 1:
-            raise ValueError(f"Two fidelities are named '{source.name}'. Give each its own name.")
-        if source.runnable and source.cost > sources[-1].cost:
-            raise ValueError(
-                f"The last fidelity, '{sources[-1].name}', is the reference, but its cost ({sources[-1].cost:g}) "
-                f"is below that of '{source.name}' ({source.cost:g}). Declare the most trusted and most "
-                "expensive fidelity last, and leave out any that costs more."
-            )
