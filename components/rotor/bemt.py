@@ -13,6 +13,10 @@ from .solver import RotorSolver, element_loads, with_coefficients
 
 _STEP = 1e-30
 _GEOMETRY = ("r", "chord", "twist", "radius")
+# The Reynolds number acts on the drag, and the inflow depends on the lift alone.
+_INDEPENDENT_OF = {"duct_thrust": ("mu",)} | dict.fromkeys(
+    ("section_alpha", "section_cl", "section_mach"), ("rho", "mu")
+)
 # Complex steps are taken together until their arrays would hold this many values.
 _BATCH_VALUES = 20_000
 
@@ -41,14 +45,11 @@ class BEMTComp(RotorSolver):
     def setup_partials(self) -> None:
         nodes = self.options["num_nodes"]
         for name, meta in self.get_io_metadata("output", ["size"]).items():
-            if name == "element_r":
-                self.declare_partials(name, ["r", "radius"])
-                continue
             rows = np.arange(meta["size"])
-            self.declare_partials(name, list(_GEOMETRY))
-            self.declare_partials(name, list(PER_NODE), rows=rows, cols=rows // (meta["size"] // nodes))
-        # OpenMDAO's own step is a twentieth of air's viscosity, and a one-sided one is coarse for a small blade.
-        self.set_check_partial_options("*", form="central")
+            per_node = {"rows": rows, "cols": rows // (meta["size"] // nodes)}
+            for source in self._sources(name):
+                self.declare_partials(name, source, **(per_node if source in PER_NODE else {}))
+        # OpenMDAO's own step is a twentieth of air's viscosity.
         self.set_check_partial_options("mu", form="central", step=1e-9)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
@@ -82,8 +83,14 @@ class BEMTComp(RotorSolver):
         ]
         for output in batches[0]:
             columns = np.concatenate([batch[output].imag for batch in batches]).reshape(ends[-1], -1) / _STEP
-            for name in ("r", "radius") if output == "element_r" else values:
+            for name in self._sources(output):
                 partials[output, name] = columns[owned[name]][0] if name in PER_NODE else columns[owned[name]].T
+
+    def _sources(self, output: str) -> list[str]:
+        """Return the inputs on which an output depends."""
+        if output == "duct_thrust" and not self.options["duct"]:
+            return []
+        return [name for name in (*_GEOMETRY, *PER_NODE) if name not in _INDEPENDENT_OF.get(output, ())]
 
     def _cut(self, inputs: Mapping[str, Any]) -> Elements:
         return cut_blade(inputs, self.options["num_elements"])

@@ -16,8 +16,9 @@ MAX_LINES = 20_000
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _SAMPLE_LINES = 300
-_COMMENT = ("#", "!", "%", "//")
-_NUMERIC = re.compile(r"[-+−–]?[.,]?\d[\d.,'’\s]*(?:[eEdD][-+−]?\d+)?")
+# A spreadsheet's #DIV/0! or #N/A starts no comment.
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]{3,6}[!?]|N/A)|!|%|//)")
+_NUMERIC = re.compile(r"[-+−–]?[.,]?\d[\d.,]*(?:[eEdD][-+−]?\d+)?")
 _UNITS = re.compile(r"[\s_]*[(\[]?\s*(deg(?:rees?)?|°|rad(?:ians?)?|-)\s*[)\]]?$")
 _DETACHED_UNITS = re.compile(r"\s+(?=[(\[])")
 
@@ -41,7 +42,7 @@ def read_columns(path: str | os.PathLike[str], wanted: Mapping[str, Sequence[str
     rows = [_cells(line, delimiter) for line in lines]
     data = [index for index, row in enumerate(rows) if _is_data(row)]
     if not data:
-        raise ValueError(f"{origin} holds no rows of numbers. It needs the columns {', '.join(wanted)}.")
+        raise ValueError(f"{origin} holds no row of three numbers. It needs the columns {', '.join(wanted)}.")
 
     places, units, start = _find_headings(lines[: data[0]], delimiter, wanted, origin)
     if not places:
@@ -49,16 +50,19 @@ def read_columns(path: str | os.PathLike[str], wanted: Mapping[str, Sequence[str
         if len(filled) > len(wanted) + spare:
             raise ValueError(f"{origin} has {len(filled)} columns. Head the right ones {', '.join(wanted)}.")
         places, start = dict(zip(wanted, filled, strict=False)), data[0]
+    elif any(rows[data[0]][len(rows[start - 1]) :]) and delimiter == ",":
+        raise ValueError(f"{origin}, line {data[0] + 1} has more cells than headings. Use decimal points.")
     usual_width = max(place for place, cell in enumerate(rows[data[0]]) if cell) + 1
 
     picked: dict[int, list[str]] = {}
     for index in range(start, len(rows)):
         row = rows[index]
         cells = [row[place] if place < len(row) else "" for place in places.values()]
+        numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
         # Rules, notes and repeated headings hold no number. A row with some numbers is a damaged one.
-        if lines[index].lstrip().startswith(_COMMENT) or not any(map(_NUMERIC.fullmatch, cells)):
+        if _COMMENT.match(lines[index]) or not numbers:
             continue
-        if index > data[-1] and cells[0][:1].isalpha():
+        if index > data[-1] and numbers == 1 and cells[0][:1].isalpha():
             continue
         for name, cell in zip(wanted, cells, strict=True):
             if is_missing(cell) or not _NUMERIC.fullmatch(cell):
@@ -72,9 +76,9 @@ def read_columns(path: str | os.PathLike[str], wanted: Mapping[str, Sequence[str
     marks = decimal_marks(everything) or {"," if any("," in cell for cell in everything) else "."}
     decimal = marks.pop() if len(marks) == 1 else None
     table = np.empty((len(picked), len(wanted)))
-    for numbers, (line, cells) in zip(table, picked.items(), strict=True):
+    for values, (line, cells) in zip(table, picked.items(), strict=True):
         try:
-            numbers[:] = [parse_number(cell, decimal) for cell in cells]
+            values[:] = [parse_number(cell, decimal) for cell in cells]
         except ValueError:
             raise ValueError(f"{origin}, line {line}: write the numbers {cells} with one decimal mark.") from None
     return Columns(dict(zip(wanted, table.T, strict=True)), units, lines[: data[0]])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from .elements import Elements
+from .elements import Elements, interpolator
 from .sections import Sections
 from .smooth import at_least
 
@@ -31,10 +31,10 @@ _TOTALS = {
 _DISTRIBUTIONS = {
     "thrust_per_span": ("N/m", "Thrust of all blades for each metre of radius, without the duct's"),
     "torque_per_span": ("N", "Torque of all blades for each metre of radius"),
-    "element_alpha": ("deg", "Angle of attack"),
-    "element_cl": (None, "Section lift coefficient"),
-    "element_cd": (None, "Section drag coefficient"),
-    "element_mach": (None, "Section Mach number"),
+    "section_alpha": ("deg", "Angle of attack"),
+    "section_cl": (None, "Section lift coefficient"),
+    "section_cd": (None, "Section drag coefficient"),
+    "section_mach": (None, "Section Mach number"),
 }
 
 
@@ -62,7 +62,7 @@ class RotorSolver(om.ExplicitComponent):
         self._sections = Sections(self.options["polar"])
         if self.options["exit_area_ratio"] != 1 and not self.options["duct"]:
             raise ValueError(f"{self.msginfo}: exit_area_ratio describes a duct. Set duct=True as well.")
-        nodes, elements = self.options["num_nodes"], self.options["num_elements"]
+        nodes = self.options["num_nodes"]
         r = np.linspace(0.2, 1.0, self.options["num_stations"])
         self.add_input("r", r, units="m", desc="Radius of each station, rising; the first is at the hub")
         self.add_input("chord", np.full_like(r, 0.1), units="m", desc="Chord at each station")
@@ -79,9 +79,9 @@ class RotorSolver(om.ExplicitComponent):
             self.add_input(name, np.full(nodes, value), units=units, desc=desc)
         for name, (unit, desc) in _TOTALS.items():
             self.add_output(name, np.zeros(nodes), units=unit, desc=desc)
-        self.add_output("element_r", np.zeros(elements), units="m", desc="Radius of each element")
+        # At the stations, so that solvers with different elements can stand in for each other.
         for name, (unit, desc) in _DISTRIBUTIONS.items():
-            self.add_output(name, np.zeros((nodes, elements)), units=unit, desc=desc)
+            self.add_output(name, np.zeros((nodes, r.size)), units=unit, desc=desc)
 
     def _check(self, inputs: Any) -> None:
         """Raise AnalysisError for inputs that describe no rotor."""
@@ -109,7 +109,7 @@ class RotorSolver(om.ExplicitComponent):
 
 
 def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, Any]:
-    """Return every output of a solver, given its thrust, torque, duct thrust and distributions."""
+    """Return every output of a solver, given its thrust, torque, duct thrust and element loads."""
     radius, omega, velocity, rho = (each[..., 0] for each in (blade.radius, blade.omega, blade.velocity, blade.rho))
     thrust, power = found["thrust"], found["torque"] * omega
     area, revolutions = np.pi * radius**2, omega / (2 * np.pi)
@@ -117,8 +117,10 @@ def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, An
     per_power = propelling / np.where(propelling, power, 1.0)
     moving = np.abs(velocity.real) >= HOVER_SPEED * (omega * radius).real
     per_speed = moving / np.where(moving, velocity, 1.0)
+    at_stations = interpolator(blade.r, blade.stations)
     return {
         **found,
+        **{name: at_stations(found[name]) for name in _DISTRIBUTIONS},
         "power": power,
         "efficiency": thrust * velocity * per_power,
         "figure_of_merit": thrust * np.sqrt(at_least(thrust, 0.0) / (2 * rho * area)) * per_power,
@@ -126,19 +128,18 @@ def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, An
         "power_coefficient": power / (rho * revolutions**3 * (2 * radius) ** 5),
         "tc": 2 * thrust * per_speed**2 / (rho * area),
         "pc": 2 * power * per_speed**3 / (rho * area),
-        "element_r": blade.r[..., 0, :],
     }
 
 
 def element_loads(blade: Elements, num_blades: int, inflow: Any, speed: Any, cl: Any, cd: Any) -> dict[str, Any]:
-    """Return the distributions, given each element's inflow angle, relative speed and coefficients."""
+    """Return the distributions over the elements, given each element's inflow angle, relative speed and coefficients."""
     force = 0.5 * blade.rho * speed**2 * blade.chord * num_blades
     sine, cosine = np.sin(inflow), np.cos(inflow)
     return {
         "thrust_per_span": force * (cl * cosine - cd * sine),
         "torque_per_span": force * (cl * sine + cd * cosine) * blade.r,
-        "element_alpha": (blade.pitch - inflow) * (180 / np.pi),
-        "element_cl": cl,
-        "element_cd": cd,
-        "element_mach": speed / blade.speed_of_sound,
+        "section_alpha": (blade.pitch - inflow) * (180 / np.pi),
+        "section_cl": cl,
+        "section_cd": cd,
+        "section_mach": speed / blade.speed_of_sound,
     }

@@ -159,8 +159,7 @@ class TablePolar(Polar):
     def _look_up(self, cubics: np.ndarray, alpha: Any, mach: Any) -> Any:
         incidence = wrapped(alpha - self._zero_lift)
         stretch = prandtl_glauert(mach) / prandtl_glauert(self.mach) - 1
-        # Compressibility steepens the lift curve, and leaves separated flow alone.
-        incidence = incidence * (1 + stretch * np.exp(-((incidence * incidence / 0.36) ** 2)))
+        incidence = incidence * (1 + stretch * _attached_share(incidence))
         index = np.searchsorted(self._knots[1:-1], np.real(incidence), side="right")
         offset = incidence - self._knots[index]
         cubic, square, linear, constant = cubics[:, index]
@@ -174,7 +173,12 @@ class TablePolar(Polar):
         if reynolds is not None and self.reynolds is not None:
             cd = cd + self._cd_min * ((reynolds / self.reynolds) ** self._exponent - 1)
         here, in_table = (wave_drag(each, cl - self._cl_at_cd_min, self._critical_mach) for each in (mach, self.mach))
-        return cd + at_least(here - in_table, 0.0)
+        return cd + at_least(here - in_table, 0.0) * _attached_share(wrapped(alpha - self._zero_lift))
+
+
+def _attached_share(incidence: Any) -> Any:
+    """Return a weight that fades from 1 past stall, since compressibility leaves separated flow alone."""
+    return np.exp(-((incidence * incidence / 0.36) ** 2))
 
 
 def _sorted_rows(alpha: ArrayLike, cl: ArrayLike, cd: ArrayLike) -> np.ndarray:

@@ -17,39 +17,58 @@ _EXACT = 1e-11
 class _Search:
     """Secant steps on one operating point's thrust, kept inside a bracket once there is one."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance = tolerance
+    def __init__(self, start: float, limit: float, tolerance: float) -> None:
+        self._start, self._limit, self._tolerance = start, limit, tolerance
         self._previous: tuple[float, float] | None = None
         self._ends: dict[bool, float] = {}
-        self._slope = 0.0
-        self._done = False
-        self.thrusts: list[float] = []
+        self._thrusts: list[float] = []
+        self._slope = self._turned_back = 0.0
+        self._done = self._crossing_stall = False
 
-    def step(self, collective: float, thrust: Any, target: Any) -> Any:
+    def following(self, collective: Any, thrust: Any, target: Any) -> Any:
+        """Return the collective to try next, which is the same once the thrust is met."""
         miss = thrust - target
-        self.thrusts.append(thrust.real)
-        scale = max(abs(target.real), 0.01 * max(map(abs, self.thrusts)))
+        self._thrusts.append(thrust.real)
         if self._previous is not None and not self._done:
-            moved, before = collective - self._previous[0], self._previous[1]
-            # A solver that prints a few digits stops improving long before the answer is exact.
-            stalled = abs(miss.real) > abs(before) / 2 and abs(miss.real) <= self._tolerance * scale
-            self._done = stalled or abs(miss.real) <= _EXACT * scale
-            if moved and miss.real != before:
-                self._slope = (miss.real - before) / moved
+            self._learn(collective.real - self._previous[0], miss.real, self._previous[1], target.real)
         if self._done:
             # An imaginary part is a complex step, which must still converge.
-            return (miss.real - miss) / self._slope if self._slope else 0.0
-        first = self._previous is None
-        self._previous = collective, miss.real
+            return collective + (miss.real - miss) / (self._slope or np.inf)
+        wanted = collective + self._step(collective.real, miss)
+        self._previous = collective.real, miss.real
+        if abs(wanted.real) <= self._limit:
+            return wanted
+        if collective.real != (limit := np.copysign(self._limit, wanted.real)):
+            return limit
+        if self._turned_back:
+            raise om.AnalysisError(
+                f"No collective within max_collective = {self._limit:g} deg gives {target.real:g} N: the thrust "
+                f"ranged from {min(self._thrusts):g} to {max(self._thrusts):g} N. Change omega or the blade."
+            )
+        # The blade may have started beyond stall, where more pitch gives less thrust.
+        self._turned_back, self._crossing_stall = -np.sign(limit), True
+        return np.clip(self._start + self._turned_back * _LONGEST_STEP, -self._limit, self._limit)
+
+    def _learn(self, moved: float, miss: float, before: float, target: float) -> None:
+        scale = max(abs(target), 0.01 * max(map(abs, self._thrusts)))
+        # A solver that prints a few digits stops improving long before the answer is exact.
+        self._done = abs(miss) <= _EXACT * scale or abs(before) <= abs(miss) <= self._tolerance * scale
+        if moved and miss != before:
+            self._slope = (miss - before) / moved
+
+    def _step(self, collective: float, miss: Any) -> Any:
+        if self._crossing_stall:
+            if self._turned_back * miss.real > 0:
+                return self._turned_back * _LONGEST_STEP
+            self._crossing_stall, self._ends, self._slope = False, {}, 0.0
         self._ends[miss.real > 0] = collective
-        if self._slope > 0 and abs(miss.real) < _LONGEST_STEP * self._slope:
+        if abs(miss.real) < _LONGEST_STEP * self._slope:
             step = -miss / self._slope
         else:
-            step = -np.copysign(_FIRST_STEP if first else _LONGEST_STEP, miss.real)
-        if len(self._ends) == 2:
-            low, high = sorted(self._ends.values())
-            if not low <= collective + step.real <= high:
-                step = (low + high) / 2 - collective
+            step = -np.copysign(_FIRST_STEP if self._previous is None else _LONGEST_STEP, miss.real)
+        low, high = min(self._ends.values()), max(self._ends.values())
+        if len(self._ends) == 2 and not low <= collective + step.real <= high:
+            return (low + high) / 2 - collective
         return step
 
 
@@ -70,7 +89,8 @@ class _ThrustBalance(om.ImplicitComponent):
         self._restart()
 
     def _restart(self) -> None:
-        self._searches = [_Search(self.options["tolerance"]) for _ in range(self.options["num_nodes"])]
+        settings = [self.options[name] for name in ("start", "max_collective", "tolerance")]
+        self._searches = [_Search(*settings) for _ in range(self.options["num_nodes"])]
 
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:
         residuals["collective"] = inputs["thrust"] - inputs["target_thrust"]
@@ -81,24 +101,11 @@ class _ThrustBalance(om.ImplicitComponent):
         self._restart()
 
     def solve_nonlinear(self, inputs: Any, outputs: Any) -> None:
-        limit = self.options["max_collective"]
+        thrust, target, collective = inputs["thrust"], inputs["target_thrust"], outputs["collective"]
+        if not np.isfinite(thrust - target).all():
+            raise om.AnalysisError("thrust or target_thrust is NaN or infinite.")
         for node, search in enumerate(self._searches):
-            collective, thrust, target = (
-                outputs["collective"][node],
-                inputs["thrust"][node],
-                inputs["target_thrust"][node],
-            )
-            if not np.isfinite(thrust - target):
-                raise om.AnalysisError("thrust or target_thrust is NaN or infinite.")
-            wanted = collective + search.step(collective.real, thrust, target)
-            if abs(wanted.real) > limit:
-                wanted = np.copysign(limit, wanted.real)
-                if wanted == collective.real:
-                    raise om.AnalysisError(
-                        f"No collective within max_collective = {limit:g} deg gives {target.real:g} N: the thrust "
-                        f"ranged from {min(search.thrusts):g} to {max(search.thrusts):g} N. Change omega or the blade."
-                    )
-            outputs["collective"][node] = wanted
+            collective[node] = search.following(collective[node], thrust[node], target[node])
 
 
 class TrimmedRotor(om.Group):
@@ -129,9 +136,12 @@ class TrimmedRotor(om.Group):
         self.nonlinear_solver = om.NonlinearBlockGS(
             maxiter=60, atol=1e-14, rtol=0, iprint=-1, err_on_non_converge=True, reraise_child_analysiserror=True
         )
-        self.linear_solver = om.DirectSolver()
+        # With a DirectSolver OpenMDAO would warn at every optimization that the group is atomic.
+        self.linear_solver = om.ScipyKrylov(iprint=-1, restart=50, err_on_non_converge=True)
 
     def setup(self) -> None:
+        if abs(self.options["start"]) > self.options["max_collective"]:
+            raise ValueError(f"{self.msginfo}: start must lie within max_collective. Change one of them.")
         nodes = self.options["num_nodes"]
         rotor = self.options["rotor"] or BEMTComp(num_nodes=nodes or 1)
         nodes = nodes or dict(rotor.options.items()).get("num_nodes", 1)

@@ -109,7 +109,7 @@ class XrotorComp(RotorSolver):
             # Solvers ask again for the point that they have just computed.
             solution = self._solved[request] = earlier.get(request) or self._solve(climbing, request[0], request[1:])
             for name, value in with_coefficients(blade, self._loads(climbing, solution)).items():
-                outputs[name][slice(None) if name == "element_r" else slice(node, node + 1)] = value
+                outputs[name][node : node + 1] = value
 
     def _rotor_file(self, blade: Elements) -> str:
         ratio = self.options["exit_area_ratio"] if self.options["duct"] else None
@@ -156,8 +156,8 @@ class XrotorComp(RotorSolver):
                     break  # a longer way round would take longer still
             reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
             raise om.AnalysisError(
-                f"XROTOR did not converge at V/(omega R) = {_advance(blade):.4g} ({reasons}). It fails close to zero "
-                "thrust and in deep stall, where BEMTComp does not."
+                f"XROTOR did not converge at V/(omega R) = {_advance(blade):.4g} ({reasons}). It cannot solve "
+                "negative thrust in hover, which BEMTComp can. Elsewhere, try another formulation or more iterations."
             )
 
     def _loads(self, blade: Elements, solution: Solution) -> dict[str, Any]:

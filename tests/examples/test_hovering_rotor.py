@@ -1,0 +1,40 @@
+import runpy
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib.image
+import pytest
+from requirements import needs
+from scipy.optimize import minimize
+
+SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "hovering_rotor.py"
+example = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
+needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
+
+
+def merit(prob, tip_twist):
+    prob["tip_twist"] = tip_twist
+    prob.run_model()
+    return prob["figure_of_merit"].item()
+
+
+def test_the_quick_study_comes_close_to_a_gradient_search(capsys):
+    prob = example.main(["--quick", "--no-xrotor"])
+    assert prob["thrust"] == pytest.approx(5835.578)
+    assert "verified with bemt" in capsys.readouterr().out
+    assert matplotlib.image.imread(prob.get_outputs_dir() / "hovering_rotor.png").std() > 0
+
+    direct = example.build_problem(["bemt"]).setup()
+    baseline = merit(direct, example.BASELINE)
+    best = -minimize(lambda x: -100 * merit(direct, x), example.BASELINE, method="SLSQP", tol=1e-3).fun / 100
+    assert prob["figure_of_merit"] - baseline > 0.5 * (best - baseline) > 0
+
+
+@needs_xrotor
+def test_the_quick_study_runs_with_real_xrotor(capsys):
+    prob = example.main(["--quick"])
+    assert "verified with xrotor" in capsys.readouterr().out
+    assert prob["thrust"] == pytest.approx(5835.578, rel=1e-3)
+    assert prob["figure_of_merit"].item() > merit(prob, example.BASELINE)
