@@ -9,6 +9,7 @@ from openmdao.core.system import System
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.base import StudyDriver
+from openmdao_mfego.bridge.cheap import cheap_responses
 from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
@@ -20,6 +21,7 @@ from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.options import declare_options
 from openmdao_mfego.reporting.summary import describe_best, describe_runs
 from openmdao_mfego.result import MFEGOResult
+from openmdao_mfego.structure import with_structure
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.records import Source
@@ -65,6 +67,8 @@ class MFEGODriver(StudyDriver):
         self.opt_settings: dict[str, Any] = {}
         self._fidelities: list[Fidelity] = []
         self._data: list[ExistingData] = []
+        self._cheap: list[str] = []
+        self._given: list[str] = []
         self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
 
@@ -146,6 +150,24 @@ class MFEGODriver(StudyDriver):
         """
         self._choices[name] = checked_choices(name, choices), ordered
 
+    def set_cheap(self, *responses: str, given: str | Sequence[str] = ()) -> None:
+        """Mark objectives and constraints that the search should compute, not model.
+
+        It runs only the components that they need, thousands of times for each proposal.
+
+        Parameters
+        ----------
+        *responses : str
+            Names given to `add_objective` or `add_constraint`.
+        given : list of str, optional
+            Outputs of the expensive analysis from which they are computed. These are modelled in their place.
+        """
+        inputs = [given] if isinstance(given, str) else list(given)
+        if not responses or not all(isinstance(name, str) for name in (*responses, *inputs)):
+            raise TypeError("set_cheap() takes names, as in set_cheap('area', 'range', given=['cl', 'cd']).")
+        self._cheap += responses
+        self._given += inputs
+
     @property
     def history(self) -> History:
         """Every evaluation of the latest run, also after that run ended in an exception."""
@@ -168,7 +190,7 @@ class MFEGODriver(StudyDriver):
         problem, options = self._attached_problem(), self.options
         check_execution(options, problem.comm.size)
         fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
-        formulation = Formulation(self, problem, self._choices)
+        formulation = Formulation(self, problem, self._choices, self._given)
         sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
         strategy = build_strategy(
             *(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
@@ -189,6 +211,9 @@ class MFEGODriver(StudyDriver):
         if needs_recipe(options):
             recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
         analyses = Analyses(problem, formulation, fidelities, self._wrappers)
+        if self._cheap:
+            parts = cheap_responses(problem, formulation, fidelities, self._cheap)
+            study.strategy = with_structure(strategy, parts, formulation.goals)
         self._study = study
         if problem.comm.size > 1:
             MpiOptimisation(self, study, analyses, self._cases).run()

@@ -1,7 +1,7 @@
 """Turn a problem's design variables, objectives and constraints into the study's terms."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import openmdao.api as om
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.slots import Slot, read_all, size_and_units
+from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
 from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.space import DesignSpace, Variable
@@ -18,15 +18,22 @@ from openmdao_mfego.study.tables import Field
 
 # Users and OpenMDAO write "no bound" as 1e20 or more.
 _UNBOUNDED = 1e20
+MAX_GIVEN = 100
 
 # The values that a discrete variable may take, and whether their order means something.
 Choices = tuple[tuple[Any, ...], bool]
 
 
 class Formulation:
-    """The optimisation problem, one scalar at a time, unscaled and in the driver's units."""
+    """The optimisation problem, one scalar at a time, unscaled and in the driver's units.
 
-    def __init__(self, driver: Driver, problem: om.Problem, choices: Mapping[str, Choices]) -> None:
+    The outputs `given`, from which cheap responses are computed, become constraints without limits. So they
+    are modelled, journalled and read from data like any other response.
+    """
+
+    def __init__(
+        self, driver: Driver, problem: om.Problem, choices: Mapping[str, Choices], given: Sequence[str] = ()
+    ) -> None:
         model = problem.model
         slots = [slot_of(model, *item) for item in driver._designvars.items()]
         declared = _choices_by_slot(model, slots, choices)
@@ -34,6 +41,9 @@ class Formulation:
         objective_slots = [slot_of(model, *item) for item in driver._objs.items()]
         constraint_slots = [slot_of(model, *item) for item in driver._cons.items()]
         self.response_slots = objective_slots + constraint_slots
+        self.given_slots = _given_slots(model, given, self.response_slots)
+        watched = [slot for slot in self.given_slots if slot not in self.response_slots]
+        self.response_slots += watched
 
         self.space = DesignSpace(
             [
@@ -48,6 +58,7 @@ class Formulation:
             for name, scale in _entries(model, slot, driver._objs, total_scaler=1.0)
         ]
         constraints = [c for slot in constraint_slots for c in _constraints(model, slot, driver)]
+        constraints += [Constraint(name, units=slot.units) for slot in watched for name in _names(model, slot)]
         self.goals = Goals(objectives, constraints)
         self.start: Floats = read_all(self.design_slots, model)
         for index, variable in enumerate(self.space.variables):
@@ -58,6 +69,30 @@ class Formulation:
                 self.start[index] = 0
         fields = ([_field(model, slot) for slot in each] for each in (self.design_slots, self.response_slots))
         self.layout = Layout(self.space, self.goals, *fields)
+
+
+def _given_slots(model: om.Group, names: Sequence[str], responses: list[Slot]) -> list[Slot]:
+    """For each whole output, the response that it already is, or else a new slot."""
+    found: dict[str, Slot] = {}
+    for name in names:
+        try:
+            source = next((slot.source for slot in responses if slot.name == name), None) or model.get_source(name)
+        except (KeyError, RuntimeError):
+            source = None
+        if source not in model._var_allprocs_abs2meta["output"] or is_independent(model, source):
+            raise ValueError(f"given= names '{name}', which is not a continuous output that the model computes.")
+        size, units = size_and_units(model, source)
+        same = [slot for slot in responses if slot.source == source]
+        whole = [slot for slot in same if len(set(slot.indices)) == size]
+        label = f"{name}:given" if same else name
+        variable = next((slot.variable for slot in same), name)
+        found.setdefault(source, whole[0] if whole else Slot(label, variable, source, np.arange(size), units, units))
+    if (count := sum(len(slot.indices) for slot in found.values())) > MAX_GIVEN:
+        raise ValueError(
+            f"given= names {count} values, each of which needs a surrogate, and the limit is {MAX_GIVEN}. "
+            "Name results further downstream, such as forces in place of pressures."
+        )
+    return list(found.values())
 
 
 def _is_discrete(model: om.Group, slot: Slot) -> bool:
@@ -126,6 +161,9 @@ def _entries(model: om.Group, slot: Slot, metas: dict[str, Any], **defaults: flo
         if field in ("lower", "upper"):
             values = np.where(np.abs(values) >= _UNBOUNDED, np.copysign(np.inf, values), values)
         columns.append(values.tolist())
+    return zip(_names(model, slot), *columns, strict=True)
+
+
+def _names(model: om.Group, slot: Slot) -> list[str]:
     whole = size_and_units(model, slot.source)[0] == 1 or (slot.name != slot.variable and len(slot.indices) == 1)
-    names = [slot.name] if whole else [f"{slot.name}[{index}]" for index in slot.indices]
-    return zip(names, *columns, strict=True)
+    return [slot.name] if whole else [f"{slot.name}[{index}]" for index in slot.indices]

@@ -10,7 +10,7 @@ from openmdao.utils.units import convert_units
 from openmdao_mfego.arrays import Floats, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Slot:
     """Entries `indices` (flat) of the output `source`, seen in `units`, or as positions among `choices`."""
 
