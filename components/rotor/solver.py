@@ -132,7 +132,7 @@ def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, An
 
 
 def element_loads(blade: Elements, num_blades: int, inflow: Any, speed: Any, cl: Any, cd: Any) -> dict[str, Any]:
-    """Return the distributions over the elements, given each element's inflow angle, relative speed and coefficients."""
+    """Return the distributions over the elements, given their inflow angles, relative speeds and coefficients."""
     force = 0.5 * blade.rho * speed**2 * blade.chord * num_blades
     sine, cosine = np.sin(inflow), np.cos(inflow)
     return {
