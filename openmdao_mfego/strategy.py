@@ -1,15 +1,21 @@
 """The one loop that serves every method: initial design, model, infill, fidelity."""
 
 import warnings
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.fidelity.rule import FidelityRule
 from openmdao_mfego.infill.exploration import Explorer
 from openmdao_mfego.infill.initial import fill_space, initial_counts, initial_run
-from openmdao_mfego.infill.situation import Infill, Situation
+from openmdao_mfego.infill.optimum import optimum_to_run
+from openmdao_mfego.infill.search import candidates
+from openmdao_mfego.infill.situation import Infill, Shortlist, Situation
+from openmdao_mfego.infill.task import Optimizer
 from openmdao_mfego.study.samples import Samples, Suggestion
 from openmdao_mfego.surrogates.belief import Modeller
 from openmdao_mfego.surrogates.threads import blas_threads_for
@@ -27,6 +33,9 @@ class SurrogateStrategy:
     tol: float = 0.0
     explorer: Explorer | None = None
     state: dict[str, Any] = field(default_factory=dict)
+    optimizer: Optimizer | None = None
+    initial_runs: Callable[[Samples, int], Ints] | None = None
+    estimates: bool = False  # whether the surrogate's optimum is part of the answer
 
     def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
         if self.state.get("version") != _STATE_VERSION:
@@ -44,23 +53,37 @@ class SurrogateStrategy:
             answer = self._suggest(samples.reference_only(), rng) or EXHAUSTED
             return answer if isinstance(answer, str) else Suggestion(answer.point, samples.top)
 
+    def estimate(self, samples: Samples) -> tuple[Floats, Floats] | None:
+        """The surrogate's optimum and its responses, if the method counts that as its answer."""
+        samples = samples if self.modeller.uses_cheap_levels else samples.reference_only()
+        if not self.estimates or _too_few(samples):
+            return None
+        with blas_threads_for(len(samples.x)):
+            belief = self.modeller.fit(samples, deepcopy(self.state.get("model", {})))
+            situation = Situation(samples, belief, np.random.default_rng(samples.seed))
+            point = optimum_to_run(situation, 0.0, candidates(situation))
+            return point, belief.mean(point[None, :])[0]
+
     def _suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str | None:
         if "waiting" in self.state:
             point, level = self.state.pop("waiting")
             if samples.allowed[level] and samples.is_new(np.array([point]), level)[0]:
                 return Suggestion(np.array(point), level)
-        first = initial_run(samples, initial_counts(samples, self.modeller.least_runs), rng)
+        first = initial_run(samples, (self.initial_runs or initial_counts)(samples, self.modeller.least_runs), rng)
         if first is not None:
             return first
-        if (np.isfinite(samples.y).sum(0) < 2).any():
+        if _too_few(samples):
             return fill_space(samples, samples.top, rng)
 
         unknown = ~samples.observed
-        belief = self.modeller.fit(samples, self.state["model"]).believing(samples.x[unknown], samples.level[unknown])
-        situation = Situation(samples, belief, rng, self.state["memory"])
+        fitted = self.modeller.fit(samples, self.state["model"])
+        belief = fitted.believing(samples.x[unknown], samples.level[unknown])
+        situation = Situation(samples, belief, rng, self.state["memory"], self.optimizer, fitted)
         if self.explorer and (run := self.explorer.routine(situation)):
             return run
         shortlist = self.infill.shortlist(situation)
+        if not isinstance(shortlist, Shortlist):
+            return shortlist
         if not len(shortlist.points):
             return fill_space(samples, samples.top, rng)
         if self._has_converged(samples, shortlist.values[0]):
@@ -85,3 +108,7 @@ class SurrogateStrategy:
             self.state.pop("quiet_since", None)
             return False
         return bool(runs - self.state.setdefault("quiet_since", runs) >= samples.dimension + 3)
+
+
+def _too_few(samples: Samples) -> bool:
+    return bool((np.isfinite(samples.y).sum(0) < 2).any())

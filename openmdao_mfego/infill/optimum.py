@@ -1,12 +1,16 @@
 """The optimum of the surrogate's mean, under the means of the constraints."""
 
-from functools import lru_cache
+from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.situation import Situation
+from openmdao_mfego.infill.task import Task, descend
+from openmdao_mfego.surrogates.process import Prediction
+
+# Values and gradients, given the points, the first objective's moments there, and whether gradients are wanted.
+Objective = Callable[[Floats, Prediction, bool], tuple[Floats, Floats]]
 
 
 def predicted_optimum(situation: Situation, caution: float = 0.0) -> Floats:
@@ -15,47 +19,68 @@ def predicted_optimum(situation: Situation, caution: float = 0.0) -> Floats:
     This follows an active constraint in one step, where the peak of a criterion that multiplies by the
     probability of feasibility is too narrow a ridge to climb.
     """
-    goals, start = situation.samples.goals, situation.sites[situation.ranking[0]]
-    first = goals.n_objectives
-    has_lower = np.isfinite(goals.lower) & ~goals.is_equality
-    has_upper = np.isfinite(goals.upper) & ~goals.is_equality
-    columns = first + np.concatenate([np.flatnonzero(has_lower), np.flatnonzero(has_upper)])
-    sides = np.repeat([1.0, -1.0], [has_lower.sum(), has_upper.sum()])
-    limits = np.concatenate([goals.lower[has_lower], goals.upper[has_upper]])
-    equalities = first + np.flatnonzero(goals.is_equality)
+    task, start = within_limits(situation, caution), situation.sites[situation.ranking[0]]
+    if situation.optimizer is not None and situation.optimizer.uses_gradients:
+        return solve(task, start, situation)
+    return situation.samples.snap(descend(task, start))
 
-    @lru_cache(maxsize=1)
-    def model(point: bytes) -> dict[str, tuple[Floats, Floats]]:
-        prediction = situation.belief.predict(np.frombuffer(point)[None, :], gradients=True)
-        mean, variance, by_mean, by_variance = (np.asarray(part)[0] for part in prediction)
+
+def solve(task: Task, start: Floats, situation: Situation) -> Floats:
+    """The design that solves `task`. SLSQP finishes for a search that cannot itself settle on a constraint."""
+    optimizer = situation.optimizer
+    if optimizer is not None:
+        start = optimizer.minimise(task, start[None, :], situation.rng)[0]
+    return situation.samples.snap(start if optimizer is not None and optimizer.uses_gradients else descend(task, start))
+
+
+def within_limits(situation: Situation, caution: float, objective: Objective | None = None) -> Task:
+    """Minimise `objective`, by default the mean, `caution` standard deviations inside each inequality.
+
+    A negative caution loosens the limits, and turns an equality into a band.
+    """
+    goals, spread = situation.samples.goals, situation.spread
+    exact = goals.is_equality & (caution >= 0)
+    groups = [np.isfinite(goals.lower) & ~exact, np.isfinite(goals.upper) & ~exact, exact]
+    counts = [1, *(group.sum() for group in groups)]
+    columns = np.concatenate([[0], *(goals.n_objectives + np.flatnonzero(group) for group in groups)])
+    limits = np.concatenate([[0.0], goals.lower[groups[0]], goals.upper[groups[1]], goals.lower[exact]])
+    sides, margins = np.repeat([1.0, 1.0, -1.0, 1.0], counts), np.repeat([0.0, caution, caution, 0.0], counts)
+    size = spread[columns]
+
+    def evaluate(x: Floats, gradients: bool) -> tuple[Floats, Floats]:
+        mean, variance, slopes, by_variance = moments = situation.belief.predict(x, gradients=gradients)
         std = situation.std(variance)
-        by_std = by_variance / (2.0 * std[:, None])
-        size = situation.spread[:, None]
-        room = sides * (mean[columns] - limits) - caution * std[columns]
-        by_room = sides[:, None] * by_mean[columns] - caution * by_std[columns]
-        miss = mean[equalities] - goals.lower[goals.is_equality]
-        return {
-            "objective": (mean[0] / size[0, 0], by_mean[0] / size[0]),
-            "ineq": (room / size[columns, 0], by_room / size[columns]),
-            "eq": (miss / size[equalities, 0], by_mean[equalities] / size[equalities]),
-        }
+        values = (sides * (mean[:, columns] - limits) - margins * std[:, columns]) / size
+        if gradients:
+            by_std = by_variance / (2.0 * std[:, :, None])
+            slopes = (sides[:, None] * slopes[:, columns] - margins[:, None] * by_std[:, columns]) / size[:, None]
+        if objective is not None:
+            first = Prediction(*(field[:, 0] for field in moments[: 4 if gradients else 2]))
+            values[:, 0], own = objective(x, first, gradients)
+            if gradients:
+                slopes[:, 0] = own
+        return values, slopes
 
-    constraints = [
-        {
-            "type": kind,
-            "fun": lambda x, kind=kind: model(x.tobytes())[kind][0],
-            "jac": lambda x, kind=kind: model(x.tobytes())[kind][1],
-        }
-        for kind, rows in [("ineq", columns), ("eq", equalities)]
-        if len(rows)
-    ]
-    found = minimize(
-        lambda x: model(x.tobytes())["objective"],
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(0.0, 1.0),
-        constraints=constraints,
-        options={"maxiter": 15 + len(start), "ftol": 1e-8},
-    )
-    return situation.samples.snap(found.x if np.isfinite(found.x).all() else start)
+    return Task(evaluate, np.repeat([False, False, False, True], counts)[1:])
+
+
+def shortfall(values: Floats) -> Floats:
+    """(m,): by how much the values (m, 1 + k) of a task without equalities miss its constraints."""
+    return np.maximum(-values[:, 1:], 0.0).sum(1)
+
+
+def optimum_to_run(situation: Situation, caution: float, points: Floats) -> Floats:
+    """The predicted optimum, searched from the best of the sites and of `points`, and not where runs fail."""
+    points = np.vstack([situation.sites, points])
+    mean, goals = situation.belief.mean(points), situation.samples.goals
+    penalty = 10.0 * (goals.excess(mean) / situation.spread[goals.n_objectives :]).sum(1)
+    merit = np.where(situation.likely_to_run(points), mean[:, 0] / situation.spread[0] + penalty, np.inf)
+    start = points[merit.argmin()]
+    optimum = solve(within_limits(situation, caution), start, situation)
+    return optimum if situation.likely_to_run(optimum[None, :])[0] else start
+
+
+def just_missed(situation: Situation) -> bool:
+    """Whether the latest finished reference run broke a constraint, so that the next should aim inside."""
+    samples = situation.samples
+    return not samples.goals.feasible(samples.y[samples.observed & (samples.level == samples.top)][-1:]).all()

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.situation import Shortlist, Situation
+from openmdao_mfego.infill.task import Task
 from openmdao_mfego.study.samples import Samples
 
 
@@ -47,7 +48,10 @@ def maximise(criterion: Criterion, points: Floats, situation: Situation, level: 
     samples = situation.samples
     values = criterion.values(points)
     starts = _apart(points[np.argsort(-values, kind="stable")[:200]], 4, 0.05)
-    peaks = samples.snap(climb(criterion, starts))
+    if situation.optimizer is None:
+        peaks = samples.snap(climb(criterion, starts))
+    else:
+        peaks = samples.snap(situation.optimizer.minimise(_descent_of(criterion), starts, situation.rng))
     points, values = np.vstack([peaks, points]), np.append(criterion.values(peaks), values)
     order = np.argsort(-values, kind="stable")
     order = order[samples.is_new(points[order], level % (samples.top + 1))]
@@ -77,6 +81,16 @@ def climb(criterion: Criterion, starts: Floats, lower: Floats | float = 0.0, upp
 def distance_to_runs(samples: Samples, points: Floats, level: int) -> Floats:
     """(m,) root-mean-square distance from each point to the nearest run at `level` or above."""
     return cdist(points, samples.x[samples.level >= level]).min(1, initial=np.inf) / np.sqrt(samples.dimension)
+
+
+def _descent_of(criterion: Criterion) -> Task:
+    def evaluate(x: Floats, gradients: bool) -> tuple[Floats, Floats]:
+        if not gradients:
+            return -criterion.values(x)[:, None], np.empty(0)
+        values, slopes = criterion.with_gradients(x)
+        return -values[:, None], -slopes[:, None, :]
+
+    return Task(evaluate)
 
 
 def _apart(points: Floats, count: int, gap: float) -> Floats:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.arrays import Bools, Floats, Ints
 from openmdao_mfego.infill.hazards import Hazards
-from openmdao_mfego.study.samples import Samples
+from openmdao_mfego.infill.task import Optimizer
+from openmdao_mfego.study.samples import Samples, Suggestion
 from openmdao_mfego.surrogates.belief import Belief
 
 
@@ -18,6 +19,8 @@ class Situation:
     belief: Belief
     rng: np.random.Generator
     memory: dict[str, Any] = field(default_factory=dict)  # JSON data that lasts from one decision to the next
+    optimizer: Optimizer | None = None  # searches in place of SciPy
+    fitted: Belief | None = None  # `belief` before it took in the runs that are pending or have failed
 
     @cached_property
     def hazards(self) -> list[Hazards]:
@@ -52,6 +55,10 @@ class Situation:
         vars(other).update({name: getattr(self, name) for name in ("hazards", "sites", "predicted", "ranking")})
         return other
 
+    def likely_to_run(self, points: Floats, level: int = -1) -> Bools:
+        """(m,): whether a run at each point is far enough from the failures to be worth a try."""
+        return self.hazards[level].log_chance(points)[0] > -1.0
+
     def std(self, variance: Floats) -> Floats:
         """Standard deviations (..., n_responses), kept above zero."""
         return np.sqrt(np.maximum(variance, 0.0) + (1e-9 * self.spread) ** 2)
@@ -69,4 +76,5 @@ class Shortlist(NamedTuple):
 
 
 class Infill(Protocol):
-    def shortlist(self, situation: Situation) -> Shortlist: ...
+    def shortlist(self, situation: Situation) -> Shortlist | Suggestion | str:
+        """Designs for the fidelity rule; or a run that bypasses the rule; or the reason to stop."""

@@ -1,0 +1,113 @@
+"""Keep one of this package's models trained through a study, for the parts that read more of it than a belief."""
+
+import warnings
+from collections.abc import Callable
+from copy import deepcopy
+from functools import cache, partial
+from typing import Any, cast
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.samples import Samples
+from openmdao_mfego.surrogates.base import FidelityModel
+from openmdao_mfego.surrogates.belief import Belief, Posterior
+from openmdao_mfego.surrogates.fused import FusedKriging
+from openmdao_mfego.surrogates.hierarchy import Settings
+from openmdao_mfego.surrogates.smt_modeller import OwnPosterior
+from openmdao_mfego.surrogates.tracking import CoKrigingModeller
+
+LEAST_RUNS = 3
+# Hyper-parameters are kept until the data of some level have grown this much.
+_REFIT_GROWTH = 1.15
+
+
+class OwnModeller:
+    """Trains one copy of `template` on all responses.
+
+    A co-Kriging companion gives what the model cannot, such as covariances. It is fitted only if asked.
+    """
+
+    least_runs = LEAST_RUNS
+
+    def __init__(self, template: FidelityModel) -> None:
+        if isinstance(template, FusedKriging) and template.has_variance_functions:
+            raise ValueError(
+                "The search works in scaled inputs, where a fidelity_variance that is a function of x would be "
+                "wrong. Give the function to add_fidelity(..., variance=) instead."
+            )
+        self._template, self._warned = template, False
+        self.uses_cheap_levels, self.needs_nested_samples = template.multi_fidelity, template.needs_nested_samples
+
+    def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
+        companion = cache(
+            lambda: CoKrigingModeller(Settings(noise="all")).fit(samples, state.setdefault("companion", {}))
+        )
+        try:
+            model = trained(self._template, samples, state.setdefault("own", {}))
+        except ValueError as error:
+            if not self._warned:
+                name = self._template.name
+                warnings.warn(f"{name} could not be trained ({error}). CoKriging stands in when so.", stacklevel=1)
+            model, self._warned = None, True
+        if model is None:
+            return companion()
+        later = [cast(Posterior, _Later(companion, column)) for column in range(samples.y.shape[1])]
+        return Belief(
+            [OwnPosterior(model, each, each, j, float(samples.goals.scale[j])) for j, each in enumerate(later)]
+        )
+
+
+def trained(template: FidelityModel, samples: Samples, memory: dict[str, Any]) -> FidelityModel | None:
+    """A copy of `template` that has learned the unscaled responses, or None while the reference has too few.
+
+    Its levels are named by their numbers in `samples`. Those with too few runs are left out.
+    """
+    seen = np.isfinite(samples.y)
+    counts = np.array([seen[samples.level == level].sum(0) for level in range(samples.top + 1)])
+    if counts[-1].min() < LEAST_RUNS:
+        return None
+    counts[counts.max(1) < LEAST_RUNS] = 0
+    model = deepcopy(template)
+    model.training_points.clear()
+    model.options["print_global"] = False
+    for level in np.flatnonzero(counts.any(1)).tolist():
+        rows = (samples.level == level) & seen.any(1)
+        model.set_training_values(samples.x[rows], samples.y[rows] / samples.goals.scale, name=level)
+        if isinstance(model, FusedKriging):
+            _declare_variance(model, samples, level)
+    # A resumed study may have changed its surrogate, whose hyper-parameters then mean something else.
+    same = memory.get("model") == model.name and np.shape(memory["counts"]) == counts.shape
+    if same and (counts <= _REFIT_GROWTH * np.array(memory["counts"])).all():
+        model.train(memory["hyperparameters"])
+    else:
+        model.train()
+        memory.update(model=model.name, counts=counts.tolist(), hyperparameters=model.hyperparameters)
+    return model
+
+
+def levels_with(model: FidelityModel, column: int) -> list[int]:
+    """The levels at which a model from `trained` has seen this response."""
+    return [cast(int, level) for level, (_, y) in model.training_sets.items() if np.isfinite(y[:, column]).any()]
+
+
+def _declare_variance(model: FusedKriging, samples: Samples, level: int) -> None:
+    """Pass on what `add_fidelity` was told. The model estimates the variances of the other responses."""
+
+    def variance(column: int, x: Floats) -> Floats:
+        return samples.fidelity_variance(x, level)[:, column] / samples.goals.scale[column] ** 2
+
+    declared = samples.fidelity_variance(samples.x, level).any(0)
+    if declared.any():
+        stated = [partial(variance, column) if given else None for column, given in enumerate(declared)]
+        model.options["fidelity_variance"] = model.options["fidelity_variance"] | {level: stated}
+
+
+class _Later:
+    """One posterior of a belief that is fitted at its first use."""
+
+    def __init__(self, belief: Callable[[], Belief], column: int) -> None:
+        self._belief, self._column = belief, column
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._belief().posteriors[self._column], name)
