@@ -84,8 +84,8 @@ _PARK = {
 
 def park_suite() -> Iterator[Case]:
     for name, (function, lower, upper, side) in _PARK.items():
-        for count in (20, 50):
-            for seed in range(20):
+        for count, sets in [(20, 20), (50, 3)]:
+            for seed in range(sets):
                 x = latin(count, lower, upper, np.random.default_rng(seed))
                 yield make_case(f"{name}, {count} samples", seed, [(x, function)], grid(side, lower, upper))
 

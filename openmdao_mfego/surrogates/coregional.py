@@ -43,7 +43,7 @@ class CoregionalParameters:
         self._members = np.eye(self._group[-1] + 1)[self._group]
         groups = self._members.shape[1]
         self.mixed = np.tri(n_responses, k=-1, dtype=bool) if separable else ~np.eye(n_responses, dtype=bool)
-        self._pairs = list(zip(*np.tril_indices(n_levels, -1), strict=True))
+        self._pairs = [(k, j) for k in range(n_levels) for j in range(k)]
         adjacent = self.adjacent = np.repeat(np.array([k - j == 1 for k, j in self._pairs], bool), n_responses)
         self.discrepancy = np.arange(channels) >= n_responses  # of each latent process
         length = np.sqrt(n_inputs) * np.where(np.arange(groups) < groups // n_levels, 0.5, 1.0)
