@@ -13,7 +13,7 @@ from .runner import Runner, declare_run_options
 from .triangles import require_gmsh
 from .verdict import NotConverged
 
-_DEFAULT_LEVEL = 1
+_DEFAULT_LEVEL = 2
 _SET_BY_INPUTS = ("AOA", "MACH_NUMBER", "REYNOLDS_NUMBER", "TARGET_CL", "FIXED_CL_MODE", "MESH_FILENAME")
 
 

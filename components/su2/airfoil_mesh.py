@@ -5,7 +5,7 @@ reference shape, and those are moved to fit every other shape: meshing anew woul
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -108,7 +108,7 @@ def _reference_triangles(outlines: tuple[bytes, ...], level: Level, viscous: boo
 
 
 def _layers(outlines: list[np.ndarray], level: Level, reynolds: float | None) -> list[np.ndarray]:
-    walls = [_wall(outline, level.wall_cells) for outline in outlines]
+    walls = [_wall(outline, level.wall_cells, reynolds is not None) for outline in outlines]
     if reynolds is None:
         first, count = 0.25 / level.wall_cells, level.inviscid_layers
     else:
@@ -129,16 +129,17 @@ def _chord(wall: np.ndarray) -> float:
     return abs(wall - wall[0]).max()
 
 
-def _wall_spacing(steps: np.ndarray) -> np.ndarray:
-    """Crowd the points round the nose, where most false drag arises, and less so at the tail."""
-    arc = np.linspace(0, 1, 4001)
-    count = np.log1p(arc / 0.015) + 1.2 * arc + 2 * (1.002**0.3 - (1.002 - arc) ** 0.3)
-    return np.interp(steps, count / count[-1], arc)
+def _wall_spacing(steps: np.ndarray, viscous: bool) -> np.ndarray:
+    """Crowd the points where false drag arises: round the nose, and where a boundary layer leaves the tail."""
+    even, tail, tail_length = (0.3, 4, 3e-4) if viscous else (1.2, 2, 2e-3)
+    arc = np.sin(np.linspace(0, np.pi / 2, 4001)) ** 2
+    count = np.log1p(arc / 0.015) + even * arc - tail * (1 + tail_length - arc) ** 0.3
+    return np.interp(steps, (count - count[0]) / np.ptp(count), arc)
 
 
-def _wall(outline: np.ndarray, num_cells: int) -> np.ndarray:
+def _wall(outline: np.ndarray, num_cells: int, viscous: bool) -> np.ndarray:
     """Return the points of the wall, anticlockwise from a sharp trailing edge."""
-    points = along_both_sides(outline, num_cells + 1, _wall_spacing)
+    points = along_both_sides(outline, num_cells + 1, partial(_wall_spacing, viscous=viscous))
     gap = np.hypot(*(points[0] - points[-1])) / _chord(points @ [1, 1j])
     if gap > _WIDEST_TAIL:
         raise AnalysisError(

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import openmdao.api as om
 import pytest
-from components.analysis import analyse, forces, rerun
+from components.analysis import analyse, forces
 from components.su2.programs import RECORDED, needs_gmsh, needs_su2
 from openmdao_mfego.components import AeroelasticAirfoil, FlapComp, PanelComp, SU2AirfoilComp, SU2Comp, naca4
 from openmdao_mfego.components.su2.airfoil_config import airfoil_config
@@ -51,10 +51,12 @@ def test_a_flap_against_potential_flow():
     assert ours[[0, 2]] == pytest.approx(potential[[0, 2]], rel=0.06)
 
 
-def test_transonic_lift_is_smooth_in_the_shape():
-    prob = analyse(euler(), mach=0.8, alpha=1.25)
-    lift = [prob["cl"].item(), *(rerun(prob, coords=naca4("0012") * [1, 1 + 1e-3 * k])["cl"].item() for k in (1, 2, 3))]
-    assert np.ptp(np.diff(lift)) < 0.1 * abs(np.diff(lift)).min()
+def test_transonic_forces_are_smooth_in_the_shape():
+    shapes = [naca4("0012") * [1, 1 + 1e-3 * step] for step in range(4)]
+    lift, drag, _ = np.diff([forces(analyse(euler(), coords=each, mach=0.8, alpha=1.25)) for each in shapes], axis=0).T
+    assert np.ptp(drag) < 0.1 * drag.min()
+    # The lift hardly depends on the thickness here. New meshes scatter it ten times more than this.
+    assert np.ptp(lift) < 1e-4
 
 
 def test_the_aeroelastic_loop_closes_in_a_few_runs(tmp_path):
@@ -98,7 +100,7 @@ def test_an_own_case_with_a_mesh_hook_and_no_history_options():
 
 def write_ramp(path, slope):
     """A duct of hexahedra, of unit length, width and height, whose floor rises."""
-    x, y, z = np.meshgrid(np.linspace(0, 1, 21), [0, 0.5, 1], np.linspace(0, 1, 21), indexing="ij")
+    x, y, z = np.meshgrid(np.linspace(0, 1, 41), [0, 1], np.linspace(0, 1, 41), indexing="ij")
     index = np.arange(x.size).reshape(x.shape)
 
     def quads(grid):
