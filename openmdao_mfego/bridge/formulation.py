@@ -76,9 +76,9 @@ def _given_slots(model: om.Group, names: Sequence[str], responses: list[Slot]) -
     found: dict[str, Slot] = {}
     for name in names:
         try:
-            source = next((slot.source for slot in responses if slot.name == name), None) or model.get_source(name)
+            source = next((slot.source for slot in responses if slot.name == name), "") or model.get_source(name)
         except (KeyError, RuntimeError):
-            source = None
+            source = ""
         if source not in model._var_allprocs_abs2meta["output"] or is_independent(model, source):
             raise ValueError(f"given= names '{name}', which is not a continuous output that the model computes.")
         size, units = size_and_units(model, source)

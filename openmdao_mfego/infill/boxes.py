@@ -98,7 +98,8 @@ def _decompose(ranks: Ints, most: int, rng: np.random.Generator) -> tuple[Ints, 
     """One box for each local upper bound. Row j of a bound's matrix is the point that sets its coordinate j."""
     n, k = ranks.shape
     others = ~np.eye(k, dtype=bool)
-    bounds, weights = (n + 1) * np.eye(k, dtype=int)[None], np.ones(1)
+    bounds = (n + 1) * np.eye(k, dtype=int)[None]
+    weights: Floats = np.ones(1)
     for point in ranks[ranks[:, 0].argsort()]:
         hit = (point < bounds.diagonal(axis1=1, axis2=2)).all(1)
         parents, axes = np.nonzero(point > (bounds[hit] * others).max(1))
