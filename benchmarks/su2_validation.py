@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import openmdao.api as om
+
 from openmdao_mfego.components import FlapComp, SU2AirfoilComp, naca4
 
 # Angle: cl, cd. NACA 0012, Re 6e6, M 0.15, tripped by 180 grit. C. L. Ladson, NASA TM 4074.

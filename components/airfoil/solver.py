@@ -28,7 +28,11 @@ class AirfoilSolver(om.ExplicitComponent):
         self.add_output("cm", 0.0, desc="Moment coefficient about the quarter chord, nose up positive")
 
     def _add_operating_point(self) -> None:
-        self.add_input("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
+        add_alpha = self.add_input
+        if "given" in self.options and self.options["given"] == "cl":
+            self.add_input("cl_target", 0.5, desc="Lift coefficient to reach")
+            add_alpha = self.add_output
+        add_alpha("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
 
     def _checked_outline(self, inputs: Any) -> np.ndarray:
         """Return the unit outline, or raise AnalysisError for inputs that no subsonic solver can take."""

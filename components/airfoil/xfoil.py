@@ -109,13 +109,6 @@ class XfoilComp(AirfoilSolver):
         self._last_run: tuple[object, Point] | None = None
         self._converged_attempt = 0
 
-    def _add_operating_point(self) -> None:
-        if self.options["given"] == "alpha":
-            super()._add_operating_point()
-        else:
-            self.add_input("cl_target", 0.5, desc="Lift coefficient to reach")
-            self.add_output("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
-
     def setup_partials(self) -> None:
         # Steps below 1e-5 meet XFOIL's noise.
         self.declare_partials("*", "coords", method="fd", step=1e-5)

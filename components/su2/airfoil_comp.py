@@ -74,13 +74,6 @@ class SU2AirfoilComp(MultiElementSolver):
         except om.AnalysisError as error:
             raise ValueError(f"{self.msginfo}: mesh_reference cannot be meshed. {error}") from None
 
-    def _add_operating_point(self) -> None:
-        if self.options["given"] == "alpha":
-            super()._add_operating_point()
-        else:
-            self.add_input("cl_target", 0.5, desc="Lift coefficient to reach")
-            self.add_output("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
-
     def setup_partials(self) -> None:
         self.declare_partials("*", list(self._outline_names().values()), method="fd", step=1e-4)
         self.declare_partials("*", "alpha" if self.options["given"] == "alpha" else "cl_target", method="fd", step=1e-2)

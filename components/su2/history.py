@@ -63,7 +63,7 @@ def read_history(path: Path) -> History:
     """Return each column's last values; nothing if there is no file or no complete row."""
     if not path.is_file():
         return {}
-    with path.open(encoding="utf-8", errors="replace") as file:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
         lines = iter(lambda: file.readline(_LONGEST_LINE), "")
         header = next(lines, "")
         last_lines = deque(lines, _ROWS_KEPT)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from components.analysis import analyse
+
 from openmdao_mfego.components import CSTComp, PanelComp, fit_cst, naca4
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, check_partials, forces
+
 from openmdao_mfego.components import FlapComp, PanelComp, naca4
 
 MAIN = naca4("2412", 61)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from requirements import SHARED_DATA, needs_shared_data
+
 from openmdao_mfego.components import naca4, read_airfoil, write_airfoil
 from openmdao_mfego.components.airfoil.files import SIZE_LIMIT
 from openmdao_mfego.components.airfoil.outline import max_thickness, refuse_crossed, unit_outline
-from requirements import SHARED_DATA, needs_shared_data
 
 X = np.round(naca4("0012", 41)[:, 0], 5)
 SECTION = np.column_stack([X, np.round(naca4("0012", 41)[:, 1] + 0.08 * X * (1 - X), 5)])

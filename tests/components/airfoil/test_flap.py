@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from components.analysis import analyse, check_partials
+
 from openmdao_mfego.components import FlapComp, naca4
 
 FLAP = 0.3 * naca4("0012", 41) + [0.95, -0.05]

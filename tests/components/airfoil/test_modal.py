@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from components.analysis import analyse, check_partials
+
 from openmdao_mfego.components import ModalShapeComp, mh114, naca4
 
 SIDE = np.sign(200 - np.arange(401))

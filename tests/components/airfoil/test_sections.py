@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from components.analysis import analyse
+from requirements import SHARED_DATA, needs_shared_data, needs_xfoil
+
 from openmdao_mfego.components import ThinAirfoilComp, XfoilComp, mh114, naca5, read_airfoil
 from openmdao_mfego.components.airfoil.polygons import distance_to_polygon
-from requirements import SHARED_DATA, needs_shared_data, needs_xfoil
 
 
 @pytest.mark.parametrize("line", ["210", "220", "230", "240", "250", "221", "231", "241", "251", "430"])

@@ -4,8 +4,9 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, check_partials, forces
-from openmdao_mfego.components import CSTComp, PanelComp, ThinAirfoilComp, XfoilComp, naca4
 from requirements import needs_xfoil
+
+from openmdao_mfego.components import CSTComp, PanelComp, ThinAirfoilComp, XfoilComp, naca4
 
 every_solver = pytest.mark.parametrize(
     "solver", [ThinAirfoilComp, PanelComp, pytest.param(XfoilComp, marks=needs_xfoil())]

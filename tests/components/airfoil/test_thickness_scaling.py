@@ -2,6 +2,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, check_partials, parabolic_arc
+
 from openmdao_mfego.components import ThicknessComp, ThicknessScalingComp, mh114, naca4
 from openmdao_mfego.components.airfoil.outline import surface_heights, unit_outline
 

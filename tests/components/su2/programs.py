@@ -4,8 +4,9 @@ import shlex
 import shutil
 from pathlib import Path
 
-from openmdao_mfego.components.su2.triangles import require_gmsh
 from requirements import needs
+
+from openmdao_mfego.components.su2.triangles import require_gmsh
 
 RECORDED = Path(__file__).with_name("recorded")
 

@@ -8,6 +8,7 @@ import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces, rerun
 from components.su2.programs import calls, needs_gmsh, replay
+
 from openmdao_mfego.components import AeroelasticAirfoil, PanelComp, SU2AirfoilComp, naca4
 from openmdao_mfego.components.su2.config import read_config
 

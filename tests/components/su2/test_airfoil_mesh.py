@@ -9,10 +9,11 @@ import openmdao.api as om
 import pytest
 from components.analysis import analyse, parabolic_arc
 from components.su2.programs import needs_gmsh
+from requirements import SHARED_DATA, needs_shared_data
+
 from openmdao_mfego.components import CSTComp, FlapComp, mh114, naca4, read_airfoil
 from openmdao_mfego.components.airfoil.polygons import distance_to_polygon
 from openmdao_mfego.components.su2.airfoil_mesh import mesh_section
-from requirements import SHARED_DATA, needs_shared_data
 
 pytestmark = needs_gmsh()
 

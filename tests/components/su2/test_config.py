@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from openmdao_mfego.components.su2.config import SIZE_LIMIT, read_config, updated, words
 
 TEXT = """%%% Flügel, 100 % = full \\

@@ -7,6 +7,7 @@ import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces
 from components.su2.programs import RECORDED, needs_gmsh, needs_su2
+
 from openmdao_mfego.components import AeroelasticAirfoil, FlapComp, PanelComp, SU2AirfoilComp, SU2Comp, naca4
 from openmdao_mfego.components.su2.airfoil_config import airfoil_config
 from openmdao_mfego.components.su2.airfoil_mesh import mesh_section

@@ -7,6 +7,7 @@ import openmdao.api as om
 import pytest
 from components.analysis import analyse, rerun
 from components.su2.programs import RECORDED, calls, replay
+
 from openmdao_mfego.components import SU2Comp
 from openmdao_mfego.components.su2.config import read_config
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import openmdao.api as om
 import pytest
 from components.su2.programs import RECORDED, calls, replay
+
 from openmdao_mfego.components import SU2Comp
 from openmdao_mfego.components.su2.config import read_config, updated
 from openmdao_mfego.components.su2.runner import Runner
