@@ -5,7 +5,8 @@ import numpy as np
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.greedy import INWARD
 from openmdao_mfego.infill.improvement import LogImprovement
-from openmdao_mfego.infill.scouting import scout
+from openmdao_mfego.infill.initial import fill_space
+from openmdao_mfego.infill.scouting import rival, scout
 from openmdao_mfego.infill.search import candidates, maximise
 from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.study.samples import Suggestion
@@ -17,32 +18,81 @@ class Explorer:
     """Looks for other basins: with a steady share of the cost on a cheap source, and when the search stalls."""
 
     def routine(self, situation: Situation) -> Suggestion | None:
-        """A cheap exploring run, if exploring has had less than its share of the cost so far."""
-        samples = situation.samples
-        level = int(samples.allowed.argmax())
-        share = (0.12 * (samples.budget - samples.remaining) + 0.0) / samples.costs[level]
-        # A nearly free source would otherwise be paid for in the optimizer's own time.
-        due = min(share, 2 * samples.dimension * (samples.level == samples.top).sum())
-        if level == samples.top or situation.memory.setdefault("explored", 0) + 1 > due:
+        """An exploring run that is due whatever the infill would choose."""
+        samples, level = situation.samples, int(situation.samples.allowed.argmax())
+        if _lacks_a_stand_in(situation):
+            return fill_space(samples, samples.top, situation.rng)
+        if level == samples.top:
             return None
-        situation.memory["explored"] += 1
-        found = _explore(situation, level, 0.7, 1e-3) if tracks_reference(situation, level) else None
-        if found is None:
-            situation.memory["explored"] = int(due)
-        return found
+        return _steady_share(situation, level) or _follow_lead(situation, level)
 
     def instead_of(self, situation: Situation, point: Floats) -> Suggestion | None:
-        """An exploring run in place of `point`, ever more often as reference runs crowd round that point."""
+        """An exploring run in place of `point`: in a rival basin, or once reference runs crowd round that point."""
         samples, rng = situation.samples, situation.rng
+        if samples.remaining < 3 or not samples.verified.any():
+            return None
+        if visit := _visit_rival(situation):
+            return visit
         crowd = (np.abs(samples.x[samples.level == samples.top] - point).max(1) < 0.01).sum()
-        if samples.remaining < 3 or not samples.verified.any() or rng.random() < max(0.5 ** (crowd - 1.0), 0.1):
+        if rng.random() < max(0.5 ** (crowd - 1.0), 0.1):
             return None
         level = int(samples.allowed.argmax())
-        if rng.random() > max(samples.costs[level], 0.1) and tracks_reference(situation, level):
-            found = _explore(situation, level, 0.7, 1e-3)
-            if found is not None:
-                return found
-        return _explore(situation, samples.top, 0.5, 0.0)
+        cheaply = rng.random() > max(samples.costs[level], 0.1) and tracks_reference(situation, level)
+        return (_explore(situation, level, 0.7, 1e-3) if cheaply else None) or _explore(
+            situation, samples.top, 0.5, 0.0
+        )
+
+
+def _reference_runs(situation: Situation) -> int:
+    return int((situation.samples.level == situation.samples.top).sum())
+
+
+def _lacks_a_stand_in(situation: Situation) -> bool:
+    """Where no cheap source tracks it, the reference needs an initial design of its own."""
+    samples = situation.samples
+    if not samples.top or not 3 <= _reference_runs(situation) < min(samples.dimension + 4, samples.budget / 3):
+        return False
+    return not any(tracks_reference(situation, level) for level in range(samples.top))
+
+
+def _steady_share(situation: Situation, level: int) -> Suggestion | None:
+    samples, memory = situation.samples, situation.memory
+    by_cost = 0.1 * (samples.budget - samples.remaining) / samples.costs[level]
+    # A nearly free source would otherwise be paid for in the optimizer's own time.
+    due = int(min(by_cost, 2 * samples.dimension * _reference_runs(situation)))
+    if memory.setdefault("explored", 0) >= due:
+        return None
+    found = _explore(situation, level, 0.85, 1e-3) if tracks_reference(situation, level) else None
+    memory["explored"] = due if found is None else memory["explored"] + 1
+    return found
+
+
+def _follow_lead(situation: Situation, level: int) -> Suggestion | None:
+    """Go on scouting while that makes real headway. With many variables a descent takes many runs."""
+    samples, memory, runs = situation.samples, situation.memory, _reference_runs(situation)
+    allowance = min(
+        min(0.1 * samples.dimension**2, 0.1 * samples.budget) / samples.costs[level], 20 * samples.dimension
+    )
+    if memory.setdefault("followed", 0) + 1 > allowance or memory.get("lost_at") == runs or runs < 2:
+        return None
+    learnable = situation.with_belief(_Learnable(situation.belief, level, 1.0))
+    point = scout(learnable, level, least_share=0.03) if tracks_reference(situation, level) else None
+    if point is None:
+        memory["lost_at"] = runs
+        return None
+    memory["followed"] += 1
+    return Suggestion(point, level)
+
+
+def _visit_rival(situation: Situation) -> Suggestion | None:
+    """A cheap source may rank basins wrongly. The more variables, the more is lost by polishing the wrong one."""
+    samples, visits = situation.samples, situation.memory.setdefault("visits", 0)
+    due = _reference_runs(situation) >= max(3, 9 - samples.dimension) + 4 * visits
+    bottom = rival(situation) if samples.top and due else None
+    if bottom is None:
+        return None
+    situation.memory["visits"] += 1
+    return Suggestion(bottom, samples.top)
 
 
 def tracks_reference(situation: Situation, level: int) -> bool:

@@ -34,8 +34,8 @@ class GreedyImprovement:
                 return maximise(_NegativeViolation(situation), points, situation)
             return ranked
         gain = (best - mean[0]) * np.exp(situation.hazards[-1].log_chance(optimum)[0][0])
-        # With a cheap source to do the exploring, the reference runs can be greedier.
-        enough = 0.15 if samples.top else 0.3
+        # Greedy steps teach nothing about the directions that they leave out, and more variables mean more of those.
+        enough = min((0.1 if samples.top else 0.17) * samples.dimension, 0.9)
         if gain > enough * np.exp(ranked.values[0]) and samples.is_new(optimum, samples.top)[0]:
             return ranked.led_by(optimum)
         return ranked
@@ -48,7 +48,7 @@ def _caution(situation: Situation) -> float:
         return 1.0
     latest = samples.y[samples.observed & (samples.level == samples.top)][-3:]
     misses = np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
-    return float(0.3 * max(misses - 0, 0))
+    return float(0.3 * misses)
 
 
 class _NegativeViolation:

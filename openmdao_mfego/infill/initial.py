@@ -46,8 +46,8 @@ def initial_run(samples: Samples, counts: Ints, rng: np.random.Generator) -> Sug
 
 def fill_space(samples: Samples, level: int, rng: np.random.Generator) -> Suggestion | None:
     """A run in an empty part of the space, or None if every design has been run at this level."""
-    for count in (10, 2000):
-        point = farthest(samples, level, samples.snap(rng.random((count, samples.dimension))))
+    for count, margin in ((20, 0.1), (2000, 0.0)):
+        point = farthest(samples, level, samples.snap(rng.uniform(margin, 1.0 - margin, (count, samples.dimension))))
         if point is not None:
             return Suggestion(point, level)
     return None

@@ -17,7 +17,7 @@ _LEADERS = 6
 _TRIALS = 30
 
 
-def scout(situation: Situation, level: int) -> Floats | None:
+def scout(situation: Situation, level: int, least_share: float = 3e-3) -> Floats | None:
     """The design, well apart from those run at `level`, that would close most of a basin's gap to the best."""
     samples = situation.samples
     leaders, values, radii = _basin_leaders(situation)
@@ -34,7 +34,19 @@ def scout(situation: Situation, level: int) -> Floats | None:
     gaps = np.maximum(values - situation.predicted[situation.ranking[0], 0], 0.0) + 0.1 * situation.spread[0]
     shares = criterion.values(points) - np.log(gaps)
     shares[distance_to_runs(samples, points, level) < 0.015] = -np.inf
-    return points[shares.argmax()] if shares.max() > np.log(3e-3) else None
+    return points[shares.argmax()] if shares.max() > np.log(least_share) else None
+
+
+def rival(situation: Situation) -> Floats | None:
+    """The bottom of a basin that is predicted to be nearly the best, and that no reference run has seen."""
+    leaders, values, _ = _basin_leaders(situation)
+    objective, samples = situation.predicted[:, 0], situation.samples
+    best = objective[situation.ranking[0]]
+    close = values - best < 0.3 * (np.quantile(objective, 0.75) - best)
+    for leader in leaders[close & (distance_to_runs(samples, leaders, samples.top) > 0.08)]:
+        if samples.goals.feasible(situation.belief.mean(leader[None, :]))[0]:
+            return leader
+    return None
 
 
 def _basin_leaders(situation: Situation) -> tuple[Floats, Floats, Floats]:
@@ -46,6 +58,7 @@ def _basin_leaders(situation: Situation) -> tuple[Floats, Floats, Floats]:
     rows = 1 + np.flatnonzero(distances[1:].min(1) > 0.15)[: 5 * _LEADERS]
     if len(rows):
         # A site on the slope of a better one's basin has no ridge between them.
-        midway = 0.5 * (sites[rows] + sites[distances[rows].argmin(1)])
-        rows = rows[situation.belief.mean(midway)[:, 0] > values[rows]][:_LEADERS]
+        towards = sites[distances[rows].argmin(1)] - sites[rows]
+        between = np.vstack([sites[rows] + part * towards for part in (0.25, 0.5, 0.75)])
+        rows = rows[situation.belief.mean(between)[:, 0].reshape(3, -1).max(0) > values[rows]][:_LEADERS]
     return sites[rows], values[rows], np.minimum(0.7 * distances[rows].min(1, initial=np.inf), 0.2)

@@ -10,6 +10,7 @@ so a model of this family is only a rule that fills these arrays from its parame
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -21,6 +22,14 @@ from openmdao_mfego.surrogates.kernels import Kernel
 NUGGET = 1e-11
 
 
+class Features(Protocol):
+    def __call__(self, x: Floats) -> Floats:
+        """(m, r) features at m points."""
+
+    def pull_back(self, x: Floats, weights: Floats) -> Floats:
+        """The gradients (k, m, d) of the features' sums with `weights` (k, m, r)."""
+
+
 @dataclass(frozen=True)
 class Covariance:
     """Hyper-parameters for Q latent processes, C channels, d inputs in the unit cube and T trend terms."""
@@ -28,9 +37,17 @@ class Covariance:
     kernel: Kernel
     lengths: Floats  # (Q, d)
     coupling: Floats  # (Q, C, C), each positive semi-definite
-    trend: Floats  # (T, C, C) with T of 0, 1 (linear) or 2 (and quadratic)
+    trend: Floats  # (T, C, C) for a linear term, a quadratic one and the extras, as far as there are any
     noise: Floats  # (C,) variances
     nugget: float = NUGGET
+    extras: tuple[Features, ...] = ()  # the features of the last trend terms, after the polynomial ones
+
+    @property
+    def polynomial_terms(self) -> int:
+        return len(self.trend) - len(self.extras)
+
+    def features(self, x: Floats) -> list[Floats]:
+        return trend_features(x, self.polynomial_terms) + [extra(x) for extra in self.extras]
 
 
 def trend_features(x: Floats, terms: int) -> list[Floats]:
@@ -40,10 +57,10 @@ def trend_features(x: Floats, terms: int) -> list[Floats]:
     return [centred * (12**0.5 * norm), (centred**2 - 1 / 12) * (180**0.5 * norm)][:terms]
 
 
-def trend_slopes(x: Floats, terms: int) -> list[Floats]:
-    """The derivative of each feature by its own input."""
+def trend_slope(x: Floats, term: int) -> Floats:
+    """The derivative of each feature of a term by its own input."""
     norm = x.shape[1] ** -0.5
-    return [np.full_like(x, 12**0.5 * norm), (x - 0.5) * (2 * 180**0.5 * norm)][:terms]
+    return (x - 0.5) * (2 * 180**0.5 * norm) if term else np.full(x.shape, 12**0.5 * norm)
 
 
 def mean_basis(channel: Ints) -> Floats:

@@ -1,15 +1,16 @@
 """Fit the autoregressive model to one response observed at several fidelity levels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.surrogates.autoregressive import AutoregressiveParameters
+from openmdao_mfego.surrogates.distortion import Distortion
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.likelihood import Likelihood
 from openmdao_mfego.surrogates.process import GaussianProcess, Prediction
@@ -26,6 +27,7 @@ class Settings:
     kernels: Sequence[str] = ("squar_exp", "matern52")
     trend_terms: int = 2
     noise: Literal["none", "lower", "all"] = "lower"
+    distortion: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,11 +50,13 @@ class Hierarchy:
     def condition(cls, x: Floats, level: Ints, y: Floats, fit: Hyperparameters, settings: Settings) -> "Hierarchy":
         scales = np.array(fit.scales)
         layout = AutoregressiveParameters(len(scales), x.shape[1], settings.trend_terms)
-        covariance = layout.covariance(np.array(fit.theta), KERNELS[fit.kernel])
         centres = _centres(level, y, len(scales))
         order = np.argsort(level, kind="stable")
         standard = (y - centres[level]) / scales[level]
-        return cls(GaussianProcess(covariance, x[order], level[order], standard[order]), centres, scales)
+        x, level, standard = x[order], level[order], standard[order]
+        distortions = _distortions(x, level, standard, layout, fit) if settings.distortion else ()
+        covariance = layout.covariance(np.array(fit.theta), KERNELS[fit.kernel], distortions)
+        return cls(GaussianProcess(covariance, x, level, standard), centres, scales)
 
     def mean(self, x: Floats, level: int = -1) -> Floats:
         level %= len(self.scales)
@@ -96,8 +100,10 @@ def estimate(
     kept = kept[np.argsort(level[kept], kind="stable")]
     x, level, y = x[kept], level[kept], y[kept]
     scales = _scales(x, level, y, n_levels)
-    likelihood = Likelihood(x, level, (y - _centres(level, y, n_levels)[level]) / scales[level], n_levels)
     layout = AutoregressiveParameters(n_levels, x.shape[1], settings.trend_terms)
+    standard = (y - _centres(level, y, n_levels)[level]) / scales[level]
+    distortions = _distortions(x, level, standard, layout, previous) if previous and settings.distortion else ()
+    likelihood = Likelihood(x, level, standard, n_levels)
     lower, upper = layout.lower, layout.upper.copy()
     learns_noise = {"none": 0, "lower": n_levels - 1, "all": n_levels}[settings.noise]
     upper[layout.noises][learns_noise:] = lower[layout.noises][learns_noise:]
@@ -106,29 +112,52 @@ def estimate(
 
     def descend(kernel: str, start: Floats, steps: int) -> Hyperparameters:
         def loss(theta: Floats) -> tuple[float, Floats]:
-            value, by_covariance = likelihood(layout.covariance(theta, KERNELS[kernel]))
+            value, by_covariance = likelihood(layout.covariance(theta, KERNELS[kernel], distortions))
             penalty, by_theta = layout.penalty(theta)
             return value + penalty, by_theta + layout.gradient(theta, by_covariance)
 
-        found = minimize(
-            loss,
-            np.clip(start, lower, upper),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=list(zip(lower, upper, strict=True)),
-            options={"maxfun": steps, "maxls": 8, "ftol": 1e-4, "gtol": 0.03, "maxcor": 20},
-        )
-        return Hyperparameters(kernel, found.x.tolist(), scales.tolist(), float(found.fun) + unit_change)
+        theta, least = _minimise(loss, np.clip(start, lower, upper), lower, upper, steps)
+        return Hyperparameters(kernel, theta.tolist(), scales.tolist(), least + unit_change)
 
     fits = []
     if previous is not None:
-        fits.append(descend(previous.kernel, np.array(previous.theta), 20))
+        fits.append(descend(previous.kernel, np.array(previous.theta), 15))
     if explore or previous is None:
         # Starting with some noise smooths the surface, and the search removes what is not needed.
         start = layout.centre.copy()
         start[layout.noises] = -4.0
-        fits += [descend(kernel, start, 50) for kernel in settings.kernels]
+        fits += [descend(kernel, start, 40) for kernel in settings.kernels]
     return min(fits, key=lambda fit: fit.loss)
+
+
+def _minimise(
+    loss: Callable[[Floats], tuple[float, Floats]], start: Floats, lower: Floats, upper: Floats, steps: int
+) -> tuple[Floats, float]:
+    first, slope = loss(start)
+    # L-BFGS-B's first step is the gradient itself. In this unit that has length one, and does not hit the bounds.
+    unit = max(float(np.linalg.norm(slope)), 1.0) ** -0.5
+
+    def relative(step: Floats) -> tuple[float, Floats]:
+        value, gradient = loss(start + unit * step) if step.any() else (first, slope)
+        return value - first, unit * gradient
+
+    bounds = Bounds((lower - start) / unit, (upper - start) / unit)
+    options = {"maxfun": steps, "maxls": 6, "ftol": 1e-3, "gtol": 0.1 * unit, "maxcor": 20}
+    found = minimize(relative, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return start + unit * found.x, first + float(found.fun)
+
+
+def _distortions(
+    x: Floats, level: Ints, y: Floats, layout: AutoregressiveParameters, fit: Hyperparameters
+) -> tuple[Distortion, ...]:
+    """The features of each cheap level, from a model of the cheap levels alone."""
+    cheap = level < layout.n_levels - 1
+    if not cheap.any():
+        return ()
+    pilot = GaussianProcess(
+        layout.covariance(np.array(fit.theta), KERNELS[fit.kernel]), x[cheap], level[cheap], y[cheap]
+    )
+    return tuple(Distortion(pilot, k) for k in range(layout.n_levels - 1))
 
 
 def _centres(level: Ints, y: Floats, n_levels: int) -> Floats:

@@ -1,5 +1,6 @@
 """The restricted likelihood of a covariance, with its analytic gradient."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,12 +37,14 @@ class Likelihood:
         self._members = np.eye(n_channels)[channel]
         basis = mean_basis(channel) if regressors is None else np.hstack([mean_basis(channel), regressors])
         self._right_sides = np.column_stack([y, basis])
-        self._trends = [features @ features.T for features in trend_features(x, 2)]
+        self._polynomials = [features @ features.T for features in trend_features(x, 2)]
+        self._extra = cache(lambda extra: (features := extra(x)) @ features.T)
 
     def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
         members = self._members
         matrix = np.diag(covariance.noise[self._channel])
-        for coupling, products in zip(covariance.trend, self._trends, strict=False):
+        trends = self._polynomials[: covariance.polynomial_terms] + [self._extra(extra) for extra in covariance.extras]
+        for coupling, products in zip(covariance.trend, trends, strict=True):
             matrix += (members @ coupling @ members.T) * products
         processes = []
         for lengths, coupling in zip(covariance.lengths, covariance.coupling, strict=True):
@@ -64,7 +67,7 @@ class Likelihood:
             by_lengths[q] = 4.0 * (((slope @ scaled) * scaled).sum(0) - slope.sum(0) @ scaled**2)
         by_trend = np.empty_like(covariance.trend)
         for t in range(len(by_trend)):
-            by_trend[t] = members.T @ (sensitivity * self._trends[t]) @ members
+            by_trend[t] = members.T @ (sensitivity * trends[t]) @ members
         return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
 
 

@@ -1,0 +1,35 @@
+"""Studies and situations built without OpenMDAO."""
+
+import numpy as np
+
+from openmdao_mfego.infill.situation import Situation
+from openmdao_mfego.methods import build_strategy
+from openmdao_mfego.study.goals import Goals, Objective
+from openmdao_mfego.study.records import Source
+from openmdao_mfego.study.space import DesignSpace, Variable
+from openmdao_mfego.study.study import Limits, Study
+
+
+def run_study(function, dimension, costs=(1.0,), constraints=(), budget=20, seed=0, runs=None, target=None):
+    """Run "auto" on function(x, level) over the unit cube, to its end or for `runs` evaluations."""
+    study = Study(
+        DesignSpace([Variable(f"x{i}", 0.0, 1.0) for i in range(dimension)]),
+        Goals([Objective("f")], constraints),
+        [Source(str(level), cost) for level, cost in enumerate(costs)],
+        build_strategy(),
+        Limits(budget, target=target),
+        seed,
+    )
+    while len(study.history) != runs and (proposal := study.ask()):
+        study.tell(proposal, function(proposal.x, int(proposal.fidelity)))
+    return study
+
+
+def situation_of(study):
+    samples = study.samples()
+    return Situation(samples, study.strategy.modeller.fit(samples, {}), np.random.default_rng(0))
+
+
+def central_differences(function, x, step=1e-6):
+    """(m, d) gradients of a function that maps points (m, d) to values (m,)."""
+    return np.array([function(x + e) - function(x - e) for e in step * np.eye(x.shape[1])]).T / (2 * step)
