@@ -29,6 +29,7 @@ from .su2.su2_comp import SU2Comp
 from .surrogate.meta_model import MetaModelSurrogate
 from .surrogate.multi_fidelity import MultiFidelitySurrogateComp
 from .surrogate.multi_response import MultiResponseSurrogateComp
+from .uncertainty_comp import UncertaintyComp
 
 __all__ = [
     "AeroelasticAirfoil",
@@ -55,6 +56,7 @@ __all__ = [
     "TipTwistBladeComp",
     "TorsionSpringComp",
     "TrimmedRotor",
+    "UncertaintyComp",
     "XfoilComp",
     "XrotorComp",
     "fit_cst",

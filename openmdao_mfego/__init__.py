@@ -11,13 +11,19 @@ from openmdao_mfego.study.goals import Constraint, Objective
 from openmdao_mfego.study.journal_file import JournalError, repair_journal
 from openmdao_mfego.study.journal_records import read_journal
 from openmdao_mfego.study.space import Variable
+from openmdao_mfego.uncertainty.measures import FailureProbability, Mean, MeanStd, Quantile, Superquantile
 
 __all__ = [
     "AskTell",
     "Constraint",
+    "FailureProbability",
     "JournalError",
     "MFEGODriver",
+    "Mean",
+    "MeanStd",
     "Objective",
+    "Quantile",
+    "Superquantile",
     "Variable",
     "read_journal",
     "repair_journal",

@@ -17,6 +17,8 @@ from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe
 from openmdao_mfego.bridge.remote import Recipe
+from openmdao_mfego.bridge.risks import certain_parts, data_as_risks, uncertainty_of
+from openmdao_mfego.bridge.uncertain_inputs import Declared
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.options import declare_options
 from openmdao_mfego.reporting.summary import describe_best, describe_runs
@@ -24,10 +26,15 @@ from openmdao_mfego.result import MFEGOResult
 from openmdao_mfego.structure import with_structure
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
-from openmdao_mfego.study.records import Source
+from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
+from openmdao_mfego.study.uncertain_study import UncertainStudy
+from openmdao_mfego.uncertainty.measures import Measure, checked_measure
+from openmdao_mfego.uncertainty.risk import Risk
+
+_RISKS_SHOWN = 8
 
 
 class MFEGODriver(StudyDriver):
@@ -69,6 +76,8 @@ class MFEGODriver(StudyDriver):
         self._data: list[ExistingData] = []
         self._cheap: list[str] = []
         self._given: list[str] = []
+        self._uncertain: list[Declared] = []
+        self._measures: dict[str, Measure] = {}
         self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
 
@@ -168,6 +177,49 @@ class MFEGODriver(StudyDriver):
         self._cheap += responses
         self._given += inputs
 
+    def add_uncertain(self, name: str, distribution: Any, units: str | None = None, indices: Any = None) -> None:
+        """Make an input random. The search then optimises and constrains risks, by default the means.
+
+        Parameters
+        ----------
+        name : str
+            An input that nothing computes. On a design variable, the distribution is that of a perturbation,
+            which is added to the nominal value.
+        distribution : frozen SciPy distribution
+            Scalar parameters make the entries of an array independent and alike. Parameters may also be
+            arrays, and the distribution multivariate.
+        units : str, optional
+            Those of the distribution, if they are not the variable's.
+        indices : list of int or slice, optional
+            The entries of an array that are uncertain, as flat indices.
+        """
+        self._uncertain.append(Declared(name, distribution, units, indices))
+
+    def set_risk(self, response: str, measure: Measure) -> None:
+        """Say what an objective or a constraint means under uncertainty.
+
+        Parameters
+        ----------
+        response : str
+            The name or alias given to `add_objective` or `add_constraint`, or one entry, such as 'stress[2]'.
+        measure : Mean, MeanStd, Quantile, Superquantile or FailureProbability
+            Unless it has a `tail`, it looks at the side that is bad for this response, or at both.
+        """
+        if not isinstance(response, str):
+            raise TypeError(f"set_risk() takes the name of an objective or constraint first, not {response!r}.")
+        self._measures[response] = checked_measure(measure)
+
+    def risk_at(self, evaluation: Evaluation) -> dict[str, Risk]:
+        """What `result.risk` holds for the best design, for any row of `history` or `pareto_front`."""
+        if not isinstance(self._study, UncertainStudy):
+            raise RuntimeError("There are no risks yet. Call add_uncertain(), and then run_driver().")
+        return self._study.risks_at(evaluation)
+
+    @property
+    def model_runs(self) -> History:
+        """Under uncertainty, the runs behind the rows of `history`, with their uncertain values in `u`."""
+        return self.history if self._study is None else self._study.runs
+
     @property
     def history(self) -> History:
         """Every evaluation of the latest run, also after that run ended in an exception."""
@@ -197,23 +249,23 @@ class MFEGODriver(StudyDriver):
             infill_optimizer=options["infill_optimizer"],
             n_objectives=formulation.goals.n_objectives,
         )
-        study = Study(
-            formulation.space,
-            formulation.goals,
-            sources,
-            strategy,
-            Limits(options["budget"], options["maxiter"], options["target"]),
-            options["seed"],
-            formulation.start,
-            data,
-        )
+        limits = Limits(options["budget"], options["maxiter"], options["target"])
+        search = sources, strategy, limits, options["seed"], formulation.start
+        uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
+        if uncertainty is None:
+            study = Study(formulation.space, formulation.goals, *search, data)
+        else:
+            trends = data_as_risks(data, sources, uncertainty.risks)
+            study = UncertainStudy(formulation.space, uncertainty, *search, trends)
         recipe = None
         if needs_recipe(options):
             recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
         analyses = Analyses(problem, formulation, fidelities, self._wrappers)
         if self._cheap:
             parts = cheap_responses(problem, formulation, fidelities, self._cheap)
-            study.strategy = with_structure(strategy, parts, formulation.goals)
+            if uncertainty is not None:
+                parts = certain_parts(problem.model, formulation, parts, uncertainty.risks)
+            study.strategy = with_structure(strategy, parts, study.goals)
         self._study = study
         if problem.comm.size > 1:
             MpiOptimisation(self, study, analyses, self._cases).run()
@@ -222,5 +274,7 @@ class MFEGODriver(StudyDriver):
         self.result.conclude(study)
         if options["disp"] and problem.comm.rank == 0:
             print(f"MFEGO {self.result.message}")
-            print(f"MFEGO spent {study.history.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
+            print(f"MFEGO spent {study.runs.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
+            for name, risk in list(self.result.risk.items())[:_RISKS_SHOWN]:
+                print(f"MFEGO {name}: {risk}")
         return not self.result.success

@@ -1,12 +1,14 @@
 """The driver's options."""
 
 import os
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
 from openmdao.utils.options_dictionary import OptionsDictionary
 
 from openmdao_mfego.methods import METHODS, Method
+from openmdao_mfego.uncertainty.propagation import PROPAGATIONS
 
 
 def _positive(name: str, value: Any) -> None:
@@ -34,6 +36,12 @@ def _factory(name: str, value: Any) -> None:
         raise TypeError(f"Option '{name}' takes a function that builds the problem, not {value!r}.")
 
 
+def _run_counts(name: str, value: Any) -> None:
+    counts = value.values() if isinstance(value, Mapping) else [] if value is None else [value]
+    if not all(isinstance(count, Integral) and int(count) > 1 for count in counts):
+        raise ValueError(f"Option '{name}' takes a number of runs, or one for each fidelity by name, not {value!r}.")
+
+
 def declare_options(options: OptionsDictionary) -> None:
     declare = options.declare
     declare(
@@ -42,7 +50,8 @@ def declare_options(options: OptionsDictionary) -> None:
         types=Real,
         check_valid=_positive,
         desc="Total cost allowed, in the unit of the fidelities' costs, initial design included. "
-        "By default the cost of 20 reference runs and 10 more for each design variable, up to 200.",
+        "By default the cost of 20 reference runs and 10 more for each design variable, up to 200; "
+        "under uncertainty, of as many designs.",
     )
     declare("target", None, types=Real, desc="Stop once a feasible reference run has an objective this good.")
     declare("maxiter", None, types=Integral, check_valid=_positive, desc="Most runs of the reference fidelity.")
@@ -92,6 +101,20 @@ def declare_options(options: OptionsDictionary) -> None:
         check_valid=_path_or_false,
         desc="File that stores every evaluation, and from which the same script resumes. By default a new one "
         "is written in the outputs folder. False writes none.",
+    )
+    declare(
+        "propagation",
+        "kriging",
+        values=PROPAGATIONS,
+        desc="Under uncertainty, how the runs at a design give its risks: through a local surrogate, Kriging or "
+        "polynomial chaos, or as plain samples.",
+    )
+    declare(
+        "propagation_runs",
+        None,
+        check_valid=_run_counts,
+        desc="Under uncertainty, the runs at each design: a number, or one for each fidelity by name. By default "
+        "it follows from the number of uncertain values, the costs and the budget.",
     )
     _declare_execution(options)
 

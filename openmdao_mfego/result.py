@@ -7,6 +7,8 @@ from openmdao.core.driver import Driver, DriverResult
 from openmdao_mfego.reporting.summary import runs_by_fidelity, verdict
 from openmdao_mfego.study.records import Estimate, Evaluation
 from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.uncertain_study import UncertainStudy
+from openmdao_mfego.uncertainty.risk import Risk
 
 
 class MFEGOResult(DriverResult):
@@ -20,6 +22,8 @@ class MFEGOResult(DriverResult):
         The reference run at which the model is left. With several objectives, the compromise on the front.
     estimate : Estimate or None
         For a method whose answer is the optimum of its surrogate: that design `x`, and the predicted `f` and `g`.
+    risk : dict
+        Under uncertainty, the `Risk` of each objective and constraint at `best`: its value, error and samples.
     cost : float
         Cost spent, in the unit of the budget. Like `runs`, it includes what was resumed from a journal.
     runs : dict
@@ -39,15 +43,18 @@ class MFEGOResult(DriverResult):
         self.message = ""
         self.best: Evaluation | None = None
         self.estimate: Estimate | None = None
+        self.risk: dict[str, Risk] = {}
         self.cost = 0.0
         self.runs: dict[str, int] = {}
         self.seed: int | None = None
         self.journal: Path | None = None
 
     def conclude(self, study: Study) -> None:
-        self.message, self.best, self.cost = verdict(study), study.best, study.history.spent
+        self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent
         self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
         self.success = self.best is not None and self.best.feasible
+        if isinstance(study, UncertainStudy) and self.best is not None:
+            self.risk = study.risks_at(self.best)
 
     def __repr__(self) -> str:
         rows = {"cost": f"{self.cost:g}", "runs": self.runs, "message": self.message}

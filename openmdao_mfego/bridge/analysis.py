@@ -1,8 +1,8 @@
 """Run a design at a fidelity, and make the problem's own model show a result."""
 
 import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -17,8 +17,10 @@ from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.separate import check_names, counterpart, find_source, ready_problem, share_inputs
 from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, write_all
 from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
+from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot, feeds_any, nominal, write_uncertain
 from openmdao_mfego.execution.outcome import Outcome
-from openmdao_mfego.study.records import Proposal
+from openmdao_mfego.study.inner_runs import Inner
+from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.tables import SOLE_SOURCE
 
 
@@ -28,6 +30,7 @@ class _Binding:
     problem: om.Problem
     design_slots: list[Slot]
     response_slots: list[Slot]
+    uncertain_slots: list[UncertainSlot]
     pristine: ModelState
 
 
@@ -58,13 +61,14 @@ class Analyses:
         return [binding.problem.model for binding in self._bindings.values()]
 
     def conditions(self) -> dict[str, Any]:
-        """The inputs that each fidelity runs with, other than the design."""
+        """The inputs that each fidelity runs with, other than the design and those that are uncertain."""
         found: dict[str, Any] = {}
         for name, binding in self._bindings.items():
             model = binding.problem.model
             owner = f" of fidelity '{name}'" if name != SOLE_SOURCE else ""
             _set_inputs(binding)
-            found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, binding.design_slots).items()}
+            varied = binding.design_slots + [each.slot for each in binding.uncertain_slots if not each.perturbs]
+            found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, varied).items()}
             binding.pristine.restore(model)
         return found
 
@@ -72,6 +76,11 @@ class Analyses:
         """The signature of a fidelity's model, and the state from which its runs start."""
         binding = self._bindings[fidelity]
         return signature(binding.problem.model), binding.pristine
+
+    def identity_of(self, fidelity: str) -> Any:
+        """JSON data that differ whenever a stored state of the optimum would not suit the fidelity's model."""
+        layout, slots = self.start_of(fidelity)[0], self._formulation.uncertain_slots
+        return [layout, nominal(self._problem.model, slots).tolist()] if slots else layout
 
     def starts(self) -> dict[str, tuple[int, ModelState]]:
         """For the copy of these analyses in a worker to `adopt`."""
@@ -88,17 +97,17 @@ class Analyses:
 
     def run_for_export(self, proposal: Proposal) -> Outcome:
         """An outcome that can be pickled."""
-        outcome = self.run(proposal.x, proposal.fidelity)
+        outcome = self.run(proposal)
         if outcome.state is None:
             return outcome
         return replace(outcome, state=outcome.state.keeping(can_pickle, self._bindings[proposal.fidelity].pristine))
 
-    def run(self, x: Floats, fidelity: str) -> Outcome:
-        binding = self._bindings[fidelity]
+    def run(self, proposal: Proposal) -> Outcome:
+        binding = self._bindings[proposal.fidelity]
         model = binding.problem.model
         started = time.perf_counter()
         try:
-            self._prepare(binding, x)
+            self._prepare(binding, proposal)
             with self._only(binding, "iter"):
                 model.run_solve_nonlinear()
         except om.AnalysisError as error:
@@ -107,9 +116,9 @@ class Analyses:
         seconds = time.perf_counter() - started
         return Outcome(read_all(binding.response_slots, model), None, seconds, ModelState.of(model))
 
-    def show(self, x: Floats, fidelity: str, responses: Floats, state: State | None) -> None:
+    def show(self, run: Evaluation, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
-        binding, model = self._bindings[fidelity], self._problem.model
+        binding, model = self._bindings[run.fidelity], self._problem.model
         if state is not None and binding.problem is self._problem:
             state.restore(model)
             return
@@ -117,7 +126,9 @@ class Analyses:
         for source in model._var_abs2meta["output"]:
             if not is_independent(model, source):
                 model._outputs._abs_get_val(source, flat=True)[:] = np.nan
-        self._write(x, responses)
+        self._write(run.x, run.responses)
+        if isinstance(run, Inner):
+            write_uncertain(self._formulation.uncertain_slots, model, run.values)
 
     def show_design(self, x: Floats) -> None:
         write_all(self._formulation.design_slots, self._problem.model, x)
@@ -134,6 +145,16 @@ class Analyses:
             with self._only(binding, "post"):
                 self._problem.model.run_solve_nonlinear()
 
+    @contextmanager
+    def keeping_nominal(self) -> Iterator[None]:
+        """After an error, the next study must not take the last sample of an uncertain input for its nominal value."""
+        try:
+            yield
+        except BaseException:
+            if self._formulation.uncertain_slots:
+                self.rewind()
+            raise
+
     def rewind(self) -> None:
         """Put the problem's own model back as it was before the first run."""
         self._pristine.restore(self._problem.model)
@@ -147,21 +168,30 @@ class Analyses:
         write_all(self._formulation.response_slots, self._problem.model, responses)
         self.show_design(x)
 
-    def _prepare(self, binding: _Binding, x: Floats) -> None:
+    def _prepare(self, binding: _Binding, proposal: Proposal) -> None:
+        """OpenMDAO runs components that no design variable feeds once, but a fidelity or an uncertain input may."""
         model, name = binding.problem.model, binding.fidelity.source.name
+        ahead = model._pre_components if binding.problem is self._problem else None
+        ahead_varies = bool(ahead and binding.uncertain_slots) and feeds_any(
+            model, binding.uncertain_slots, ahead or ()
+        )
         prepared = self._prepared.pop(id(model), None)
         if prepared is not None and prepared[0] == name:
             prepared[1].restore(model)
         else:
             binding.pristine.restore(model)
             _set_inputs(binding)
-            # OpenMDAO runs components that no design variable feeds only once, but a fidelity may feed them.
-            if binding.problem is self._problem and model._pre_components:
+            if ahead and not ahead_varies:
                 with self._only(binding, "pre"):
                     model.run_solve_nonlinear()
             prepared = name, ModelState.of(model)
         self._prepared[id(model)] = prepared
-        write_all(binding.design_slots, model, x)
+        write_all(binding.design_slots, model, proposal.x)
+        if isinstance(proposal, Inner):
+            write_uncertain(binding.uncertain_slots, model, proposal.values)
+        if ahead_varies:
+            with self._only(binding, "pre"):
+                model.run_solve_nonlinear()
 
     def _only(self, binding: _Binding, stage: str) -> AbstractContextManager[None]:
         if binding.problem is self._problem and self._problem.options["group_by_pre_opt_post"]:
@@ -171,18 +201,23 @@ class Analyses:
     def _bind(self, fidelity: Fidelity, problem: om.Problem) -> _Binding:
         own, model = self._problem.model, problem.model
         design, responses = self._formulation.design_slots, self._formulation.response_slots
+        uncertain = self._formulation.uncertain_slots
         if problem is not self._problem:
-            check_names(fidelity, own, design + responses)
-            share_inputs(fidelity, own, model, design)
+            varied = design + [each.slot for each in uncertain]
+            check_names(fidelity, own, varied + responses)
+            share_inputs(fidelity, own, model, varied)
+            uncertain = [replace(each, slot=counterpart(each.slot, fidelity, own, model)) for each in uncertain]
             design, responses = ([counterpart(s, fidelity, own, model) for s in slots] for slots in (design, responses))
-            for slot in design:
+            for slot in design + [each.slot for each in uncertain]:
                 _check_settable(fidelity, model, slot.variable, slot.source)
         for name in fidelity.inputs:
             source = find_source(fidelity, model, name)
             _check_settable(fidelity, model, name, source)
             if any(source == slot.source for slot in design):
                 raise ValueError(f"{fidelity}: '{name}' is a design variable, so inputs= cannot set it too.")
-        binding = _Binding(fidelity, problem, design, responses, ModelState.of(model))
+            if any(source == each.slot.source for each in uncertain):
+                raise ValueError(f"{fidelity}: '{name}' is uncertain, so inputs= cannot set it too.")
+        binding = _Binding(fidelity, problem, design, responses, uncertain, ModelState.of(model))
         try:
             _set_inputs(binding)
         finally:

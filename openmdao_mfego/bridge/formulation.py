@@ -11,6 +11,7 @@ from openmdao.core.driver import Driver
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
+from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot
 from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.space import DesignSpace, Variable
@@ -44,6 +45,7 @@ class Formulation:
         self.given_slots = _given_slots(model, given, self.response_slots)
         watched = [slot for slot in self.given_slots if slot not in self.response_slots]
         self.response_slots += watched
+        self.uncertain_slots: list[UncertainSlot] = []
 
         self.space = DesignSpace(
             [

@@ -15,6 +15,7 @@ from openmdao_mfego.execution.mpi import Teams
 from openmdao_mfego.execution.outcome import Outcome, guarded
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 
 class MpiOptimisation(Optimisation):
@@ -57,17 +58,16 @@ class MpiOptimisation(Optimisation):
         return self._teams.from_root(super()._is_interrupted)
 
     def _run_again(self, best: Evaluation) -> Any:
+        proposal = self._study.repeat_of(best)
+
         def run() -> Outcome:
-            outcome = self._run_as_team(Proposal(best.number, best.x, best.fidelity, best.cost))
+            outcome = self._run_as_team(proposal)
             if outcome.error is not None:
                 raise outcome.error
             return outcome
 
         outcome = self._teams.from_root(run, here=self._teams.is_first_team)
-        self._count(outcome)
-        if outcome.state is not None:
-            self._keep(best, outcome.state)
-        return outcome.state
+        return self._repeated(best, proposal, outcome, records=self._teams.is_first_team)
 
     def _run_as_team(self, proposal: Proposal) -> Outcome:
         """A run fails if it does on any rank of the team."""
@@ -93,3 +93,7 @@ class MpiOptimisation(Optimisation):
             )
             result.model_evals, result.model_time, self._driver.iter_count = counts
             study.restore(evaluations)
+        if isinstance(study, UncertainStudy):
+            runs = self._teams.from_root(lambda: list(study.runs))
+            if not self._teams.is_root:
+                study.restore_runs(runs)

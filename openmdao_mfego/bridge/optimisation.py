@@ -4,6 +4,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.bridge.analysis import Analyses
@@ -11,12 +12,13 @@ from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
 from openmdao_mfego.bridge.state import ModelState, State, within_memory
 from openmdao_mfego.execution.interrupts import Interrupts
-from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool
+from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool, tell
 from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.reporting.progress import Progress
+from openmdao_mfego.study.inner_runs import InnerProposal
 from openmdao_mfego.study.journal import Journal
 from openmdao_mfego.study.journal_file import claim_path
-from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 
 DEFAULT_JOURNAL = "mfego_journal.jsonl"
@@ -34,11 +36,12 @@ class Optimisation:
         self._snapshot: Snapshot | None = None
         self._best_state: State | None = None
         self._best: Evaluation | None = None
-        self._front_states: dict[Evaluation, State | None] = {}
+        self._states: dict[Evaluation | None, State | None] = {}  # of runs whose design may yet become the best
+        self._noted = len(study.history)
         self._last_run: Evaluation | None = None
 
     def run(self) -> None:
-        with self._interrupts, ExitStack() as stack:
+        with self._interrupts, self._analyses.keeping_nominal(), ExitStack() as stack:
             self._open(stack)
             self._record_earlier_runs()
             with self._progress:
@@ -53,17 +56,19 @@ class Optimisation:
         path = options["journal"] or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
         self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
         self._driver.result.journal = self._journal.path
-        layout, pristine = self._analyses.start_of(study.reference.name)
+        name = study.reference.name
         if self._analyses.models[0].comm.size == 1:
-            self._snapshot = Snapshot(self._journal.path, pristine, layout)
+            self._snapshot = Snapshot(
+                self._journal.path, self._analyses.start_of(name)[1], self._analyses.identity_of(name)
+            )
             self._best_state = None if study.best is None else self._snapshot.load(study.best)
-        self._best = study.best
+        self._best, self._noted = study.best, len(study.history)
         self._progress.announce(self._journal.path)
 
     def _record_earlier_runs(self) -> None:
         """Setting up has emptied the recorders' files, which would otherwise lack the runs before a restart."""
-        best = self._study.best
-        for evaluation in self._study.history:
+        best = self._study.best and self._study.run_of(self._study.best)
+        for evaluation in self._study.runs:
             if not evaluation.given and self._driver._rec_mgr._recorders and self._is_showable(evaluation):
                 self._record(evaluation, self._best_state if evaluation is best else None)
 
@@ -82,10 +87,10 @@ class Optimisation:
                 self._analyses.show_design(proposal.x)  # for debug_print
                 with self._cases.case(self._driver, proposal):
                     with self._interrupts.abandoning():
-                        outcome = self._analyses.run(proposal.x, proposal.fidelity)
+                        outcome = self._analyses.run(proposal)
                     if self._interrupts.reason and outcome.failure:
                         break  # The signal may be what made it fail, so it stays pending.
-                    evaluation = self._study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
+                    evaluation = tell(self._study, proposal, outcome)
                     self._note(evaluation, outcome)
                     self._show(evaluation, outcome.state)
                 self._last_run = evaluation
@@ -99,15 +104,26 @@ class Optimisation:
 
     def _note(self, evaluation: Evaluation, outcome: Outcome) -> None:
         self._count(outcome)
+        if evaluation is self._study.run_of(evaluation):
+            self._states[evaluation] = outcome.state
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Take note of new evaluations. Under uncertainty most runs complete none, and one may complete two."""
+        study, states = self._study, self._states
+        new, self._noted = study.history[self._noted :], len(study.history)
+        if not new:
+            return
+        if self._best is not None and (shown := study.run_of(self._best)):
+            states[shown] = self._best_state
+        if (best := study.best) is not None and best is not self._best:
+            self._keep(best, states.get(study.run_of(best)))
         # A new run can make an earlier one the compromise, whose state would otherwise cost another run.
-        states, best = {**self._front_states, evaluation: outcome.state}, self._study.best
-        if self._best is not None:
-            states[self._best] = self._best_state
-        if best is not None and best is not self._best:
-            self._keep(best, states.get(best))
-        if self._study.goals.n_objectives > 1:
-            self._front_states = within_memory({run: states.get(run) for run in self._study.front})
-        self._progress.update(evaluation)
+        front = study.front if study.goals.n_objectives > 1 else ()
+        hopeful = [run for each in (*study.pending, *front) if (run := study.run_of(each))]
+        self._states = within_memory({run: states.get(run) for run in hopeful})
+        for evaluation in new:
+            self._progress.update(evaluation)
 
     def _keep(self, best: Evaluation, state: State | None) -> None:
         self._best, self._best_state = best, state
@@ -122,9 +138,10 @@ class Optimisation:
     def _show(self, evaluation: Evaluation, state: State | None) -> None:
         self._cases.finished(evaluation)
         state = state if evaluation.success else None
-        self._analyses.show(evaluation.x, evaluation.fidelity, evaluation.responses, state)
+        self._analyses.show(evaluation, state)
 
     def _conclude(self) -> None:
+        self._catch_up()
         self._study.stop_reason = self._interrupts.reason or self._study.stop_reason
         if self._journal is not None:
             self._journal.stopped()
@@ -138,19 +155,33 @@ class Optimisation:
         wanted = self._driver.options["rerun_best"] and best is not self._last_run
         if (wanted or state is None or not state.complete) and not self._is_interrupted():
             state = self._run_again(best) or state
-        self._analyses.settle(best.x, best.fidelity, best.responses, state)
+        shown = self._study.run_of(best)
+        responses = np.full(len(self._study.runs.goals.responses), np.nan) if shown is None else shown.responses
+        self._analyses.settle(best.x, best.fidelity, responses, state)
 
     def _is_interrupted(self) -> bool:
         return self._interrupts.reason is not None
 
     def _run_again(self, best: Evaluation) -> Any:
-        with suppress(KeyboardInterrupt), self._interrupts.abandoning():
-            outcome = self._analyses.run(best.x, best.fidelity)
-            self._count(outcome)
-            if outcome.state is not None:
-                self._keep(best, outcome.state)
-            return outcome.state
+        proposal = self._study.repeat_of(best)
+        with suppress(KeyboardInterrupt):
+            with self._interrupts.abandoning():
+                outcome = self._analyses.run(proposal)
+            return self._repeated(best, proposal, outcome)
         return None
+
+    def _repeated(self, best: Evaluation, proposal: Proposal, outcome: Outcome, records: bool = True) -> Any:
+        self._count(outcome)
+        if outcome.state is not None:
+            self._keep(best, outcome.state)
+        # Under uncertainty this is a new run, for which the budget has kept room.
+        if isinstance(proposal, InnerProposal):
+            run = tell(self._study, proposal, outcome)
+            if self._journal is not None:
+                self._journal.stopped()
+            if records:
+                self._record(run, outcome.state)
+        return outcome.state
 
     def _count(self, outcome: Outcome) -> None:
         self._driver.result.model_evals += 1

@@ -8,6 +8,7 @@ from typing import Any
 import openmdao.api as om
 from openmdao.core.driver import Driver, RecordingDebugging
 
+from openmdao_mfego.study.inner_runs import Inner
 from openmdao_mfego.study.records import Evaluation, Proposal
 
 
@@ -32,7 +33,9 @@ class CaseLog:
         self._describe(evaluation, evaluation.failure)
 
     def _describe(self, run: Proposal | Evaluation, failure: str | None) -> None:
-        details = {"fidelity": run.fidelity, "cost": float(run.cost), "failure": failure}
+        details: dict[str, Any] = {"fidelity": run.fidelity, "cost": float(run.cost), "failure": failure}
+        if isinstance(run, Inner):
+            details |= {"number": run.number, "uncertain": run.uncertain}
         self.metadata = {"success": int(failure is None), "msg": json.dumps(details, ensure_ascii=False)}
 
 

@@ -40,10 +40,15 @@ def ready_problem(fidelity: Fidelity, parent: om.Problem, wrappers: dict[int, om
         problem = wrappers[id(model)]
     else:
         problem = model
+    set_up(problem, parent)
+    return problem
+
+
+def set_up(problem: om.Problem, parent: om.Problem | None = None) -> None:
+    """Without losing the values of one that the user has set up."""
     if problem._metadata is None or problem._metadata["setup_status"] < _SetupStatus.POST_SETUP:
         problem.setup(parent=parent)
     problem.final_setup()
-    return problem
 
 
 def find_source(fidelity: Fidelity, model: om.Group, name: str, remedy: str = "") -> str:

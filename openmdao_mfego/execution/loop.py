@@ -5,8 +5,10 @@ from typing import Protocol
 
 from openmdao_mfego.execution.interrupts import Interrupts
 from openmdao_mfego.execution.outcome import Outcome
+from openmdao_mfego.study.inner_runs import InnerProposal
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 # How long a wait for results lasts before signals and time limits are looked at.
 _TICK = 0.1
@@ -42,7 +44,19 @@ class Agenda:
         self._unfinished = list(study.pending)
 
     def next(self) -> Proposal | None:
-        return self._unfinished.pop(0) if self._unfinished else self._study.ask()
+        study = self._study
+        if not isinstance(study, UncertainStudy):
+            return self._unfinished.pop(0) if self._unfinished else study.ask()
+        # A new design is chosen only when those in hand have no run left to start.
+        while (run := study.next_run()) is None and study.ask() is not None:
+            pass
+        return run
+
+
+def tell(study: Study, proposal: Proposal, outcome: Outcome) -> Evaluation:
+    if isinstance(study, UncertainStudy) and isinstance(proposal, InnerProposal):
+        return study.tell_run(proposal, outcome.responses, outcome.failure, outcome.seconds)
+    return study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
 
 
 def run_in_pool(
@@ -65,7 +79,7 @@ def run_in_pool(
                     errors.append(outcome.error)
                     continue
                 try:
-                    finished(study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds), outcome)
+                    finished(tell(study, proposal, outcome), outcome)
                 except Exception as error:  # a full disk, or a recorder's
                     errors.append(error)
             if worth_asking and busy < pool.capacity and not (errors or interrupts.reason):

@@ -24,7 +24,7 @@ class Progress:
     def __enter__(self) -> Self:
         if self.enabled and sys.stdout.isatty():
             layout = "MFEGO {bar:12} cost {n:.4g}/{total:.4g} [{elapsed}]{postfix}"
-            total, spent = self._study.budget, min(self._study.history.spent, self._study.budget)
+            total, spent = self._study.budget, min(self._study.runs.spent, self._study.budget)
             self._bar = tqdm(total=total, initial=spent, file=sys.stdout, bar_format=layout, dynamic_ncols=True)
         return self
 
@@ -35,8 +35,8 @@ class Progress:
     def announce(self, journal: Path) -> None:
         """Say what was taken up from a journal, if anything was."""
         study = self._study
-        if self.enabled and not study.history.given.all():
-            spent = f"{study.history.spent:.4g}/{study.budget:.4g}"
+        if self.enabled and not study.runs.given.all():
+            spent = f"{study.runs.spent:.4g}/{study.budget:.4g}"
             self._write(f"MFEGO resumes '{journal}' at cost {spent} | {describe_best(study)} | {describe_runs(study)}")
 
     def update(self, evaluation: Evaluation) -> None:
@@ -46,8 +46,10 @@ class Progress:
         if evaluation.failure is not None:
             self._failures += 1
             if self._failures <= _FAILURES_SHOWN:
-                self._write(f"MFEGO a run of '{evaluation.fidelity}' failed: {' '.join(evaluation.failure.split())}")
-        standing, spent = f"{describe_best(study)} | {describe_runs(study)}", study.history.spent
+                self._write(
+                    f"MFEGO a {study.step} of '{evaluation.fidelity}' failed: {' '.join(evaluation.failure.split())}"
+                )
+        standing, spent = f"{describe_best(study)} | {describe_runs(study)}", study.runs.spent
         if self._bar is not None:
             self._bar.n = min(spent, study.budget)
             self._bar.set_postfix_str(standing)

@@ -4,16 +4,17 @@ from collections import Counter
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 
 def runs_by_fidelity(study: Study) -> dict[str, int]:
-    counts = Counter(run.fidelity for run in study.history if not run.given)
+    counts = Counter(run.fidelity for run in study.runs if not run.given)
     return {source.name: counts[source.name] for source in study.sources if source.runnable}
 
 
 def describe_runs(study: Study) -> str:
     runs = ", ".join(f"{name} {count}" for name, count in runs_by_fidelity(study).items())
-    failures = sum(not (run.success or run.given) for run in study.history)
+    failures = sum(not (run.success or run.given) for run in study.runs)
     return f"runs: {runs}" + (f" ({failures} failed)" if failures else "")
 
 
@@ -35,12 +36,25 @@ def _objectives(study: Study, values: Floats, digits: int) -> str:
 
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
+    on_runs = _verdict_on_runs(study) + _doubts(study)
     if study.estimate is None:
-        return _verdict_on_runs(study)
+        return on_runs
     return (
-        f"{_verdict_on_runs(study)} The method's own answer, result.estimate, is the optimum of its surrogate: "
+        f"{on_runs} The method's own answer, result.estimate, is the optimum of its surrogate: "
         f"{_objectives(study, study.estimate.f, 7)} is an estimate that no run has verified, unlike result.best."
     )
+
+
+def _doubts(study: Study) -> str:
+    """What failed runs mean for a risk at the best design."""
+    if not isinstance(study, UncertainStudy) or (best := study.best) is None:
+        return ""
+    doubts, nominal = "", study.run_of(best)
+    if failed := [run for run in study.runs_behind(best) if not run.success]:
+        doubts += f" At this design {len(failed)} of the runs failed, and the risks rest on others close by."
+    if nominal is not None and not nominal.success:
+        doubts += f" Its run at the nominal inputs failed, so the model's outputs are not set: {nominal.failure}"
+    return doubts
 
 
 def _verdict_on_runs(study: Study) -> str:
@@ -48,7 +62,7 @@ def _verdict_on_runs(study: Study) -> str:
     if best is None:
         failures = [run.failure for run in study.history if run.fidelity == reference and run.failure]
         last = f" The last failure was: {failures[-1]}" if failures else ""
-        return f"{stopped} No run of '{reference}' succeeded.{last}"
+        return f"{stopped} No {study.step} of '{reference}' succeeded.{last}"
     if not best.feasible:
         excess = study.goals.excess(best.responses * study.goals.scale)
         worst = int(excess.argmax())

@@ -21,10 +21,30 @@ def differences(old: Record, new: Record, used: set[str]) -> Iterator[str]:
         yield f"the reference fidelity was '{before}' and is now '{now}'"
     for name in sorted(used - {source["name"] for source in new["sources"]} - {before}):
         yield f"fidelity '{name}' is no longer declared"
+    yield from _uncertainty(old.get("uncertainty"), new.get("uncertainty"))
     for name, value in new["conditions"].items():
         if name in old["conditions"] and not _same(earlier := old["conditions"][name], value):
             shown = not isinstance(value, dict) and not isinstance(earlier, dict)
             yield f"{name} was {earlier!r} and is now {value!r}" if shown else f"{name} has other values"
+
+
+def _uncertainty(old: Record | None, new: Record | None) -> Iterator[str]:
+    if old is None or new is None:
+        if old is not new:
+            yield "no input was uncertain" if old is None else "it has uncertain inputs"
+        return
+    yield from _named("uncertain value", old["scalars"], new["scalars"])
+    if old["scalars"] != new["scalars"] and all(each in new["scalars"] for each in old["scalars"]):
+        yield "the uncertain inputs are declared in another order"
+    for name, now in new["distributions"].items():
+        if not _same(old["distributions"].get(name, now), now):
+            yield f"'{name}' has another distribution"
+    if old["propagation"] != new["propagation"]:
+        yield f"propagation was '{old['propagation']}' and is now '{new['propagation']}'"
+    for key, label in [("measures", "the risk measure of"), ("runs", "the number of runs at a design of")]:
+        for name, now in new[key].items():
+            if (before := old[key].get(name, now)) != now:
+                yield f"{label} '{name}' was {before} and is now {now}"
 
 
 def _named(kind: str, old: list[Record], new: list[Record]) -> Iterator[str]:

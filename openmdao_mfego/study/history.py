@@ -19,6 +19,7 @@ class History(Sequence[Evaluation]):
     """Existing data, then runs in the order they finished. The arrays have one row each, in the user's units."""
 
     def __init__(self, space: DesignSpace, goals: Goals) -> None:
+        self.goals = goals
         self.x_names = [variable.name for variable in space.variables]
         self.f_names = [objective.name for objective in goals.objectives]
         self.g_names = [constraint.name for constraint in goals.constraints]
@@ -95,8 +96,11 @@ class History(Sequence[Evaluation]):
         )
 
     def _values(self, run: Evaluation) -> list[Any]:
-        values = dict(zip(self.f_names + self.g_names, run.responses.tolist(), strict=True)) | run.design
-        return [values[name] for name in self._units]
+        cells = self._cells(run)
+        return [cells[name] for name in self._units]
+
+    def _cells(self, run: Evaluation) -> dict[str, Any]:
+        return dict(zip(self.f_names + self.g_names, run.responses.tolist(), strict=True)) | run.design
 
     def _column(self, field: str, dtype: type) -> np.ndarray:
         return np.array([getattr(evaluation, field) for evaluation in self._evaluations], dtype)

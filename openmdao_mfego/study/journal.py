@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from openmdao_mfego.study.differences import differences
 from openmdao_mfego.study.existing import without_repeats
+from openmdao_mfego.study.inner_runs import InnerRun
 from openmdao_mfego.study.journal_file import MAX_JOURNAL_BYTES, JournalError, JournalFile, Record, as_json
 from openmdao_mfego.study.journal_records import (
     evaluation_record,
@@ -16,11 +17,14 @@ from openmdao_mfego.study.journal_records import (
     latest,
     pending_in,
     proposal_record,
+    run_record,
+    runs_in,
     study_record,
     understood,
 )
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 _DIFFERENCES_SHOWN = 6
 
@@ -62,11 +66,10 @@ class Journal:
         self._append("proposal", {**proposal_record(proposal), "strategy": strategy})
 
     def evaluated(self, evaluation: Evaluation) -> None:
-        record = evaluation_record(evaluation, self._study.goals)
-        try:
-            self._append("evaluation", {**record, "time": evaluation.finished})
-        except JournalError as error:
-            raise JournalError(f"{error} This result is in the history, but was not stored: {record}") from error
+        self._store("evaluation", evaluation_record(evaluation, self._study.goals), evaluation.finished)
+
+    def ran(self, run: InnerRun) -> None:
+        self._store("run", run_record(run, self._study.runs.goals), run.finished)
 
     def withdrawn(self, proposal: Proposal) -> None:
         self._append("withdrawal", {"number": proposal.number})
@@ -74,12 +77,18 @@ class Journal:
     def stopped(self) -> None:
         self._append("stop", {"reason": self._study.stop_reason})
 
+    def _store(self, kind: str, result: Record, finished: float | None) -> None:
+        try:
+            self._append(kind, {**result, "time": finished})
+        except JournalError as error:
+            raise JournalError(f"{error} This result is in the history, but was not stored: {result}") from error
+
     def _append(self, kind: str, record: Record) -> None:
         self._file.append({"type": kind, "time": time.time(), **record})
 
     def _resume(self, conditions: Mapping[str, Any], keep_seed: bool) -> None:
         study, records = self._study, self._file.records
-        runs = [record for record in records if record["type"] in ("proposal", "evaluation")]
+        runs = [record for record in records if record["type"] in ("proposal", "evaluation", "run")]
         earlier = latest(records, "study")
         if runs:
             if earlier is None:
@@ -90,6 +99,8 @@ class Journal:
         data = without_repeats(study.history, finished)
         asked = max((record["number"] for record in runs), default=-1) + 1
         study.restore([*data, *finished], pending_in(records, study.space), asked)
+        if isinstance(study, UncertainStudy):
+            study.restore_runs(runs_in(records, study.space, study.runs.goals, study.runs.u_names))
 
         described = study_record(study, conditions)
         rows = _plain([evaluation_record(row, study.goals) for row in data])

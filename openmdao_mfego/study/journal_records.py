@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,21 +11,23 @@ import numpy as np
 
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.history import History
+from openmdao_mfego.study.inner_runs import InnerHistory, InnerRun
 from openmdao_mfego.study.journal_file import JournalError, Record, read_records
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.tables import Table
+from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 
 def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
-    parts: dict[str, Sequence[Any]] = {
-        "variables": study.space.variables,
-        "objectives": study.goals.objectives,
-        "constraints": study.goals.constraints,
-    }
+    uncertain = {}
+    if isinstance(study, UncertainStudy):
+        uncertain["uncertainty"] = study.described() | _goals_record(study.uncertainty.risks.plain)
     return {
-        **{key: [{k: _finite(v) for k, v in asdict(item).items()} for item in items] for key, items in parts.items()},
+        "variables": _listed(study.space.variables),
+        **_goals_record(study.goals),
+        **uncertain,
         "sources": [{"name": each.name, "cost": each.cost, "runnable": each.runnable} for each in study.sources],
         "conditions": dict(conditions),
         "budget": study.budget,
@@ -35,6 +37,18 @@ def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
     }
 
 
+def _goals_record(goals: Goals) -> Record:
+    return {"objectives": _listed(goals.objectives), "constraints": _listed(goals.constraints)}
+
+
+def _listed(items: Sequence[Any]) -> list[Record]:
+    return [{key: _finite(value) for key, value in asdict(item).items()} for item in items]
+
+
+def _goals(record: Record) -> Goals:
+    return Goals(_built(Objective, record["objectives"]), _built(Constraint, record["constraints"]))
+
+
 def proposal_record(run: Proposal | Evaluation) -> Record:
     return {"number": run.number, "fidelity": run.fidelity, "cost": float(run.cost), "design": run.design}
 
@@ -42,6 +56,11 @@ def proposal_record(run: Proposal | Evaluation) -> Record:
 def evaluation_record(run: Evaluation, goals: Goals) -> Record:
     values = {each.name: _finite(value) for each, value in zip(goals.responses, run.responses.tolist(), strict=True)}
     return {**proposal_record(run), "responses": values, "failure": run.failure, "seconds": run.seconds}
+
+
+def run_record(run: InnerRun, goals: Goals) -> Record:
+    place = {"uncertain": run.uncertain, "point": run.point, "substitute": run.substitute}
+    return {**evaluation_record(run, goals), **place}
 
 
 def _finite(value: Any) -> Any:
@@ -56,6 +75,32 @@ def latest(records: Sequence[Record], kind: str) -> Record | None:
 def evaluations_in(records: Sequence[Record], space: DesignSpace, goals: Goals) -> list[Evaluation]:
     """The finished runs, judged by today's `space` and `goals`."""
     return [_evaluation(record, space, goals) for record in records if record["type"] == "evaluation"]
+
+
+def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: Sequence[str]) -> list[InnerRun]:
+    """The runs under uncertainty. `goals` are those of the model's responses, and `names` the uncertain scalars."""
+
+    def run(record: Record) -> InnerRun:
+        uncertain = {name: float(record["uncertain"][name]) for name in names}
+        shared = vars(_evaluation(record, space, goals))
+        return InnerRun(
+            **shared, uncertain=uncertain, point=int(record["point"]), substitute=bool(record["substitute"])
+        )
+
+    return [run(record) for record in records if record["type"] == "run"]
+
+
+def run_counts_in(path: str | Path, propagation: str, n_scalars: int) -> dict[str, int]:
+    """The runs at a design that a journal's results were made with. What is wrong with it shows on opening it."""
+    with suppress(JournalError, KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        records = read_records(Path(path).expanduser()).intact
+        earlier = (latest(records, "study") or {})["uncertainty"]
+        if latest(records, "proposal") and (earlier["propagation"], len(earlier["scalars"])) == (
+            propagation,
+            n_scalars,
+        ):
+            return {name: int(count) for name, count in earlier["runs"].items()}
+    return {}
 
 
 def pending_in(records: Sequence[Record], space: DesignSpace) -> list[Proposal]:
@@ -99,6 +144,7 @@ class JournalContents:
     history: History
     pending: list[Proposal]
     stop_reason: str | None  # None while it runs, and after it was killed
+    model_runs: History  # under uncertainty, the runs behind `history`; otherwise the same
 
     def to_table(self) -> Table:
         return replace(self.history.to_table(f"'{self.path}'"), declared=tuple(s.name for s in self.sources))
@@ -115,7 +161,7 @@ def read_journal(path: str | Path) -> JournalContents:
         warnings.warn(f"The journal '{path}' is damaged: {found.damage}. The intact results are read.", stacklevel=2)
     with understood(path):
         space = DesignSpace(_built(Variable, study["variables"]))
-        goals = Goals(_built(Objective, study["objectives"]), _built(Constraint, study["constraints"]))
+        goals = _goals(study)
         history = History(space, goals)
         for row in (latest(records, "data") or {"rows": []})["rows"]:
             history.append(_evaluation(row, space, goals, given=True))
@@ -131,7 +177,16 @@ def read_journal(path: str | Path) -> JournalContents:
             history,
             pending_in(records, space),
             records[-1]["reason"] if records[-1]["type"] == "stop" else None,
+            _inner_history(records, space, study["uncertainty"]) if study.get("uncertainty") else history,
         )
+
+
+def _inner_history(records: Sequence[Record], space: DesignSpace, uncertainty: Record) -> InnerHistory:
+    goals = _goals(uncertainty)
+    history = InnerHistory(space, goals, [(each["name"], each["units"]) for each in uncertainty["scalars"]])
+    for run in runs_in(records, space, goals, history.u_names):
+        history.append(run)
+    return history
 
 
 def _built(kind: Any, items: Sequence[Record]) -> list[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class Evaluation:
     finished: float | None = None  # in seconds since 1970
 
     @classmethod
-    def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> "Evaluation":
+    def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> Self:
         """The evaluation that `responses` make of `run`, judged by `goals`."""
         f, g = responses[: goals.n_objectives], responses[goals.n_objectives :]
         feasible = bool(goals.feasible(responses * goals.scale))

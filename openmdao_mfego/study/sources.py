@@ -31,7 +31,8 @@ class Sources:
         ]
         _check_sources(typical)
         self.levels = (*sorted(typical[:-1], key=lambda source: source.price), typical[-1])
-        self.least_costs = np.array([min(source.cost_of(x) for x in probes) for source in self.levels])
+        costs = np.array([[source.cost_of(x) for x in probes] for source in self.levels])
+        self.least_costs, self.greatest_costs = costs.min(1), costs.max(1)
         self._variances = [_by_columns(source, goals) for source in self.levels]
         for level in range(len(self.levels)):
             self.variances(points, level)

@@ -14,6 +14,7 @@ from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.history import History
+from openmdao_mfego.study.inner_runs import InnerRun
 from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
 from openmdao_mfego.study.sources import Sources
@@ -41,9 +42,13 @@ class Log(Protocol):
 
     def withdrawn(self, proposal: Proposal) -> None: ...
 
+    def ran(self, run: InnerRun) -> None: ...
+
 
 class Study:
     """Proposes runs within a budget, and keeps their results. The last source is the reference."""
+
+    step = "run"  # what messages call one evaluation
 
     def __init__(
         self,
@@ -106,11 +111,7 @@ class Study:
         `x` is the design that was run, if that is not quite the one proposed.
         """
         self._check_pending(proposal)
-        values = np.full(len(self.goals.responses), np.nan)
-        if failure is None:
-            told = self._checked_responses(responses)
-            failure = self._not_finite(told)
-            values = told if failure is None else values
+        values, failure = judged(self.goals, responses, failure)
         run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
         evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
         self.pending.remove(proposal)
@@ -141,6 +142,19 @@ class Study:
             return None
         x, (f, g) = self.space.from_unit(found[0]), np.split(found[1] / self.goals.scale, [self.goals.n_objectives])
         return Estimate(x, f, g, self.space.design(x))
+
+    @property
+    def runs(self) -> History:
+        """The runs of the model. Under uncertainty, an evaluation takes several."""
+        return self.history
+
+    def run_of(self, design: Evaluation | Proposal) -> Evaluation | None:
+        """The run that shows the model at this design, if it has been made."""
+        return design if isinstance(design, Evaluation) else None
+
+    def repeat_of(self, evaluation: Evaluation) -> Proposal:
+        """The run that would show the model at this design."""
+        return Proposal(evaluation.number, evaluation.x, evaluation.fidelity, evaluation.cost, evaluation.design)
 
     @property
     def best(self) -> Evaluation | None:
@@ -248,8 +262,8 @@ class Study:
     def _why_not(self, level: int) -> str:
         source = self.sources[level]
         if self._capped()[level]:
-            return f"the limit of {source.max_runs} runs of '{source.name}' is reached"
-        return f"the budget of {self.budget:g} allows no further run of '{source.name}'"
+            return f"the limit of {source.max_runs} {self.step}s of '{source.name}' is reached"
+        return f"the budget of {self.budget:g} allows no further {self.step} of '{source.name}'"
 
     def _limit_reached(self, samples: Samples) -> str | None:
         target, most_runs = self.limits.target, self.limits.reference_runs
@@ -259,7 +273,7 @@ class Study:
         if not samples.allowed[-1] and not (self._capped()[-1] and samples.allowed.any() and self.estimate_optimum()):
             return self._why_not(-1)
         if most_runs is not None and self._runs_of(self.reference) >= most_runs:
-            return f"the limit of {most_runs} runs of '{self.reference.name}' is reached"
+            return f"the limit of {most_runs} {self.step}s of '{self.reference.name}' is reached"
         return None
 
     def _rank(self, run: Evaluation) -> tuple[float, float]:
@@ -280,14 +294,17 @@ class Study:
             )
         return float(budget)
 
-    def _checked_responses(self, responses: ArrayLike | None) -> Floats:
-        values = np.array([] if responses is None else responses, float).ravel()
-        if len(values) != len(self.goals.responses):
-            names = ", ".join(response.name for response in self.goals.responses)
-            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
-        return values
 
-    def _not_finite(self, values: Floats) -> str | None:
-        pairs = zip(self.goals.responses, values, strict=True)
+def judged(goals: Goals, responses: ArrayLike | None, failure: str | None) -> tuple[Floats, str | None]:
+    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN."""
+    if failure is None:
+        values = np.array([] if responses is None else responses, float).ravel()
+        if len(values) != len(goals.responses):
+            names = ", ".join(response.name for response in goals.responses)
+            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
+        pairs = zip(goals.responses, values, strict=True)
         bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
-        return ", ".join(bad[:3]) or None
+        if not bad:
+            return values, None
+        failure = ", ".join(bad[:3])
+    return np.full(len(goals.responses), np.nan), failure

@@ -1,0 +1,138 @@
+"""Risk measures as outputs, for any model under any driver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+from openmdao.core.system import System
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.separate import set_up, wrap
+from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
+from openmdao_mfego.bridge.state import ModelState
+from openmdao_mfego.bridge.uncertain_inputs import Declared, bind, source_of, write_uncertain
+from openmdao_mfego.uncertainty.measures import FailureProbability, Measure, checked_measure
+from openmdao_mfego.uncertainty.propagation import PROPAGATIONS, Propagation, Runs
+from openmdao_mfego.uncertainty.risk import Risk
+
+
+@dataclass(frozen=True)
+class _Output:
+    response: str
+    measure: Measure
+
+
+class UncertaintyComp(om.ExplicitComponent):
+    """Runs `model` a few times over its uncertain inputs, and outputs risk measures of its responses.
+
+    Every call uses the same samples, so the outputs are smooth and their partials can be finite differences.
+    A run that fails is tried once more, close by. If that fails too, the result is an AnalysisError.
+
+    Attributes
+    ----------
+    risk : dict
+        For each output, or entry such as 'name[2]', its latest `Risk`: value, error and samples.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.risk: dict[str, Risk] = {}
+        self._declared: list[Declared] = []
+        self._wanted: dict[str, _Output] = {}
+        self._inner: om.Problem | None = None
+
+    def initialize(self) -> None:
+        declare = self.options.declare
+        declare("model", types=(System, om.Problem), recordable=False, desc="A Group, Component or Problem of its own.")
+        declare("inputs", (), types=(list, tuple), desc="The model's inputs that become inputs of this component.")
+        declare("propagation", "kriging", values=PROPAGATIONS, desc="A local surrogate, or plain samples.")
+        declare("propagation_runs", None, types=int, allow_none=True, desc="Runs of the model for each call.")
+        declare("step", 1e-5, types=float, lower=0.0, desc="Relative step of the finite differences.")
+
+    def add_uncertain(self, name: str, distribution: Any, units: str | None = None, indices: Any = None) -> None:
+        """As the driver's. On one of `inputs`, the distribution is that of a perturbation of the incoming value."""
+        self._declared.append(Declared(name, distribution, units, indices))
+
+    def add_risk(self, name: str, response: str, measure: Measure) -> None:
+        """Add the output `name`: `measure` of each entry of `response`. The right tail is bad unless it says not."""
+        checked_measure(measure)([0.0])
+        if name in self._wanted:
+            raise ValueError(f"There is a risk named '{name}' already. Give each output its own name.")
+        self._wanted[name] = _Output(response, measure)
+
+    def setup(self) -> None:
+        if not (self._declared and self._wanted):
+            raise ValueError(f"{self.msginfo}: Call add_uncertain() and add_risk() before setup.")
+        given = self.options["model"]
+        if isinstance(given, om.Problem) or self._inner is None:
+            self._inner = given if isinstance(given, om.Problem) else wrap(given, comm=self.comm)
+        set_up(self._inner)
+        self._model = model = self._inner.model
+        self._passed = {name.replace(".", ":"): self._whole(name, "an input") for name in self.options["inputs"]}
+        for name, slot in self._passed.items():
+            if not is_independent(model, slot.source):
+                raise ValueError(f"{self.msginfo}: '{slot.name}' is computed by the model, so it cannot be an input.")
+            self.add_input(name, np.array(model.get_val(slot.source)), units=slot.units)
+        self._responses = {each.response: self._whole(each.response, "a response") for each in self._wanted.values()}
+        for name, each in self._wanted.items():
+            slot, is_probability = self._responses[each.response], isinstance(each.measure, FailureProbability)
+            self.add_output(
+                name, shape=np.shape(model.get_val(slot.source)), units=None if is_probability else slot.units
+            )
+        self._uncertain, inputs = bind(model, self._declared, {s.source: s.units for s in self._passed.values()})
+        rarity = min(each.measure.rarity for each in self._wanted.values())
+        self._propagation = Propagation(inputs, self.options["propagation"], rarity)
+        count = self.options["propagation_runs"] or self._propagation.run_counts[0]
+        self._propagation.check_count(count)
+        self._plan = self._propagation.plan(count)
+
+    def setup_partials(self) -> None:
+        if self._passed:
+            step = self.options["step"]
+            self.declare_partials("*", "*", method="fd", step=step, step_calc="rel_avg", minimum_step=1e-2 * step)
+
+    def compute(self, inputs: Any, outputs: Any) -> None:
+        start = ModelState.of(self._model)
+        made = [self._run(inputs, start, *choices) for choices in zip(*self._plan, strict=True)]
+        spread = self._propagation.spread(Runs(*map(np.array, zip(*made, strict=True))))
+        ends = dict(zip(self._responses, np.cumsum([len(s.indices) for s in self._responses.values()]), strict=True))
+        found = {}
+        for name, each in self._wanted.items():
+            size = len(self._responses[each.response].indices)
+            columns = range(ends[each.response] - size, ends[each.response])
+            risks = [Risk(each.measure, spread, column, self._propagation.inputs, made) for column in columns]
+            outputs[name] = np.reshape([risk.value for risk in risks], np.shape(outputs[name]))
+            found |= {f"{name}[{k}]" if size > 1 else name: risk for k, risk in enumerate(risks)}
+        if not self.under_approx:
+            self.risk = found
+
+    def _whole(self, name: str, role: str) -> Slot:
+        source = source_of(self._model, name, role)
+        if source not in self._model._var_allprocs_abs2meta["output"]:
+            raise ValueError(f"{self.msginfo}: '{name}' is discrete, so it cannot be {role}. Set it in the model.")
+        size, units = size_and_units(self._model, source)
+        return Slot(name, name, source, np.arange(size), units, units)
+
+    def _run(self, inputs: Any, start: ModelState, *choices: Sequence[Floats]) -> tuple[Floats, Floats]:
+        """The first of `choices` that can be run, and its responses. Each run starts from the same state."""
+        for values in map(np.asarray, choices):
+            try:
+                for name, slot in self._passed.items():
+                    slot.write(self._model, np.ravel(inputs[name]).real)
+                write_uncertain(self._uncertain, self._model, values)
+                self._model.run_solve_nonlinear()
+                responses = read_all(list(self._responses.values()), self._model)
+                if np.isfinite(responses).all():
+                    return values, responses
+                failure = "a response is not finite"
+            except om.AnalysisError as error:
+                self._model._clear_iprint()
+                failure = str(error)
+            finally:
+                start.restore(self._model)
+        raise om.AnalysisError(
+            f"{self.msginfo}: The run at the uncertain values {values.tolist()} failed, as did one close by, so "
+            f"the risks are unknown: {failure}"
+        )

@@ -1,0 +1,106 @@
+"""Formulas at several fidelities, as a model that states its own optimisation problem."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import openmdao.api as om
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.driver import MFEGODriver
+from openmdao_mfego.uncertainty.measures import Superquantile
+
+
+class Level(NamedTuple):
+    """`function` takes x and, if the problem has any, u. It returns the objectives, then the other outputs."""
+
+    cost: float
+    function: Callable[..., Any]
+    variance: float | None = None
+
+
+class Optimum(NamedTuple):
+    x: Floats
+    f: float
+
+
+class AnalyticModel(om.Group):
+    """Has the inputs `x`, `fidelity` (discrete, a name) and perhaps `u`, which is standard normal.
+
+    Design variables, objectives and constraints are declared. On its own it runs at the reference fidelity.
+
+    Attributes
+    ----------
+    levels : dict
+        The cost and the function of each fidelity, with the reference last.
+    lower, upper : ndarray
+        The bounds of `x`.
+    optimum : Optimum or None
+        With one objective, a best design `x` and its value `f`.
+    """
+
+    def __init__(
+        self,
+        bounds: Sequence[tuple[float, float]],
+        levels: Mapping[str, Level],
+        optimum: tuple[ArrayLike, float] | None = None,
+        objectives: Sequence[str] = ("f",),
+        others: Mapping[str, Mapping[str, float]] | None = None,
+        maximise: bool = False,
+        n_uncertain: int = 0,
+    ) -> None:
+        super().__init__()
+        self.lower, self.upper = np.array(bounds, float).T
+        self.levels, self.objectives, self.n_uncertain = dict(levels), tuple(objectives), n_uncertain
+        self.optimum = None if optimum is None else Optimum(np.array(optimum[0], float), float(optimum[1]))
+        # Away from the middle of the box, where several of these problems have their optimum.
+        start = self.lower + 0.85 * (self.upper - self.lower)
+        formulas = _Formulas(self.levels, start, n_uncertain, [*objectives, *(others or {})])
+        self.add_subsystem("formulas", formulas, promotes=["*"])
+        self.add_design_var("x", lower=self.lower, upper=self.upper)
+        for name in objectives:
+            self.add_objective(name, scaler=-1.0 if maximise else None)
+        for name, limits in (others or {}).items():
+            if limits:
+                self.add_constraint(name, **limits)
+
+    def problem(self, fidelities: Sequence[str] | None = None, **options: Any) -> om.Problem:
+        """A Problem, not yet set up, with an MFEGODriver that has `options` and knows all or some fidelities.
+
+        If there is a `u`, the objectives are 95 % superquantiles.
+        """
+        if unknown := [name for name in fidelities or () if name not in self.levels]:
+            raise ValueError(f"There is no fidelity '{unknown[0]}'. This problem has {list(self.levels)}.")
+        driver = MFEGODriver(**options)
+        for name, level in self.levels.items():
+            if fidelities is None or name in fidelities:
+                driver.add_fidelity(name, level.cost, inputs={"fidelity": name}, variance=level.variance)
+        if self.n_uncertain:
+            driver.add_uncertain("u", stats.norm())
+            for name in self.objectives:
+                driver.set_risk(name, Superquantile(0.95))
+        return om.Problem(self, driver)
+
+
+class _Formulas(om.ExplicitComponent):
+    def __init__(self, levels: dict[str, Level], start: Floats, n_uncertain: int, outputs: list[str]) -> None:
+        super().__init__()
+        self._levels, self._start, self._n_uncertain, self._names = levels, start, n_uncertain, outputs
+
+    def setup(self) -> None:
+        self.add_input("x", self._start)
+        if self._n_uncertain:
+            self.add_input("u", np.zeros(self._n_uncertain))
+        self.add_discrete_input("fidelity", list(self._levels)[-1])
+        for name in self._names:
+            self.add_output(name)
+        self.declare_partials("*", "*", method="fd", form="central")
+
+    def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None) -> None:
+        if (fidelity := discrete_inputs["fidelity"]) not in self._levels:
+            raise ValueError(f"There is no fidelity {fidelity!r}. This problem has {list(self._levels)}.")
+        arguments = (inputs["x"], inputs["u"]) if self._n_uncertain else (inputs["x"],)
+        for name, value in zip(self._names, np.ravel(self._levels[fidelity].function(*arguments)), strict=True):
+            outputs[name] = value

@@ -1,0 +1,239 @@
+"""A study whose every evaluation is a set of runs over the uncertain inputs, condensed into risks."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import fsum
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.allocation import Allocation
+from openmdao_mfego.study.inner_runs import CLOSING, InnerHistory, InnerProposal, InnerRun, Key, key_of
+from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.risk_goals import RiskGoals
+from openmdao_mfego.study.samples import Strategy
+from openmdao_mfego.study.sources import Sources
+from openmdao_mfego.study.space import DesignSpace
+from openmdao_mfego.study.study import Limits, Study, judged
+from openmdao_mfego.uncertainty.propagation import Propagation, Runs, Spread
+from openmdao_mfego.uncertainty.risk import Risk
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """What is uncertain, and what is wanted of it. `scalars` are the names and units of a row of values."""
+
+    propagation: Propagation
+    risks: RiskGoals
+    scalars: Sequence[tuple[str, str | None]]
+    nominal: Floats
+    stated_counts: int | Mapping[str, int] | None = None
+    kept_counts: Mapping[str, int] | None = None
+
+
+class UncertainStudy(Study):
+    """`ask` proposes designs, `next_run` hands out their runs, and `tell_run` evaluates a design once it has them.
+
+    No run is made twice: a cheap design and the reference design that it helps share theirs. The budget always
+    keeps back one reference run, which may be needed to leave the model at the nominal optimum.
+    """
+
+    step = "design"
+
+    def __init__(
+        self,
+        space: DesignSpace,
+        uncertainty: Uncertainty,
+        sources: Sequence[Source],
+        strategy: Strategy,
+        limits: Limits,
+        seed: int | None = None,
+        start: Floats | None = None,
+        data: Sequence[Evaluation] = (),
+    ) -> None:
+        self.space, self.uncertainty, self._risks = space, uncertainty, uncertainty.risks
+        single = Sources(sources, space, self._risks.goals)
+        runnable = [source for source in single.levels if source.runnable]
+        self.allocation = allocation = Allocation(
+            runnable,
+            uncertainty.propagation,
+            limits.budget,
+            space.n_free,
+            uncertainty.stated_counts,
+            uncertainty.kept_counts,
+        )
+        self._reserve = float(single.greatest_costs[-1])
+        self.restore_runs([])
+        limits = replace(limits, reference_runs=allocation.designs_within(limits.reference_runs, runnable[-1].name))
+        per_design = [allocation.per_design(source) for source in single.levels]
+        super().__init__(space, self._risks.goals, per_design, strategy, limits, seed, start, data)
+
+    def restore_runs(self, runs: Sequence[InnerRun]) -> None:
+        self._runs = InnerHistory(self.space, self._risks.plain, self.uncertainty.scalars)
+        self._finished: dict[Key, InnerRun] = {}
+        self._under_way: dict[Key, InnerProposal] = {}
+        self._granted: set[Key] = set()
+        for run in runs:
+            self._add(run)
+
+    @property
+    def runs(self) -> InnerHistory:
+        return self._runs
+
+    @property
+    def remaining(self) -> float:
+        owed = {key: run.cost for key, run in self._under_way.items()}
+        for design in self.pending:
+            price = {name: source.cost_of(design.x) for name, source in self.allocation.sources.items()}
+            owed |= {key: price[key[1]] for key in self._missing(design) if key[1] in price}
+        return self.budget - self._reserve - self._runs.spent - fsum(owed.values())
+
+    def next_run(self) -> InnerProposal | None:
+        """None if the pending designs have no run left to start."""
+        self._conclude_designs()
+        for design in self.pending:
+            for key in self._missing(design):
+                if key not in self._under_way:
+                    plan = self.allocation.plans[key[1]]
+                    values = (plan.substitutes if key[3] else plan.values)[key[2]]
+                    self._under_way[key] = self._inner(design, key, values)
+                    return self._under_way[key]
+        return None
+
+    def tell_run(
+        self, proposal: InnerProposal, responses: ArrayLike | None, failure: str | None = None, seconds: float = 0.0
+    ) -> InnerRun:
+        values, failure = judged(self._risks.plain, responses, failure)
+        place = {"uncertain": proposal.uncertain, "point": proposal.point, "substitute": proposal.substitute}
+        details = {"failure": failure, "seconds": seconds, "finished": time.time()}
+        run = InnerRun.of(proposal, self._risks.plain, values, **details, **place)
+        self._under_way.pop(key_of(proposal), None)
+        self._add(run)
+        if self.log is not None:
+            self.log.ran(run)
+        if run.point != CLOSING:
+            self._conclude_designs()
+        return run
+
+    def repeat_of(self, evaluation: Evaluation) -> InnerProposal:
+        return self._inner(evaluation, (b"", evaluation.fidelity, CLOSING, False), self.uncertainty.nominal)
+
+    def run_of(self, design: Evaluation | Proposal) -> InnerRun | None:
+        for point in (CLOSING, 0):
+            run = self._finished.get((design.x.tobytes(), design.fidelity, point, False))
+            if run is not None and self._is_nominal(run):
+                return run
+        return None
+
+    def runs_behind(self, design: Evaluation | Proposal) -> list[InnerRun]:
+        return [self._finished[key] for key in self._keys(design, True) if key in self._finished]
+
+    def risks_at(self, evaluation: Evaluation) -> dict[str, Risk]:
+        if not any(evaluation is each for each in self.history) or evaluation.given or not evaluation.success:
+            raise ValueError("Risks are known for the rows of driver.history that were run, and succeeded.")
+        spread, inputs = self._spread(evaluation), self.uncertainty.propagation.inputs
+        runs = self.runs_behind(evaluation)
+        return {each.goal.name: Risk(each.reported, spread, each.column, inputs, runs) for each in self._risks.criteria}
+
+    def described(self) -> dict[str, Any]:
+        """All that the meaning of a risk value depends on, as JSON data."""
+        propagation = self.uncertainty.propagation
+        return {
+            "scalars": [{"name": name, "units": units} for name, units in self.uncertainty.scalars],
+            "distributions": {name: each.fingerprint() for name, each in propagation.inputs.distributions.items()},
+            "measures": {each.goal.name: repr(each.searched) for each in self._risks.criteria},
+            "propagation": propagation.method,
+            "runs": self.allocation.counts,
+        }
+
+    def _add(self, run: InnerRun) -> None:
+        self._runs.append(run)
+        self._finished[key_of(run)] = run
+
+    def _inner(self, design: Proposal | Evaluation, key: Key, values: Floats) -> InnerProposal:
+        _, fidelity, point, substitute = key
+        uncertain = {name: float(value) for (name, _), value in zip(self.uncertainty.scalars, values, strict=True)}
+        shared = design.number, design.x, fidelity, self.allocation.sources[fidelity].cost_of(design.x), design.design
+        return InnerProposal(*shared, uncertain=uncertain, point=point, substitute=substitute)
+
+    def _keys(self, design: Proposal | Evaluation, with_helper: bool = False) -> Iterator[Key]:
+        """The runs planned for a design, each followed by its substitute if it has one."""
+        if design.fidelity not in self.allocation.sources:
+            return
+        x, helper = design.x.tobytes(), self.allocation.helper_of(design.fidelity)
+        for point in range(self.allocation.runs_of(design.fidelity)):
+            yield x, design.fidelity, point, False
+            if (substitute := (x, design.fidelity, point, True)) in self._granted or substitute in self._finished:
+                yield substitute
+        if with_helper and helper:
+            yield from ((x, helper, point, False) for point in range(self.allocation.runs_of(helper)))
+
+    def _missing(self, design: Proposal) -> list[Key]:
+        if self._lost_run(design) is not None:
+            return []
+        return [key for key in self._keys(design, True) if key not in self._finished]
+
+    def _lost_run(self, design: Proposal) -> InnerRun | None:
+        """A failed run that nothing stands in for. Risks without it would lack part of the distribution."""
+        last = {key[2]: self._finished.get(key) for key in self._keys(design)}
+        return next((run for run in last.values() if run is not None and not run.success), None)
+
+    def _grant_substitutes(self, design: Proposal) -> None:
+        """Solvers fail by chance too, so a failed run is tried once more, close by, if the limits allow."""
+        source, plan = self.allocation.sources[design.fidelity], self.allocation.plans[design.fidelity]
+        capped = source.max_runs or (design.fidelity == self.reference.name and self.limits.reference_runs)
+        while not capped and (run := self._lost_run(design)) and not (run.substitute or self._is_nominal(run)):
+            if np.array_equal(plan.substitutes[run.point], plan.values[run.point]):
+                return
+            self._granted.add(key := (*key_of(run)[:3], True))
+            if self.overspent:
+                self._granted.remove(key)
+                return
+
+    def _conclude_designs(self) -> None:
+        for design in list(self.pending):
+            self._grant_substitutes(design)
+            if self._missing(design) or any(run.number == design.number for run in self._under_way.values()):
+                continue
+            own = [run for run in self._runs if run.number == design.number]
+            lost = self._lost_run(design)
+            risks = self._risks.values(self._spread(design).samples) if lost is None else None
+            charged = self.pending[self.pending.index(design)] = replace(design, cost=fsum(run.cost for run in own))
+            self.tell(charged, risks, lost and _why_lost(lost), fsum(run.seconds for run in own))
+
+    def _spread(self, design: Proposal | Evaluation) -> Spread:
+        """A helper's failed runs are left out, as the design's own reach into the tails. With too many, all are."""
+        good = [run for run in self.runs_behind(design) if run.success]
+        own, cheap = ([run for run in good if (run.fidelity == design.fidelity) == same] for same in (True, False))
+        propagation = self.uncertainty.propagation
+        helps = len(cheap) >= max(len(own), propagation.inputs.dimension + 2)
+        return propagation.spread(_as_arrays(own), _as_arrays(cheap) if helps else None)
+
+    def _is_nominal(self, run: InnerRun) -> bool:
+        reach = np.ptp(self.allocation.plans[self.reference.name].values, axis=0)
+        return bool(np.allclose(run.values, self.uncertainty.nominal, rtol=1e-14, atol=1e-12 * reach))
+
+    def _checked_budget(self) -> float:
+        budget = self.limits.budget
+        if budget is None:
+            return super()._checked_budget() + self._reserve
+        least = fsum(2 * each.cost for each in self.sources if each.runnable) + self.reference.cost + self._reserve
+        if not least * (1 - 1e-12) <= budget < np.inf:
+            raise ValueError(
+                f"A budget of {budget:g} cannot start a search under uncertainty, where one design of "
+                f"'{self.reference.name}' costs {self.reference.cost:g}, as it takes several runs. "
+                f"Set a finite budget of at least {least:g}, in the unit of the costs, or leave budget= out."
+            )
+        return float(budget)
+
+
+def _as_arrays(runs: list[InnerRun]) -> Runs:
+    return Runs(np.array([run.values for run in runs]), np.array([run.responses for run in runs]))
+
+
+def _why_lost(run: InnerRun) -> str:
+    place = ", ".join(f"{name} = {value:.4g}" for name, value in list(run.uncertain.items())[:6])
+    return f"its run at {place}{', ...' * (len(run.uncertain) > 6)} failed, so its risk is unknown: {run.failure}"

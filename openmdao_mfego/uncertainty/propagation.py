@@ -1,0 +1,165 @@
+"""From a few runs at one design to the distribution of its responses.
+
+References
+----------
+Korondi (2020), doctoral dissertation, sections 3.2, 6.5.1 and 7.2.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.uncertainty.inputs import Inputs
+from openmdao_mfego.uncertainty.local import Grid, LocalModel
+from openmdao_mfego.uncertainty.measures import Measure
+from openmdao_mfego.uncertainty.points import node_scores, sampling_scores, virtual_scores
+from openmdao_mfego.uncertainty.priors import chaos_priors, kriging_priors
+
+PROPAGATIONS = ("kriging", "chaos", "sampling")
+MAX_DIMENSION = 100
+MAX_NODES = 500
+MAX_SAMPLES = 1_000_000
+_DRAWS = 48
+_CHEAP_DRAWS = 6
+_BLOCKS = 4
+
+
+class Runs(NamedTuple):
+    values: Floats  # (n, size) of the uncertain inputs
+    responses: Floats  # (n, n_responses)
+
+
+class Plan(NamedTuple):
+    """The inputs of each run, and those of a run close by that stands in if it fails."""
+
+    values: Floats
+    substitutes: Floats
+
+
+class Propagation:
+    """`rarity` is the probability of the thinnest tail that a measure will look at."""
+
+    def __init__(self, inputs: Inputs, method: str, rarity: float) -> None:
+        self.inputs, self.method, self.rarity = inputs, method, rarity
+        if method != "sampling" and inputs.dimension > MAX_DIMENSION:
+            raise ValueError(
+                f"{inputs.dimension} uncertain values are more than the {MAX_DIMENSION} that a local surrogate takes. "
+                "Describe the field by a few modes, or use propagation='sampling'."
+            )
+        self.plan = lru_cache(maxsize=None)(self._plan)
+        self._grid = lru_cache(maxsize=2)(self._grid_with)
+
+    @property
+    def run_counts(self) -> list[int]:
+        """Good numbers of runs at a design: the most accurate first, the leanest last."""
+        d = self.inputs.dimension
+        if self.method == "sampling":
+            return [min(int(np.ceil(round(in_tail / self.rarity, 6))), MAX_SAMPLES) for in_tail in (20, 10, 5)]
+        return [each * d + 1 for each in ((6, 4, 2) if d <= 4 else (4, 3, 2) if d <= 12 else (3, 2, 2))]
+
+    @property
+    def helped_count(self) -> int:
+        """Expensive runs that suffice beside cheap ones: enough to correct every slope and the scale."""
+        d = self.inputs.dimension
+        return max(d + 2, min(2 * d + 1, 5))
+
+    def check_count(self, count: int, helped: bool = False) -> None:
+        if self.method == "sampling":
+            least, most, why = int(np.ceil(round(1 / self.rarity, 6))), MAX_SAMPLES, "to put one run into the tail"
+        else:
+            least, most, why = 3 if helped else self.inputs.dimension + 2, MAX_NODES, "to fit a local surrogate"
+        if not least <= count <= most:
+            raise ValueError(f"{count} runs at a design will not do. It takes from {least}, {why}, to {most}.")
+
+    @cached_property
+    def virtual(self) -> Floats:
+        """The samples of the inputs at which local surrogates are evaluated."""
+        power = np.clip(np.ceil(np.log2(200 / self.rarity)), 14, min(20, 24 - int(np.log2(self.inputs.size))))
+        return self.inputs.samples(virtual_scores(self.inputs.dimension, 1 << int(power)))
+
+    def spread(self, runs: Runs, cheap: Runs | None = None) -> "Spread":
+        """`cheap` are runs of a cheaper fidelity at the same design, which need not be at the same inputs."""
+        if self.method == "sampling":
+            return Spread(runs.values, runs.responses, lambda column: _resamples(runs.responses[:, column]), 0)
+        nodes = self.inputs.coordinates(runs.values)
+        # The cheap surrogate is needed at the expensive runs too, so they join the grid.
+        grid, size = self._grid(b"" if cheap is None else nodes.tobytes()), len(self.virtual)
+
+        def below(column: int) -> LocalModel | None:
+            if cheap is None:
+                return None
+            return LocalModel(grid, self.inputs.coordinates(cheap.values), cheap.responses[:, column])
+
+        def model(column: int, trend: Floats | None) -> LocalModel:
+            return LocalModel(grid, nodes, runs.responses[:, column], None if trend is None else (trend[size:], trend))
+
+        def mean(column: int) -> Floats:
+            if not np.ptp(runs.responses[:, column]) and (cheap is None or not np.ptp(cheap.responses[:, column])):
+                return np.full(size, runs.responses[0, column])
+            lower = below(column)
+            return model(column, lower and lower.mean()).mean()[:size]
+
+        def draws(column: int) -> Iterator[Floats]:
+            rng, lower = np.random.default_rng(0), below(column)
+            trends = [None] if lower is None else list(lower.draws(_CHEAP_DRAWS, rng))
+            for trend in trends:
+                yield from model(column, trend).draws(_DRAWS // len(trends), rng)[:, :size]
+
+        return Spread(self.virtual, np.array([mean(k) for k in range(runs.responses.shape[1])]).T, draws, _BLOCKS)
+
+    def _plan(self, count: int) -> Plan:
+        if self.method == "sampling":
+            scores = sampling_scores(self.inputs.dimension, count)
+            # Outwards, as no surrogate restores what a step inwards would take from the tail.
+            return Plan(self.inputs.samples(scores), self.inputs.samples(1.01 * scores))
+        scores, reach = node_scores(self.inputs.dimension, count, self.rarity)
+        values, nearby = self.inputs.nodes(scores, reach), 0.94 * scores
+        nearby[0] = 0.1
+        # A discrete input may have fewer values than there are runs.
+        distinct = np.sort(np.unique(values, axis=0, return_index=True)[1])
+        nodes = self.inputs.coordinates(values)
+        if np.linalg.matrix_rank(nodes - nodes[0]) < min(self.inputs.dimension, count - 1):
+            raise ValueError(
+                "An uncertain input varies too rarely for a local surrogate to see it. Use propagation='sampling'."
+            )
+        return Plan(values[distinct], self.inputs.nodes(nearby, reach)[distinct])
+
+    @cached_property
+    def _plain_grid(self) -> Grid:
+        points = self.inputs.coordinates(self.virtual)
+        return Grid(points, (kriging_priors if self.method == "kriging" else chaos_priors)(points))
+
+    def _grid_with(self, nodes: bytes) -> Grid:
+        plain = self._plain_grid
+        if not nodes:
+            return plain
+        return Grid(np.vstack([plain.points, np.frombuffer(nodes).reshape(-1, self.inputs.dimension)]), plain.priors)
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Equally likely `values` (m, size) of the inputs, and the `samples` (m, n_responses) that they give."""
+
+    values: Floats
+    samples: Floats
+    alternatives: Callable[[int], Iterator[Floats]]  # other samples of a response that the runs leave possible
+    blocks: int  # the samples consist of this many even ones, whose scatter shows the error of sampling
+
+    def error(self, column: int, measure: Measure) -> float:
+        """One standard error of `measure`, from the surrogate's doubt and from the finite number of samples."""
+        samples = self.samples[:, column]
+        value = measure(samples)
+        variance = np.mean([(measure(other) - value) ** 2 for other in self.alternatives(column)])
+        if self.blocks:
+            variance += np.var([measure(block) for block in np.split(samples, self.blocks)], ddof=1) / self.blocks
+        return float(np.sqrt(variance))
+
+
+def _resamples(samples: Floats) -> Iterator[Floats]:
+    """The bootstrap."""
+    rng = np.random.default_rng(0)
+    return (rng.choice(samples, len(samples)) for _ in range(4 * _DRAWS))
