@@ -15,9 +15,9 @@ _OFFERS, _RUNS = 24, 8
 _SURPRISES = ndtri((np.arange(12) + 0.5) / 12)
 _SURPRISES /= _SURPRISES.std()
 # A front takes many reference runs, so what a cheap run teaches serves more than the next one.
-HORIZON = 3.0
+_HORIZON = 5.0
 # The most to spend on one cheap level between two reference runs, in reference runs.
-STREAK = 1.0
+_STREAK = 1.0
 
 
 class FrontLookahead:
@@ -37,7 +37,7 @@ class FrontLookahead:
         levels = [level for level in range(samples.top) if samples.allowed[level] and not _overused(samples, level)]
         if not levels:
             return choice
-        offers, horizon = _Offers(situation, shortlist), min(HORIZON, max(samples.remaining / 2.0, 1.0))
+        offers, horizon = _Offers(situation, shortlist), min(_HORIZON, max(samples.remaining / 2.0, 1.0))
         for level in levels:
             runs = offers.points[samples.is_new(offers.points, level)][:_RUNS]
             if len(runs):
@@ -51,7 +51,7 @@ class FrontLookahead:
 def _overused(samples: Samples, level: int) -> bool:
     since = np.flatnonzero(samples.level == samples.top).max(initial=-1)
     streak = (samples.level[since + 1 :] == level).sum()
-    return bool(streak >= 5 + 2 * samples.dimension or streak * samples.costs[level] >= STREAK)
+    return bool(streak >= 5 + 2 * samples.dimension or streak * samples.costs[level] >= _STREAK)
 
 
 class _Offers:

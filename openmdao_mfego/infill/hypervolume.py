@@ -13,15 +13,20 @@ import numpy as np
 from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.infill.boxes import Boxes
 from openmdao_mfego.infill.improvement import log_feasibility
+from openmdao_mfego.infill.optimum import within_limits
 from openmdao_mfego.infill.projection import nearest_within
 from openmdao_mfego.infill.search import maximise, scatter
 from openmdao_mfego.infill.situation import Shortlist, Situation
+from openmdao_mfego.infill.task import descend
 
 # How far the reference point lies beyond the front, as a share of the front's extent.
 _MARGIN = 0.15
 # A design that gains less than this in one objective for each unit lost in another does not stretch the front.
-_LEAST_TRADE = 0.02
+_LEAST_TRADE = 0.03
+# A violation, as a share of the constraints' spread, that the surrogate may well be wrong about.
+_NEARLY_FEASIBLE = 0.01
 _INWARD = 1.5
+_GREEDY_DOUBT = 0.35
 
 
 def non_dominated(f: Floats) -> Bools:
@@ -52,18 +57,53 @@ def reference_point(situation: Situation) -> Floats:
     predicted, spread = situation.predicted[:, : goals.n_objectives], situation.spread[: goals.n_objectives]
     if not len(front):
         return predicted.max(0) + spread
-    hoped = predicted[goals.feasible(situation.predicted)]
-    f = np.vstack([_without_tails(front), _without_tails(hoped[non_dominated(hoped)])])
+    y, variance, _, _ = situation.belief.predict(np.vstack([front_sites(situation), front_ends(situation)]))
+    near = _violation(situation, y) <= _NEARLY_FEASIBLE
+    hoped, doubt = y[near, : goals.n_objectives], situation.std(variance)[near, : goals.n_objectives]
+    # A prediction stretches the front only if it would be on it even when somewhat worse than hoped.
+    f = np.vstack([front, hoped])[_without_tails(np.vstack([front, hoped + doubt]))]
     # A front of very few designs has no extent to go by.
     extent = np.maximum(np.ptp(f, axis=0), spread * max(4.0 * 0.5 ** len(front), 1e-6))
     return f.max(0) + _MARGIN * extent
 
 
-def _without_tails(front: Floats) -> Floats:
-    if len(front) <= front.shape[1]:
-        return front
-    unit = (front - front.min(0)) / (np.ptp(front, axis=0) + 1e-300)
-    return front[non_dominated(unit + _LEAST_TRADE * unit.sum(1, keepdims=True))]
+def front_ends(situation: Situation) -> Floats:
+    """(k, d): the predicted optimum of each objective alone, under the predicted constraints.
+
+    Without them, the reference point would close in on whichever stretch of the front was found first.
+    """
+    # Kept with the situation's own cached properties, as the infill and the fidelity rule both ask.
+    if "front_ends" not in vars(situation):
+        k = situation.samples.goals.n_objectives
+        weights = (np.eye(k) + 0.1 * _LEAST_TRADE) / situation.spread[:k]
+        vars(situation)["front_ends"] = np.array([_weighted_optimum(situation, each) for each in weights])
+    return np.asarray(vars(situation)["front_ends"])
+
+
+def _weighted_optimum(situation: Situation, weights: Floats) -> Floats:
+    k, predicted = len(weights), situation.predicted
+
+    def objective(x: Floats, *_: object) -> tuple[Floats, Floats]:
+        mean, _variance, slopes, _by_variance = situation.belief.predict(x, gradients=True)
+        return mean[:, :k] @ weights, weights @ slopes[:, :k]
+
+    start = situation.sites[(predicted[:, :k] @ weights + 10.0 * _violation(situation, predicted)).argmin()]
+    found = situation.samples.snap(descend(within_limits(situation, 0.0, objective), start))
+    return found if situation.likely_to_run(found[None, :])[0] else start
+
+
+def _violation(situation: Situation, y: Floats) -> Floats:
+    goals = situation.samples.goals
+    return (goals.excess(y) / situation.spread[goals.n_objectives :]).sum(1)
+
+
+def _without_tails(f: Floats) -> Bools:
+    """(n,): the rows that are on the front by more than a trifle."""
+    front = f[non_dominated(f)]
+    if len(front) <= f.shape[1]:
+        return non_dominated(f)
+    unit = (f - front.min(0)) / (np.ptp(front, axis=0) + 1e-12 * np.ptp(f, axis=0) + 1e-300)
+    return non_dominated(unit + _LEAST_TRADE * unit.sum(1, keepdims=True))
 
 
 def boxes_to_fill(situation: Situation) -> Boxes:
@@ -72,11 +112,12 @@ def boxes_to_fill(situation: Situation) -> Boxes:
 
 
 def front_sites(situation: Situation) -> Floats:
-    """(n, d): the sites on the predicted front or, if none seems feasible, those that violate least."""
-    goals, predicted = situation.samples.goals, situation.predicted
-    violation = (goals.excess(predicted) / situation.spread[goals.n_objectives :]).sum(1)
-    near = violation <= max(0.01, np.sort(violation)[:3].max())
-    return situation.sites[near][non_dominated(predicted[near, : goals.n_objectives])]
+    """(n, d): the sites and ends on the predicted front or, if none seems feasible, those that violate least."""
+    points = np.vstack([situation.sites, front_ends(situation)])
+    y = np.vstack([situation.predicted, situation.belief.mean(front_ends(situation))])
+    violation = _violation(situation, y)
+    near = violation <= max(_NEARLY_FEASIBLE, np.sort(violation)[:3].max())
+    return points[near][non_dominated(y[near, : situation.samples.goals.n_objectives])]
 
 
 def front_candidates(situation: Situation) -> Floats:
@@ -97,12 +138,15 @@ class LogHypervolumeImprovement:
     """Log of: the expected hypervolume improvement, times the chances of feasibility and of a good run.
 
     `inward` marks down points nearer the faces of the cube than the predicted front reaches. The variance
-    is largest there, yet half of what such a run teaches lies outside the cube.
+    is largest there, yet half of what such a run teaches lies outside the cube. `doubt` multiplies the
+    objectives' standard deviations.
     """
 
-    def __init__(self, situation: Situation, boxes: Boxes | None = None, level: int = -1, inward: float = 0.0) -> None:
+    def __init__(
+        self, situation: Situation, boxes: Boxes | None = None, level: int = -1, inward: float = 0.0, doubt: float = 1.0
+    ) -> None:
         self._situation, self._hazards, self._inward = situation, situation.hazards[level], inward
-        self._boxes = boxes or boxes_to_fill(situation)
+        self._boxes, self._doubt = boxes or boxes_to_fill(situation), doubt
         sides = 2.0 * front_sites(situation) - 1.0
         self._reach = np.minimum(sides.min(0), 0.0) ** 4, np.maximum(sides.max(0), 0.0) ** 4
 
@@ -122,7 +166,10 @@ class LogHypervolumeImprovement:
         goals = self._situation.samples.goals
         k = goals.n_objectives
         by_mean, by_std = np.empty((2, *mean.shape))
-        value, by_mean[:, :k], by_std[:, :k] = self._boxes.log_expected_improvement(mean[:, :k], std[:, :k])
+        value, by_mean[:, :k], by_std[:, :k] = self._boxes.log_expected_improvement(
+            mean[:, :k], self._doubt * std[:, :k]
+        )
+        by_std[:, :k] *= self._doubt
         if goals.constraints:
             chance, by_mean[:, k:], by_std[:, k:] = log_feasibility(goals, mean[:, k:], std[:, k:])
             value += chance
@@ -137,14 +184,19 @@ class LogHypervolumeImprovement:
 
 
 class ExpectedHypervolumeImprovement:
-    """The infill. `inward=0` gives the plain criterion; see `LogHypervolumeImprovement`."""
+    """The infill. `inward=0` gives the criterion as published.
+
+    Otherwise three reference runs in four also play down the variance. Filling a front explores by itself,
+    and the full variance spends many runs on slim chances beyond its ends.
+    """
 
     def __init__(self, inward: float = _INWARD) -> None:
         self._inward = inward
 
     def shortlist(self, situation: Situation) -> Shortlist:
         samples, goals = situation.samples, situation.samples.goals
-        criterion = LogHypervolumeImprovement(situation, inward=self._inward)
+        greedy = self._inward and (samples.level == samples.top).sum() % 4
+        criterion = LogHypervolumeImprovement(situation, inward=self._inward, doubt=_GREEDY_DOUBT if greedy else 1.0)
         ranked = maximise(criterion, front_candidates(situation), situation)
         if not (len(ranked.points) and goals.is_equality.any()):
             return ranked

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.study.goals import Constraint, Goals, Objective
+from openmdao_mfego.study.goals import Constraint, Goals
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.study.structure import CheapResponses
 from openmdao_mfego.surrogates.belief import Belief, Modeller
@@ -36,8 +36,9 @@ class StructuredModeller:
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
         cheap = np.concatenate([part.columns for part in self._parts])
         modelled = np.setdiff1d(np.arange(samples.y.shape[1]), cheap)
+        reduced = _only(samples, modelled, np.concatenate([part.given for part in self._parts]))
         # A journal may hold the state of a run in which other responses were marked.
-        belief = self._inner.fit(_only(samples, modelled), state.setdefault(f"columns {modelled.tolist()}", {}))
+        belief = self._inner.fit(reduced, state.setdefault(f"columns {modelled.tolist()}", {}))
         posteriors = dict(zip(modelled.tolist(), belief.posteriors, strict=True))
         for part in self._parts:
             inputs = Belief([posteriors[column] for column in part.given.tolist()])
@@ -46,17 +47,30 @@ class StructuredModeller:
         return Belief([posteriors[column] for column in sorted(posteriors)])
 
 
-def _only(samples: Samples, columns: Ints) -> Samples:
-    kept = [samples.goals.responses[column] for column in columns]
-    objectives = [each for each in kept if isinstance(each, Objective)]
-    constraints = [each for each in kept if isinstance(each, Constraint)]
-    goals = Goals(objectives or [Objective(kept[0].name, abs(kept[0].scale))], constraints[not objectives :])
+def _only(samples: Samples, columns: Ints, given: Ints) -> Samples:
+    """The samples of these columns alone.
+
+    A modeller may warp a response beyond its limits, or above the best feasible value of a sole objective. So
+    a response that must keep its values, as an input or beside other objectives, shows as one without limits.
+    """
+    whole, y = samples.goals, samples.y[:, columns]
+    kept = [whole.responses[column] for column in columns]
+    constraints = [
+        each if isinstance(each, Constraint) and column not in given else Constraint(each.name)
+        for column, each in zip(columns, kept, strict=True)
+    ]
+    goals = Goals(whole.objectives[:1], constraints[1:])
+    sole = whole.n_objectives == 1 and columns[0] == 0 and 0 not in given
+    if not (sole and np.array_equal(goals.feasible(y), whole.feasible(samples.y))):
+        goals = Goals(whole.objectives[:1], constraints)
+        goals.objectives, goals.responses, goals.n_objectives = (), goals.constraints, 0
+    goals.scale = whole.scale[columns]
     variances = samples.variance_model
 
     def variance_model(points: Floats, level: int) -> Floats:
         return samples.fidelity_variance(points, level)[:, columns]
 
-    return replace(samples, y=samples.y[:, columns], goals=goals, variance_model=variance_model if variances else None)
+    return replace(samples, y=y, goals=goals, variance_model=variance_model if variances else None)
 
 
 def _penalty_and_floor(samples: Samples, columns: Ints) -> tuple[Floats, Floats]:
