@@ -37,6 +37,7 @@ class GeneticSearch:
     def minimise(self, task: Task, starts: Floats, rng: np.random.Generator) -> Floats:
         from pymoo.algorithms.soo.nonconvex.ga import GA
         from pymoo.core.problem import Problem
+        from pymoo.operators.mutation.pm import PM
         from pymoo.operators.selection.tournament import TournamentSelection
 
         from openmdao_mfego.infill import crossovers
@@ -56,6 +57,8 @@ class GeneticSearch:
             # Survival leaves the population sorted, so the lower index wins.
             selection=TournamentSelection(lambda _, rivals, **__: rivals.min(1)),
             crossover=getattr(crossovers, self.crossover.upper())() if named else self.crossover,
+            # At its default rate, mutation widens the population faster than these crossovers narrow it.
+            mutation=PM(prob=0.3),
             eliminate_duplicates=False,
             advance_after_initial_infill=True,
         )

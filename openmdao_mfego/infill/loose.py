@@ -34,7 +34,7 @@ class LooseImprovement:
         By how many standard deviations a constraint may be predicted to fail.
     threshold : float, optional
         Below this improvement of the scaled objective, run the predicted optimum under the strict constraints.
-        By default a ten-thousandth of the objective's spread.
+        By default a ten-thousandth of the objective's spread, or what noise leaves at designs already run.
     """
 
     sigmas: float = 3.0
@@ -46,25 +46,30 @@ class LooseImprovement:
 
     def shortlist(self, situation: Situation) -> Shortlist | Suggestion | str:
         samples, points = situation.samples, candidates(situation)
-        ranked = self._ranked(situation, points)
-        threshold = 1e-4 * situation.spread[0] if self.threshold is None else self.threshold
+        ranked, residue = self._ranked(situation, points)
+        threshold = max(1e-4 * situation.spread[0], 2.0 * residue) if self.threshold is None else self.threshold
         # The answer that the driver reports has to be a reference run, so the last two go to the optimum.
         closing = samples.allowed[-1] and samples.remaining < 3
         if not len(ranked.points) or (np.exp(ranked.values[0]) >= threshold and not closing):
             return ranked
         optimum = optimum_to_run(situation, float(closing and just_missed(situation)), points)[None, :]
-        if distance_to_runs(samples, optimum, samples.top)[0] < 1e-5:
-            return ranked
         if not samples.allowed[-1] and distance_to_runs(samples, optimum, 0)[0] < 1e-3:
             return "the reference may run no more, and the estimate has settled"
+        if distance_to_runs(samples, optimum, samples.top)[0] < 1e-5:
+            return ranked
         return Suggestion(optimum[0], samples.top) if closing and samples.remaining < 2 else ranked.led_by(optimum)
 
-    def _ranked(self, situation: Situation, points: Floats) -> Shortlist:
+    def _ranked(self, situation: Situation, points: Floats) -> tuple[Shortlist, float]:
+        """Also the greatest improvement that is expected of a design which has been run."""
         samples, sites = situation.samples, situation.sites
         # A band of no width would be an equality, which no candidate meets.
         caution = -max(self.sigmas, 1e-6)
-        passed = situation.predicted[shortfall(within_limits(situation, caution).evaluate(sites, False)[0]) <= 0, 0]
-        best = passed.min() if len(passed) else situation.predicted[:, 0].max() + situation.spread[0]
+        passed = shortfall(within_limits(situation, caution).evaluate(sites, False)[0]) <= 0
+        best = (
+            situation.predicted[passed, 0].min()
+            if passed.any()
+            else situation.predicted[:, 0].max() + situation.spread[0]
+        )
         task = within_limits(situation, caution, _NegativeLogImprovement(situation, best))
 
         def order(values: Floats) -> Floats:
@@ -75,7 +80,8 @@ class LooseImprovement:
         points, values = np.vstack([peak, points]), np.vstack([task.evaluate(peak, False)[0], values])
         rows = order(values)
         rows = rows[samples.is_new(points[rows], samples.top)]
-        return Shortlist(points[rows], -values[rows, 0])
+        residue = np.exp(-task.evaluate(sites, False)[0][passed, 0]).max(initial=0.0)
+        return Shortlist(points[rows], -values[rows, 0]), float(residue)
 
 
 class Fusion:

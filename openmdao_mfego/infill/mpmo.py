@@ -35,6 +35,19 @@ class Front(NamedTuple):
     mean: Floats
     uncertainty: Floats
 
+    @property
+    def places(self) -> Floats:
+        """(n, 2): both measures over their ranges. The paper takes them as they are, which depends on units."""
+        measures = np.column_stack([self.mean, self.uncertainty])
+        return measures / (np.ptp(measures, axis=0) + 1e-150)
+
+    def statistics(self, values: Floats) -> tuple[float, float]:
+        """The mean and deviation of `values` (n,) over a population that is spread evenly along the front."""
+        steps = np.linalg.norm(np.diff(self.places, axis=0), axis=1)
+        weights = np.append(steps, 0.0) + np.append(0.0, steps) + 1e-150
+        mean = np.average(values, weights=weights)
+        return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Batches(ABC):
@@ -88,6 +101,10 @@ class _Batches(ABC):
         others = others[cdist(others, np.vstack([samples.x, optimum])).min(1) > self.local_gap * size]
         gain = value_to_beat(situation) - front.mean[0]
         known = gain < _NEGLIGIBLE * situation.spread[0] and not self.stop_on
+        if known and is_optimum.any():
+            # Its neighbour on the front takes its place, and tells the slope there.
+            apart = cdist(front.points, np.vstack([samples.x, optimum, others])).min(1) > self.local_gap * size
+            others = np.vstack([front.points[apart][:1], others])
         if not len(others) and (known or not samples.is_new(optimum[None, :], samples.top)[0]):
             # The front has shrunk onto what is known.
             points = points[samples.is_new(points, samples.top)]
@@ -154,11 +171,9 @@ class Balancing(_Batches):
     """
 
     def pick(self, front: Front, size: float, memory: dict[str, Any]) -> Floats:
-        measures = np.column_stack([front.mean, front.uncertainty])
-        by_mean, by_uncertainty = measures.std(0) / (np.abs(measures.mean(0)) + 1e-150)
-        # The paper adds the two measures as they are, which would make the choice depend on units.
-        place = measures / (np.ptp(measures, axis=0) + 1e-150)
-        to_best, to_doubtful = cdist(place[[0, -1]], place)
+        moments = (front.statistics(measure) for measure in (front.mean, front.uncertainty))
+        by_mean, by_uncertainty = (deviation / (abs(mean) + 1e-150) for mean, deviation in moments)
+        to_best, to_doubtful = cdist(front.places[[0, -1]], front.places)
         mismatch = np.abs(to_doubtful * by_uncertainty - to_best * by_mean)
         order = [0, -1, *np.argsort(mismatch, kind="stable")]
         return _spaced(front.points[order], self.local_gap * size)
@@ -187,7 +202,7 @@ class Switching(_Batches):
         check_number("global_gap", self.global_gap, 1.0)
 
     def pick(self, front: Front, size: float, memory: dict[str, Any]) -> Floats:
-        doubt = float(front.uncertainty.mean())
+        doubt = front.statistics(front.uncertainty)[0]
         memory["most_doubt"] = max(doubt, memory.get("most_doubt", 0.0))
         if doubt > self.kappa * memory["most_doubt"]:
             return _spaced(front.points[::-1], self.global_gap * size)

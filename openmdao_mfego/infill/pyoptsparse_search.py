@@ -11,9 +11,15 @@ from openmdao_mfego.infill.task import Task
 # Quiet, without files, and short: the search is repeated for every run.
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "SLSQP": {"IPRINT": -1, "MAXIT": 50, "ACC": 1e-8},
-    "PSQP": {"IPRINT": 0, "MIT": 50, "MFV": 150, "XMAX": 0.5},
-    "CONMIN": {"IPRINT": -1, "ITMAX": 50},
-    "IPOPT": {"output_file": os.devnull, "file_print_level": 0, "max_iter": 50, "tol": 1e-7},
+    "PSQP": {"IPRINT": 0, "MIT": 30, "MFV": 60, "XMAX": 0.5},
+    "CONMIN": {"IPRINT": 0, "IFILE": os.devnull, "ITMAX": 15},
+    "IPOPT": {
+        "output_file": os.devnull,
+        "file_print_level": 0,
+        "max_iter": 20,
+        "tol": 1e-6,
+        "accept_after_max_steps": 2,
+    },
     "SNOPT": {"iPrint": 0, "iSumm": 0, "Major iterations limit": 50},
     "NLPQLP": {"iPrint": 0, "maxIt": 50},
     "NSGA2": {"PrintOut": 0, "PopSize": 32, "maxGen": 20, "xinit": 1},
