@@ -4,7 +4,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.greedy import INWARD
-from openmdao_mfego.infill.improvement import LogImprovement
+from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
 from openmdao_mfego.infill.initial import fill_space
 from openmdao_mfego.infill.scouting import rival, scout
 from openmdao_mfego.infill.search import candidates, maximise
@@ -33,8 +33,7 @@ class Explorer:
             return None
         if visit := _visit_rival(situation):
             return visit
-        crowd = (np.abs(samples.x[samples.level == samples.top] - point).max(1) < 0.01).sum()
-        if rng.random() < max(0.5 ** (crowd - 1.0), 0.1):
+        if not _polishes_too_soon(situation, point):
             return None
         level = int(samples.allowed.argmax())
         cheaply = rng.random() > max(samples.costs[level], 0.1) and tracks_reference(situation, level)
@@ -47,10 +46,23 @@ def _reference_runs(situation: Situation) -> int:
     return int((situation.samples.level == situation.samples.top).sum())
 
 
+def _polishes_too_soon(situation: Situation, point: Floats) -> bool:
+    """Between two runs in one crowded spot, others must come: more, the less the next one there would gain."""
+    samples = situation.samples
+    here = samples.level == samples.top
+    crowd = np.flatnonzero(np.abs(samples.x[here] - point).max(1) < 0.01)
+    if len(crowd) < 2:
+        return False
+    best = value_to_beat(situation)
+    typical_gap = max(np.nanmedian(samples.y[here, 0]) - best, 0.01 * situation.spread[0])
+    digits = (np.log(typical_gap) - LogImprovement(situation, best).values(point[None, :])[0]) / np.log(10.0)
+    return bool(here.sum() - 1 - crowd[-1] < min(max(2.0 * (digits - 3.0), (len(crowd) - 4) // 2), 8))
+
+
 def _lacks_a_stand_in(situation: Situation) -> bool:
     """Where no cheap source tracks it, the reference needs an initial design of its own."""
     samples = situation.samples
-    if not samples.top or not 3 <= _reference_runs(situation) < min(samples.dimension + 4, samples.budget / 3):
+    if not samples.top or not 2 <= _reference_runs(situation) < min(samples.dimension + 3, samples.budget / 3):
         return False
     return not any(tracks_reference(situation, level) for level in range(samples.top))
 
@@ -102,7 +114,7 @@ def tracks_reference(situation: Situation, level: int) -> bool:
     mean, variance, _, _ = objective.predict(probes)
     (own, shared), (_, cheap) = np.cov(mean, objective.mean(probes, level))
     learnable = (objective.shifts(probes, probes, level).diagonal() ** 2).mean()
-    return bool(shared**2 / (cheap + 1e-300) + learnable > 0.3 * (own + variance.mean()))
+    return bool(shared**2 / (cheap + 1e-300) + learnable > 0.4 * (own + variance.mean()))
 
 
 def _explore(situation: Situation, level: int, scouting: float, least_worth: float) -> Suggestion | None:

@@ -73,7 +73,7 @@ def climb(criterion: Criterion, starts: Floats, lower: Floats | float = 0.0, upp
         return -found.sum(), -(unit * slopes).ravel()
 
     bounds = Bounds(((lower - starts) / unit).ravel(), ((upper - starts) / unit).ravel())
-    options = {"maxfun": 15 + starts.shape[1], "maxls": 6, "gtol": 1e-3, "ftol": 1e-5}
+    options = {"maxfun": 12 + starts.shape[1], "maxls": 6, "gtol": 1e-3, "ftol": 1e-5}
     minimize(descent, np.zeros(starts.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
 

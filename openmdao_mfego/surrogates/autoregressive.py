@@ -44,12 +44,12 @@ class AutoregressiveParameters:
             return np.where(np.arange(n_levels) == 0, lowest, others)
 
         # Distances grow as the root of the dimension, and so does the expected length scale.
-        length = np.log(0.2 * np.sqrt(n_inputs) * by_level(1.0, _STRETCH))
+        length = np.log(0.23 * np.sqrt(n_inputs) * by_level(1.0, _STRETCH))
         self.centre, self._width, self.lower, self.upper = np.empty((4, ends[-1]))
         for part, centre, width, lower, upper in [
             (self.lengths, length.repeat(n_inputs), by_level(1.0, 0.7).repeat(n_inputs), -5.3, 5.7),
             (self.sizes, np.log(by_level(1.0, 0.1)), by_level(0.7, 1.0), -12.0, 6.0),
-            (self.trends, np.tile(np.log(by_level(0.3, 0.2)), trend_terms), 1.5, -12.0, 6.0),
+            (self.trends, np.tile(np.log(by_level(0.6, 0.2)), trend_terms), 1.5, -12.0, 6.0),
             (self.noises, -11.0, 3.0, -14.0, 1.0),
             (self.rhos, self._adjacent * 1.0, np.where(self._adjacent, 0.4, 0.15), -20.0, 20.0),
             (self.distortions, 0.0, 0.6, -10.0, 3.0),

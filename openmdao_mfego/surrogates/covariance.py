@@ -46,8 +46,14 @@ class Covariance:
     def polynomial_terms(self) -> int:
         return len(self.trend) - len(self.extras)
 
-    def features(self, x: Floats) -> list[Floats]:
-        return trend_features(x, self.polynomial_terms) + [extra(x) for extra in self.extras]
+    def features(self, x: Floats, channel: int | None = None) -> list[Floats]:
+        """One (m, r) array a trend term. The extras from the first that `channel` lacks are left out."""
+        features = trend_features(x, self.polynomial_terms)
+        for extra in self.extras:
+            if channel is not None and not self.trend[len(features) :, channel, channel].any():
+                break
+            features.append(extra(x))
+        return features
 
 
 def trend_features(x: Floats, terms: int) -> list[Floats]:

@@ -44,7 +44,7 @@ class GaussianProcess:
         self._weights = self._unwhiten((white_y - self._means @ self._white_basis)[None, :])[0]
 
     def mean(self, x: Floats, channel: int) -> Floats:
-        cross = self._cross(x, channel, self.covariance.features(x))[0]
+        cross = self._cross(x, channel, self.covariance.features(x, channel))[0]
         return cross @ self._weights + self._means @ (self._observed == channel)
 
     def mean_and_slope(self, x: Floats, channel: int) -> tuple[Floats, Floats]:
@@ -62,7 +62,7 @@ class GaussianProcess:
         return mean, gradient
 
     def predict(self, x: Floats, channel: int, gradients: bool = False) -> Prediction:
-        features = self.covariance.features(x)
+        features = self.covariance.features(x, channel)
         cross, slopes = self._cross(x, channel, features)
         white, unexplained_mean = self._project(cross, channel)
         mean_shift = unexplained_mean @ self._mean_covariance
@@ -71,7 +71,7 @@ class GaussianProcess:
         trend = self.covariance.trend[:, channel, channel]
         variance = (mean_shift * unexplained_mean).sum(1) - np.einsum("ij,ij->i", white, white)
         variance += self.covariance.coupling[:, channel, channel].sum()
-        for size, feature in zip(trend, features, strict=True):
+        for size, feature in zip(trend, features, strict=False):
             variance += size * (feature**2).sum(1)
         variance = np.maximum(variance, 0.0)
         if not gradients:
@@ -91,7 +91,7 @@ class GaussianProcess:
 
     def covariance_between(self, xa: Floats, channel_a: int, xb: Floats, channel_b: int) -> Floats:
         """(len(xa), len(xb)) posterior covariance."""
-        features_a, features_b = self.covariance.features(xa), self.covariance.features(xb)
+        features_a, features_b = self.covariance.features(xa, channel_a), self.covariance.features(xb, channel_b)
         white_a, unexplained_a = self._project(self._cross(xa, channel_a, features_a)[0], channel_a)
         white_b, unexplained_b = self._project(self._cross(xb, channel_b, features_b)[0], channel_b)
         result = unexplained_a @ self._mean_covariance @ unexplained_b.T - white_a @ white_b.T
@@ -100,7 +100,7 @@ class GaussianProcess:
             if size:
                 result += size * prior.kernel(cdist(xa / lengths, xb / lengths, "sqeuclidean"))[0]
         sizes = prior.trend[:, channel_a, channel_b]
-        for size, a, b in zip(sizes, features_a, features_b, strict=True):
+        for size, a, b in zip(sizes, features_a, features_b, strict=False):
             result += size * (a @ b.T)
         return result
 
@@ -153,7 +153,7 @@ class GaussianProcess:
             correlation, slope = self.covariance.kernel(cdist(x / lengths, scaled, "sqeuclidean"))
             cross[:, rows] += correlation * weights
             slopes.append(slope)
-        for here, there, coupling in zip(features, self._features, self.covariance.trend, strict=True):
+        for here, there, coupling in zip(features, self._features, self.covariance.trend, strict=False):
             cross += here @ (there.T * coupling[channel, self.channel])
         return cross, slopes
 
