@@ -1,16 +1,15 @@
 """Maximise the posterior of a coregional covariance, jointly or by Park's alternation."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.coregional import CoregionalParameters, student_penalty
+from openmdao_mfego.surrogates.descent import Loss, descend
 from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.kriging import Fit, describe, deviations_by, learns_noise
@@ -24,8 +23,6 @@ _LIKELIHOOD_VALUES = 500
 _TRIAL_VALUES = 120
 # The alternation moves each parameter at most this far in a round: Park's delta.
 _ROUND_STEP = 1.0
-
-Loss = Callable[[Floats], tuple[float, Floats]]
 
 
 def as_channels(table: Table) -> Table:
@@ -83,20 +80,6 @@ def fit_coregional(
     _, kernel, theta = search(many, *min(winners, key=itemgetter(0))[1:], effort)
     theta[layout.noises][~noisy] = -np.inf
     return describe(kernel, layout.covariance(theta, KERNELS[kernel]), scales)
-
-
-def descend(loss: Loss, start: Floats, lower: Floats, upper: Floats, steps: int) -> tuple[float, Floats]:
-    # Within bounds, L-BFGS-B first steps by the whole gradient. In this unit that step has length one.
-    unit = max(float(np.linalg.norm(loss(start)[1])), 1.0) ** -0.5
-
-    def rescaled(position: Floats) -> tuple[float, Floats]:
-        value, gradient = loss(unit * position)
-        return value, unit * gradient
-
-    options: Any = {"maxfun": steps, "maxls": 10, "ftol": 1e-6, "gtol": 0.01 * unit, "maxcor": 20}
-    bounds = np.column_stack([lower, upper]) / unit
-    found = minimize(rescaled, start / unit, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return float(found.fun), np.clip(unit * found.x, lower, upper)
 
 
 def _alternate(

@@ -1,15 +1,15 @@
 """Fit the autoregressive model to one response observed at several fidelity levels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.surrogates.autoregressive import AutoregressiveParameters
+from openmdao_mfego.surrogates.descent import descend
 from openmdao_mfego.surrogates.distortion import Distortion
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.likelihood import Likelihood
@@ -110,41 +110,24 @@ def estimate(
     counts = np.bincount(level, minlength=n_levels)
     unit_change = float(np.maximum(counts - 1, 0) @ np.log(scales))
 
-    def descend(kernel: str, start: Floats, steps: int) -> Hyperparameters:
+    def search(kernel: str, start: Floats, steps: int) -> Hyperparameters:
         def loss(theta: Floats) -> tuple[float, Floats]:
             value, by_covariance = likelihood(layout.covariance(theta, KERNELS[kernel], distortions))
             penalty, by_theta = layout.penalty(theta)
             return value + penalty, by_theta + layout.gradient(theta, by_covariance)
 
-        theta, least = _minimise(loss, np.clip(start, lower, upper), lower, upper, steps)
+        least, theta = descend(loss, np.clip(start, lower, upper), lower, upper, steps, quick=True)
         return Hyperparameters(kernel, theta.tolist(), scales.tolist(), least + unit_change)
 
     fits = []
     if previous is not None:
-        fits.append(descend(previous.kernel, np.array(previous.theta), 15))
+        fits.append(search(previous.kernel, np.array(previous.theta), 15))
     if explore or previous is None:
         # Starting with some noise smooths the surface, and the search removes what is not needed.
         start = layout.centre.copy()
         start[layout.noises] = -4.0
-        fits += [descend(kernel, start, 40) for kernel in settings.kernels]
+        fits += [search(kernel, start, 40) for kernel in settings.kernels]
     return min(fits, key=lambda fit: fit.loss)
-
-
-def _minimise(
-    loss: Callable[[Floats], tuple[float, Floats]], start: Floats, lower: Floats, upper: Floats, steps: int
-) -> tuple[Floats, float]:
-    first, slope = loss(start)
-    # L-BFGS-B's first step is the gradient itself. In this unit that has length one, and does not hit the bounds.
-    unit = max(float(np.linalg.norm(slope)), 1.0) ** -0.5
-
-    def relative(step: Floats) -> tuple[float, Floats]:
-        value, gradient = loss(start + unit * step) if step.any() else (first, slope)
-        return value - first, unit * gradient
-
-    bounds = Bounds((lower - start) / unit, (upper - start) / unit)
-    options = {"maxfun": steps, "maxls": 6, "ftol": 1e-3, "gtol": 0.1 * unit, "maxcor": 20}
-    found = minimize(relative, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return start + unit * found.x, first + float(found.fun)
 
 
 def _distortions(

@@ -8,7 +8,7 @@ from scipy import sparse
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.banded import BandedCholesky
 from openmdao_mfego.surrogates.coregional import student_penalty
-from openmdao_mfego.surrogates.coregional_fit import descend
+from openmdao_mfego.surrogates.descent import descend
 from openmdao_mfego.surrogates.kriging import Fit, deviations_by
 from openmdao_mfego.surrogates.lattice import Lattice
 from openmdao_mfego.surrogates.likelihood import restricted_likelihood
