@@ -1,0 +1,36 @@
+"""Put the report among OpenMDAO's, once a run has ended."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from openmdao_mfego.reporting.page import write_report
+from openmdao_mfego.study.journal_records import JournalContents
+from openmdao_mfego.study.study import Study
+
+REPORT_FILE = "mfego_report.html"
+
+
+def report_on(driver: Any) -> None:
+    """The result is complete by now. Nothing that goes wrong here may keep it from the caller."""
+    problem, result, study = driver._problem(), driver.result, driver._study
+    if problem.comm.rank != 0:
+        return
+    try:
+        journal, path = result.journal or _unstored(study), Path(problem.get_reports_dir()) / REPORT_FILE
+        # The tables take no time, so they are there even if the plots are interrupted.
+        write_report(journal, path, plots=False, message=result.message)
+        # After a signal the user is waiting, or the scheduler is about to kill the job.
+        if "interrupted" not in (study.stop_reason or ""):
+            write_report(journal, path, message=result.message)
+    except (Exception, KeyboardInterrupt) as error:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always")  # even where warnings are errors
+            warnings.warn(f"The MFEGO report was not finished ({error!r}). The result is not affected.", stacklevel=1)
+
+
+def _unstored(study: Study) -> JournalContents:
+    return JournalContents(
+        *(Path(), study.space, study.goals, study.sources, study.budget, study.seed),
+        *(study.history, study.pending, study.stop_reason, study.runs),
+    )

@@ -1,0 +1,75 @@
+"""The report's plots, each as a function that returns a matplotlib figure.
+
+`journal` is the path of a journal, or what `read_journal` made of it. `responses` names the objectives and
+constraints to show; by default up to four, the objectives and then the constraints that bind most. A plot for
+which the study has no data raises `NothingToPlot`, a `ValueError`.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from openmdao_mfego.reporting import front_plots, run_plots, surrogate_plots
+from openmdao_mfego.reporting.findings import Findings, Journal, NothingToPlot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "NothingToPlot",
+    "convergence",
+    "front",
+    "hypervolume",
+    "importance",
+    "leave_one_out",
+    "parallel_coordinates",
+    "slices",
+    "spending",
+    "tracking",
+]
+
+
+def convergence(journal: Journal) -> "Figure":
+    """The best verified value of the first objective, against cost."""
+    return run_plots.convergence(Findings(journal))
+
+
+def spending(journal: Journal) -> "Figure":
+    """When each fidelity ran, which runs failed, and what each fidelity cost."""
+    return run_plots.spending(Findings(journal))
+
+
+def tracking(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+    """Each cheap source against the reference, at the reference's designs."""
+    return surrogate_plots.tracking(Findings(journal, responses))
+
+
+def leave_one_out(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+    """Each reference run against its prediction from all other runs."""
+    return surrogate_plots.leave_one_out(Findings(journal, responses))
+
+
+def slices(
+    journal: Journal, responses: Sequence[str] | None = None, variables: Sequence[str] | None = None
+) -> "Figure":
+    """The surrogate and its uncertainty through the best design, by default along the four chief variables."""
+    return surrogate_plots.slices(Findings(journal, responses), variables)
+
+
+def importance(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+    """The total-effect Sobol indices of the surrogate."""
+    return surrogate_plots.importance(Findings(journal, responses))
+
+
+def front(journal: Journal) -> "Figure":
+    """The verified front, for each pair of objectives."""
+    return front_plots.front(Findings(journal))
+
+
+def hypervolume(journal: Journal) -> "Figure":
+    """The hypervolume of the verified front against cost, up to a tenth beyond the final front's worst values."""
+    return front_plots.hypervolume(Findings(journal))
+
+
+def parallel_coordinates(journal: Journal) -> "Figure":
+    """The variables and objectives of each design on the front."""
+    return front_plots.parallel_coordinates(Findings(journal))

@@ -1,0 +1,137 @@
+"""The report's words and numbers."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from openmdao_mfego.reporting.findings import Findings
+from openmdao_mfego.reporting.markup import Html, note, table, tag
+from openmdao_mfego.reporting.payoff import payoffs
+from openmdao_mfego.reporting.summary import describe_best
+from openmdao_mfego.study.goals import Constraint
+from openmdao_mfego.study.records import Evaluation
+from openmdao_mfego.study.space import Variable
+
+# A value this close to a limit, as a share of the range or of the values' spread, is said to be at it.
+_CLOSE = 1e-3
+_LONGEST_REASON, _VALUES_SHOWN = 600, 8
+
+
+def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
+    stored, best = findings.stored, findings.best
+    if best is not None and best.feasible:
+        standing = describe_best(findings.study)
+        headline, mood = standing[0].upper() + standing[1:], "good"
+    else:
+        headline, mood = "No feasible design" if best else "No verified design", "bad"
+    mood = "open" if stored.stop_reason is None else mood
+    yield tag("p", tag("strong", headline), message or findings.verdict, class_=f"verdict {mood}")
+    yield note(f"Spent {stored.model_runs.spent:.4g} of a budget of {stored.budget:.4g}, with seed {stored.seed}.")
+
+
+def best_design(findings: Findings) -> Iterator[Html]:
+    best, goals = findings.best, findings.goals
+    if best is None:
+        return
+    origin = "From the existing data" if best.given else f"Evaluation {best.number}"
+    yield note(f"{origin}, at the reference fidelity, '{findings.reference}'.")
+    variables = [
+        (each.name, best.design[each.name], each.units, *_bounds(each, value))
+        for each, value in zip(findings.space.variables, best.x, strict=True)
+    ]
+    yield table(["Design variable", "Value", "Units", "Lower", "Upper", ""], variables)
+    objectives = zip(goals.objectives, best.f, strict=True)
+    yield table(
+        ["Objective", "Value", "Units", ""],
+        [(each.name, value, each.units, "minimised" if each.scale > 0 else "maximised") for each, value in objectives],
+    )
+    if goals.constraints:
+        constraints = zip(goals.constraints, best.g, np.nanstd(findings.history.g, axis=0), strict=True)
+        yield table(
+            ["Constraint", "Value", "Units", "Lower", "Upper", ""],
+            [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],
+        )
+
+
+def _bounds(variable: Variable, value: float) -> tuple[float | None, float | None, str]:
+    if variable.choices is not None:
+        return None, None, f"one of {len(variable.choices)} choices"
+    lower, upper = variable.lower, variable.upper
+    at_bound = min(value - lower, upper - value) <= _CLOSE * (upper - lower)
+    return lower, upper, "fixed" if lower == upper else "at a bound" * bool(at_bound)
+
+
+def _status(constraint: Constraint, value: float, spread: float) -> str:
+    slack = min(value - constraint.lower, constraint.upper - value)
+    if slack < -constraint.tolerance:
+        return tag("strong", "violated")
+    return "active" if slack <= max(constraint.tolerance, _CLOSE * spread) else ""
+
+
+def accounts(findings: Findings) -> Iterator[Html]:
+    spent = findings.stored.model_runs.spent or np.inf
+    yield table(
+        ["Source", "Runs", "Failed", "Existing results", "Cost", "Share of cost", "Seconds a run"],
+        [
+            (
+                *(each.source.name, each.runs, each.failed, each.given, float(f"{each.cost:.4g}")),
+                f"{each.cost / spent:.0%}",
+                float(f"{each.seconds / each.runs:.3g}") if each.runs else None,
+            )
+            for each in findings.accounts
+        ],
+    )
+
+
+def worth(findings: Findings) -> Iterator[Html]:
+    yield table(
+        ["Source", "Weakest correlation", "Cost in reference runs", "Error with it", "Error without it", "Paid?"],
+        [
+            (
+                *(each.name, round(each.correlation, 3), round(each.price, 2)),
+                *(f"{100 * error:.3g}%" for error in (each.error, each.error_without)),
+                "probably" if each.paid else "probably not",
+            )
+            for each in payoffs(findings)
+        ],
+    )
+    yield note(
+        "The errors are the surrogate's at held-out reference runs, as a share of their spread. A source paid if it "
+        "cut the error by more than its cost in reference runs would have, taking the error to fall in proportion "
+        "to their number. That is an estimate: only a study without the source can settle it."
+    )
+
+
+def front_designs(findings: Findings) -> Iterator[Html]:
+    shown = findings.space.variables[:_VALUES_SHOWN]
+    header = [
+        f"{each.name} [{each.units}]" if each.units else each.name for each in (*findings.goals.objectives, *shown)
+    ]
+    rows = [(run.number, *run.f, *(run.design[each.name] for each in shown)) for run in findings.study.front]
+    if rows:
+        yield table(["Evaluation", *header], rows)
+
+
+def failures(findings: Findings) -> Iterator[Html]:
+    alike: dict[tuple[str, str], list[Evaluation]] = defaultdict(list)
+    for run in findings.stored.model_runs:
+        if run.failure is not None:
+            alike[run.fidelity, _shortened(str(run.failure))].append(run)
+    if not alike:
+        yield note("No run failed.")
+        return
+    rows = [(reason, source, len(runs), _place(runs[0])) for (source, reason), runs in alike.items()]
+    yield table(["Reason", "Source", "Runs", "First at"], sorted(rows, key=lambda row: -row[2]))
+
+
+def _shortened(reason: str) -> str:
+    """A solver's log has its cause at either end."""
+    half = _LONGEST_REASON // 2
+    return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]} … {reason[-half:]}"
+
+
+def _place(run: Evaluation) -> str:
+    values = [*run.design.items(), *getattr(run, "uncertain", {}).items()]
+    pairs = [f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values]
+    return ", ".join(pairs[:_VALUES_SHOWN]) + ", …" * (len(pairs) > _VALUES_SHOWN)
