@@ -1,7 +1,7 @@
 """The OpenMDAO driver."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import openmdao.api as om
 from openmdao.core.system import System
@@ -26,6 +26,7 @@ from openmdao_mfego.result import MFEGOResult
 from openmdao_mfego.structure import with_structure
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
+from openmdao_mfego.study.measured import declared_source, study_class
 from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
@@ -87,7 +88,7 @@ class MFEGODriver(StudyDriver):
     def add_fidelity(
         self,
         name: str,
-        cost: float | Callable[[Floats], float],
+        cost: float | Literal["measured"] | Callable[[Floats], float],
         inputs: Mapping[str, Any] | None = None,
         model: System | om.Problem | None = None,
         names: Mapping[str, str] | None = None,
@@ -101,8 +102,9 @@ class MFEGODriver(StudyDriver):
         ----------
         name : str
             Its name in the history, the recorded cases and the progress display.
-        cost : float or function
+        cost : float, function or 'measured'
             Cost of one run, in the unit of `budget`. A function is given the design, as a row of `history.x`.
+            With 'measured', each run costs the seconds that it takes, and `budget` is in seconds.
         inputs : dict, optional
             Values of continuous or discrete inputs that select this fidelity.
         model : Group, Component or Problem, optional
@@ -115,7 +117,7 @@ class MFEGODriver(StudyDriver):
         max_runs : int, optional
             Most runs to make of it, failed ones included.
         """
-        source = Source.declared(name, cost, max_runs, variance)
+        source = declared_source(name, cost, max_runs, variance)
         self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}))
 
     def add_data(
@@ -251,9 +253,10 @@ class MFEGODriver(StudyDriver):
         )
         limits = Limits(options["budget"], options["maxiter"], options["target"])
         search = sources, strategy, limits, options["seed"], formulation.start
+        certain_study = study_class(sources, uncertain=bool(self._uncertain))
         uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
         if uncertainty is None:
-            study = Study(formulation.space, formulation.goals, *search, data)
+            study = certain_study(formulation.space, formulation.goals, *search, data)
         else:
             trends = data_as_risks(data, sources, uncertainty.risks)
             study = UncertainStudy(formulation.space, uncertainty, *search, trends)
