@@ -236,10 +236,17 @@ class MFEGODriver(StudyDriver):
             raise RuntimeError("There is no Pareto front yet. Call run_driver() first.")
         return self._study.front
 
+    @property
+    def fail(self) -> bool:
+        """Whether the latest run found no feasible design, as with OpenMDAO's own optimizers."""
+        return self._study is not None and not self.result.success
+
     def run(self) -> bool:
         """Optimise, and return True on failure, as OpenMDAO expects."""
         self.result.reset()
         self._check_for_missing_objective()
+        if not self._designvars:
+            raise RuntimeError("There is nothing to vary. Declare a design variable with add_design_var().")
         self._check_for_invalid_desvar_values()
         problem, options = self._attached_problem(), self.options
         check_execution(options, problem.comm.size)

@@ -26,6 +26,8 @@ class StudyDriver(Driver):
         # This is the driver's last sight of the model before setup, after which it cannot be pickled.
         if needs_recipe(self.options) and self.options["model_factory"] is None:
             self._blueprints.take(self._problem().model)
+        if comm.size == 1 and self.options["procs_per_model"] > 1:
+            raise RuntimeError("procs_per_model= needs MPI. Start the script with mpirun, or leave that option out.")
         if comm.size == 1 or not self.options["run_parallel"]:
             return comm
         teams, spare = divmod(comm.size, self.options["procs_per_model"])
