@@ -6,6 +6,7 @@ from typing import Any
 
 from openmdao_mfego.reporting.page import write_report
 from openmdao_mfego.study.journal_records import JournalContents
+from openmdao_mfego.study.journal_risks import risks_in, risks_record
 from openmdao_mfego.study.study import Study
 
 REPORT_FILE = "mfego_report.html"
@@ -30,7 +31,9 @@ def report_on(driver: Any) -> None:
 
 
 def _unstored(study: Study) -> JournalContents:
+    record = risks_record(study, with_errors=True)
+    risks = risks_in([{"type": "risks", **record}] if record else [])
     return JournalContents(
         *(Path(), study.space, study.goals, study.sources, study.budget, study.seed),
-        *(study.history, study.pending, study.stop_reason, study.runs),
+        *(study.history, study.pending, study.stop_reason, study.runs, risks),
     )

@@ -12,6 +12,7 @@ import numpy as np
 from openmdao_mfego.reporting.refit import LEAST_RUNS, Refit
 from openmdao_mfego.reporting.summary import describe_best, verdict
 from openmdao_mfego.study.journal_records import JournalContents, read_journal
+from openmdao_mfego.study.journal_risks import StoredRisk
 from openmdao_mfego.study.records import Source
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.study.study import Limits, Study
@@ -83,6 +84,19 @@ class Findings:
         """Whether each row of the history could be the answer."""
         history = self.history
         return history.feasible & (history.fidelity == self.reference) & self.space.contains(history.x)
+
+    @property
+    def uncertain(self) -> bool:
+        return self.stored.model_runs is not self.history
+
+    @property
+    def risks(self) -> dict[str, StoredRisk]:
+        """At the best design."""
+        if not self.uncertain:
+            raise NothingToPlot("This study has no uncertain input.")
+        if self.best is None or self.best.number not in self.stored.risks:
+            raise NothingToPlot("The journal holds no distributions of a best design.")
+        return self.stored.risks[self.best.number]
 
     @cached_property
     def refit(self) -> Refit:

@@ -8,7 +8,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from openmdao_mfego.reporting import front_plots, run_plots, surrogate_plots, tables
+from openmdao_mfego.reporting import front_plots, risk_plots, run_plots, surrogate_plots, tables
 from openmdao_mfego.reporting.canvas import figure_class
 from openmdao_mfego.reporting.findings import Findings, Journal, NothingToPlot
 from openmdao_mfego.reporting.markup import Html, document, image, note, tag
@@ -64,6 +64,9 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
 
     several = findings.goals.n_objectives > 1
     yield "Compromise design" if several else "Best design", [tables.best_design]
+    if findings.uncertain:
+        caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."
+        yield "Under uncertainty", [tables.risks, *plot(risk_plots.distributions, caption)]
     if several:
         yield (
             "Front",

@@ -8,7 +8,7 @@ which the study has no data raises `NothingToPlot`, a `ValueError`.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from openmdao_mfego.reporting import front_plots, run_plots, surrogate_plots
+from openmdao_mfego.reporting import front_plots, risk_plots, run_plots, surrogate_plots
 from openmdao_mfego.reporting.findings import Findings, Journal, NothingToPlot
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = [
     "NothingToPlot",
     "convergence",
+    "distributions",
     "front",
     "hypervolume",
     "importance",
@@ -58,6 +59,11 @@ def slices(
 def importance(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
     """The total-effect Sobol indices of the surrogate."""
     return surrogate_plots.importance(Findings(journal, responses))
+
+
+def distributions(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+    """Under uncertainty, the cumulative distribution of each response at the best design and at the first."""
+    return risk_plots.distributions(Findings(journal, responses))
 
 
 def front(journal: Journal) -> "Figure":

@@ -69,6 +69,14 @@ def _status(constraint: Constraint, value: float, spread: float) -> str:
     return "active" if slack <= max(constraint.tolerance, _CLOSE * spread) else ""
 
 
+def risks(findings: Findings) -> Iterator[Html]:
+    yield note("Objectives and constraints on this page are these risks. A chance constraint shows as its quantile.")
+    yield table(
+        ["Risk of", "Measure", "Value", "Standard error"],
+        [(name, r.measure, r.value, r.error and float(f"{r.error:.2g}")) for name, r in findings.risks.items()],
+    )
+
+
 def accounts(findings: Findings) -> Iterator[Html]:
     spent = findings.stored.model_runs.spent or np.inf
     yield table(

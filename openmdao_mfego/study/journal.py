@@ -22,6 +22,7 @@ from openmdao_mfego.study.journal_records import (
     study_record,
     understood,
 )
+from openmdao_mfego.study.journal_risks import risks_record
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
@@ -41,6 +42,7 @@ class Journal:
     ) -> None:
         self.path, self._study = Path(path).expanduser().absolute(), study
         self._file = JournalFile(self.path)
+        self._described: Evaluation | None = None
         try:
             with understood(self.path):
                 self._resume(conditions or {}, keep_seed)
@@ -67,6 +69,8 @@ class Journal:
 
     def evaluated(self, evaluation: Evaluation) -> None:
         self._store("evaluation", evaluation_record(evaluation, self._study.goals), evaluation.finished)
+        if isinstance(self._study, UncertainStudy) and self._study.best is not self._described:
+            self._describe_best(with_errors=False)
 
     def ran(self, run: InnerRun) -> None:
         self._store("run", run_record(run, self._study.runs.goals), run.finished)
@@ -75,7 +79,13 @@ class Journal:
         self._append("withdrawal", {"number": proposal.number})
 
     def stopped(self) -> None:
+        self._describe_best(with_errors=True)
         self._append("stop", {"reason": self._study.stop_reason})
+
+    def _describe_best(self, with_errors: bool) -> None:
+        if record := risks_record(self._study, with_errors):
+            self._append("risks", record)
+            self._described = self._study.best
 
     def _store(self, kind: str, result: Record, finished: float | None) -> None:
         try:

@@ -13,6 +13,7 @@ from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.inner_runs import InnerHistory, InnerRun
 from openmdao_mfego.study.journal_file import JournalError, Record, read_records
+from openmdao_mfego.study.journal_risks import StoredRisk, risks_in
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Study
@@ -145,6 +146,7 @@ class JournalContents:
     pending: list[Proposal]
     stop_reason: str | None  # None while it runs, and after it was killed
     model_runs: History  # under uncertainty, the runs behind `history`; otherwise the same
+    risks: dict[int, dict[str, StoredRisk]]  # under uncertainty, at each evaluation that was once the best
 
     def to_table(self) -> Table:
         return replace(self.history.to_table(f"'{self.path}'"), declared=tuple(s.name for s in self.sources))
@@ -178,6 +180,7 @@ def read_journal(path: str | Path) -> JournalContents:
             pending_in(records, space),
             records[-1]["reason"] if records[-1]["type"] == "stop" else None,
             _inner_history(records, space, study["uncertainty"]) if study.get("uncertainty") else history,
+            risks_in(records),
         )
 
 
