@@ -66,9 +66,11 @@ def test_a_finished_study_runs_nothing_and_keeps_its_plan_when_the_budget_grows(
 def test_a_kill_just_before_a_design_is_concluded_costs_no_run_of_it():
     expected = solve(robust(budget=10)).best.f
     lines = Path("study.jsonl").read_text().splitlines(keepends=True)
-    assert [json.loads(line)["type"] for line in lines[-3:]] == ["run", "evaluation", "stop"]
-    header = lines[0].replace(f"{len(lines) - 1}}}", f"{len(lines) - 3}}}")
-    Path("cut.jsonl").write_text("".join([header, *lines[1:-2]]))
+    kinds = [json.loads(line).get("type") for line in lines]
+    last = max(row for row, kind in enumerate(kinds) if kind == "run")
+    assert [kind for kind in kinds[last:] if kind != "risks"] == ["run", "evaluation", "stop"]
+    header = lines[0].replace(f"{len(lines) - 1:10}}}", f"{last:10}}}")
+    Path("cut.jsonl").write_text("".join([header, *lines[1 : last + 1]]))
     prob = robust(budget=10, journal="cut.jsonl")
     result = solve(prob)
     assert (len(prob.driver.history), result.best.f, result.cost) == (3, expected, 10)
