@@ -1,6 +1,5 @@
 """Risk measures as outputs, for any model under any driver."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +32,8 @@ class UncertaintyComp(om.ExplicitComponent):
     Attributes
     ----------
     risk : dict
-        For each output, or entry such as 'name[2]', its latest `Risk`: value, error and samples.
+        For each output, or entry such as 'name[2]', its latest `Risk`. Each of its `runs` is a pair: the
+        uncertain values and the responses.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -75,9 +75,9 @@ class UncertaintyComp(om.ExplicitComponent):
             if not is_independent(model, slot.source):
                 raise ValueError(f"{self.msginfo}: '{slot.name}' is computed by the model, so it cannot be an input.")
             self.add_input(name, np.array(model.get_val(slot.source)), units=slot.units)
-        self._responses = {each.response: self._whole(each.response, "a response") for each in self._wanted.values()}
+        self._measured = {each.response: self._whole(each.response, "a response") for each in self._wanted.values()}
         for name, each in self._wanted.items():
-            slot, is_probability = self._responses[each.response], isinstance(each.measure, FailureProbability)
+            slot, is_probability = self._measured[each.response], isinstance(each.measure, FailureProbability)
             self.add_output(
                 name, shape=np.shape(model.get_val(slot.source)), units=None if is_probability else slot.units
             )
@@ -97,10 +97,10 @@ class UncertaintyComp(om.ExplicitComponent):
         start = ModelState.of(self._model)
         made = [self._run(inputs, start, *choices) for choices in zip(*self._plan, strict=True)]
         spread = self._propagation.spread(Runs(*map(np.array, zip(*made, strict=True))))
-        ends = dict(zip(self._responses, np.cumsum([len(s.indices) for s in self._responses.values()]), strict=True))
-        found = {}
+        ends = dict(zip(self._measured, np.cumsum([len(s.indices) for s in self._measured.values()]), strict=True))
+        found: dict[str, Risk] = {}
         for name, each in self._wanted.items():
-            size = len(self._responses[each.response].indices)
+            size = len(self._measured[each.response].indices)
             columns = range(ends[each.response] - size, ends[each.response])
             risks = [Risk(each.measure, spread, column, self._propagation.inputs, made) for column in columns]
             outputs[name] = np.reshape([risk.value for risk in risks], np.shape(outputs[name]))
@@ -115,15 +115,15 @@ class UncertaintyComp(om.ExplicitComponent):
         size, units = size_and_units(self._model, source)
         return Slot(name, name, source, np.arange(size), units, units)
 
-    def _run(self, inputs: Any, start: ModelState, *choices: Sequence[Floats]) -> tuple[Floats, Floats]:
+    def _run(self, inputs: Any, start: ModelState, *choices: Floats) -> tuple[Floats, Floats]:
         """The first of `choices` that can be run, and its responses. Each run starts from the same state."""
-        for values in map(np.asarray, choices):
+        for values in choices:
             try:
                 for name, slot in self._passed.items():
                     slot.write(self._model, np.ravel(inputs[name]).real)
                 write_uncertain(self._uncertain, self._model, values)
                 self._model.run_solve_nonlinear()
-                responses = read_all(list(self._responses.values()), self._model)
+                responses = read_all(list(self._measured.values()), self._model)
                 if np.isfinite(responses).all():
                     return values, responses
                 failure = "a response is not finite"

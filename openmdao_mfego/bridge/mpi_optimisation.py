@@ -94,6 +94,6 @@ class MpiOptimisation(Optimisation):
             result.model_evals, result.model_time, self._driver.iter_count = counts
             study.restore(evaluations)
         if isinstance(study, UncertainStudy):
-            runs = self._teams.from_root(lambda: list(study.runs))
+            runs: list[Any] = self._teams.from_root(lambda: list(study.runs))
             if not self._teams.is_root:
                 study.restore_runs(runs)

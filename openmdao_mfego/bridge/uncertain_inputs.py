@@ -44,7 +44,8 @@ def bind(
     model: om.Group, declared: Sequence[Declared], varied: Mapping[str, str | None]
 ) -> tuple[list[UncertainSlot], Inputs]:
     """`varied` has the units of each source whose value is chosen from outside, and is therefore perturbed."""
-    found, distributions = [], {}
+    found: list[UncertainSlot] = []
+    distributions = {}
     for each in declared:
         slot, shape = _slot(model, each, varied)
         if any(slot.source == other.slot.source and set(slot.indices) & set(other.slot.indices) for other in found):

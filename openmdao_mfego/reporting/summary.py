@@ -46,9 +46,12 @@ def verdict(study: Study) -> str:
 
 
 def _doubts(study: Study) -> str:
-    """What failed runs mean for a risk at the best design."""
-    if not isinstance(study, UncertainStudy) or (best := study.best) is None:
+    """What failed runs mean for the risks."""
+    if not isinstance(study, UncertainStudy):
         return ""
+    if (best := study.best) is None:
+        remedy = " If the model cannot run that far out, use a bounded distribution, such as scipy.stats.truncnorm."
+        return remedy if study.runs.success.any() and not study.runs.success.all() else ""
     doubts, nominal = "", study.run_of(best)
     if failed := [run for run in study.runs_behind(best) if not run.success]:
         doubts += f" At this design {len(failed)} of the runs failed, and the risks rest on others close by."

@@ -82,7 +82,7 @@ class Allocation:
         """The most accurate plan that leaves the search enough designs."""
         *richer, (leanest, least) = (self._counts_for(count) for count in self._propagation.run_counts)
         for (counts, cost), designs in zip(richer, (12 + 8 * n_variables, 4 + 4 * n_variables), strict=True):
-            if budget is None or budget >= cost * (6 if cost <= _LITTLE_MORE * least else designs):
+            if budget is None or budget >= cost * (5 if cost <= _LITTLE_MORE * least else designs):
                 return counts
         return leanest
 

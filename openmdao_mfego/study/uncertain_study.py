@@ -202,7 +202,7 @@ class UncertainStudy(Study):
             lost = self._lost_run(design)
             risks = self._risks.values(self._spread(design).samples) if lost is None else None
             charged = self.pending[self.pending.index(design)] = replace(design, cost=fsum(run.cost for run in own))
-            self.tell(charged, risks, lost and _why_lost(lost), fsum(run.seconds for run in own))
+            self.tell(charged, risks, _why_lost(lost) if lost else None, fsum(run.seconds for run in own))
 
     def _spread(self, design: Proposal | Evaluation) -> Spread:
         """A helper's failed runs are left out, as the design's own reach into the tails. With too many, all are."""

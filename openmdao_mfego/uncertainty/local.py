@@ -22,7 +22,7 @@ _NUGGET = 1e-11
 _NOISES = [(0.0, 1.0), (1e-5, 0.05), (1e-3, 0.03), (3e-2, 0.01)]
 # Ways to use a trend: the prior mean of rho, the variances of the discrepancy and of rho, and the odds.
 _ALONE = [(0.0, 1.0, 0.0, 1.0)]
-_WITH_RIDGE = [*_ALONE, (0.0, 1.0, 0.02, 1.0)]
+_WITH_RIDGE = [*_ALONE, (0.0, 1.0, 0.02, 0.3)]
 _WITH_CHEAP = [
     (0.0, 1.0, 0.0, 0.03),
     (1.0, 1.0, 0.0, 1.0),
@@ -31,6 +31,7 @@ _WITH_CHEAP = [
     (1.0, 0.0, 1.0, 1.0),
 ]
 _NEGLIGIBLE = 1e-12
+_RIDGE_STEPS = 4
 _ANCHORS = 64
 _CHUNK = 1 << 14
 _CACHED_NUMBERS = 1 << 23
@@ -71,17 +72,17 @@ class LocalModel:
         # Runs along the axes alone cannot tell noise from curvature, nor show how inputs interact.
         has_spare = count > 2 * dimension + 1
         if cheap is not None and np.ptp(cheap[1]) > 1e-12 * np.abs(cheap[1]).max():
-            couplings, (at_nodes, on_grid) = _WITH_CHEAP, cheap
+            couplings, at_nodes, on_grid = _WITH_CHEAP, cheap[0][:, None], cheap[1][:, None]
         elif has_spare and dimension > 1:
             couplings, (at_nodes, on_grid) = _WITH_RIDGE, _ridge(nodes, values - self._centre, grid.points)
         else:
-            couplings, at_nodes, on_grid = _ALONE, np.zeros(count), np.zeros(len(grid.points))
-        self._trend_at_nodes, self._trend = at_nodes - at_nodes.mean(), on_grid - at_nodes.mean()
+            couplings, at_nodes, on_grid = _ALONE, np.zeros((count, 1)), np.zeros((len(grid.points), 1))
+        self._trend_at_nodes, self._trend = at_nodes - at_nodes.mean(0), on_grid - at_nodes.mean(0)
         choices = product(enumerate(grid.priors), _NOISES if has_spare else _NOISES[:1], couplings)
         members = [(k, n[0], *c[:3], each.odds * n[1] * c[3]) for (k, each), n, c in choices]
         prior, noise, self._rho, size, self._rho_variance, odds = np.array(members).T
         self._prior = prior.astype(int)
-        self._rho_variance /= self._trend.var() or 1.0
+        self._rho_variance /= self._trend[:, 0].var() or 1.0
 
         # Contrasts remove the unknown constant.
         self._contrasts = contrasts = helmert(count)
@@ -90,10 +91,10 @@ class LocalModel:
         self._size = size / (np.trace(blocks, axis1=1, axis2=2) / (count - 1))[self._prior]
         trend = contrasts @ self._trend_at_nodes
         matrices = self._size[:, None, None] * blocks[self._prior]
-        matrices += self._rho_variance[:, None, None] * np.outer(trend, trend)
+        matrices += self._rho_variance[:, None, None] * (trend @ trend.T)
         matrices += (size * noise + _NUGGET)[:, None, None] * np.eye(count - 1)
         self._factors = np.linalg.cholesky(matrices)
-        residuals = contrasts @ (values - self._centre) - self._rho[:, None] * trend
+        residuals = contrasts @ (values - self._centre) - self._rho[:, None] * trend[:, 0]
         white = np.linalg.solve(self._factors, residuals[:, :, None])
         self._coefficients = np.linalg.solve(self._factors.swapaxes(1, 2), white)[:, :, 0] @ contrasts
         self._variance = (white**2).sum((1, 2)) / (count - 1)
@@ -117,8 +118,8 @@ class LocalModel:
 
     def _mean(self, weights: Floats) -> Floats:
         grid = self._grid
-        rho = weights @ (self._rho + self._rho_variance * (self._coefficients @ self._trend_at_nodes))
-        found = rho * self._trend
+        rho = weights @ (self._rho[:, None] + self._rho_variance[:, None] * (self._coefficients @ self._trend_at_nodes))
+        found = self._trend @ rho
         for prior in np.unique(self._prior[weights > _NEGLIGIBLE]).tolist():
             coefficients = (weights * self._size * (self._prior == prior)) @ self._coefficients
             found += grid.times(prior, self._nodes, coefficients) - self._covariances[prior].mean(0) @ coefficients
@@ -129,9 +130,8 @@ class LocalModel:
         grid, prior, size = self._grid, self._prior[member], self._size[member]
         rows = grid.anchors()
         points, trend = np.vstack([self._nodes, grid.points[rows]]), np.r_[self._trend_at_nodes, self._trend[rows]]
-        joint = size * grid.priors[prior].covariance(points, points) + self._rho_variance[member] * np.outer(
-            trend, trend
-        )
+        joint = size * grid.priors[prior].covariance(points, points)
+        joint += self._rho_variance[member] * (trend @ trend.T)
         count = len(self._nodes)
         # The columns of `errors` weigh the response at nodes and anchors into the surrogate's error at each anchor.
         whiten = np.linalg.solve(self._factors[member], self._contrasts)
@@ -143,13 +143,28 @@ class LocalModel:
         at_nodes = joint[:count] @ mix
         correction = whiten.T @ (whiten @ at_nodes)
         mix[:count] -= correction
-        found = size * grid.times(prior, points, mix) + self._rho_variance[member] * np.outer(self._trend, trend @ mix)
+        found = size * grid.times(prior, points, mix) + self._rho_variance[member] * (self._trend @ (trend.T @ mix))
         offset = at_nodes.mean(0) - joint[:count, :count].mean(0) @ correction
         return np.asarray(np.sqrt(self._variance[member]) * (found - offset))
 
 
 def _ridge(nodes: Floats, values: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """The square of the plane through the runs, at nodes and points: the interactions of a product or a power."""
-    slopes = np.linalg.lstsq(nodes - nodes.mean(0), values, rcond=None)[0]
-    slopes /= np.abs(slopes).max() or 1.0
-    return (nodes @ slopes) ** 2, (points @ slopes) ** 2
+    """Powers of the direction along which the response varies, at nodes and points.
+
+    Products and powers of the inputs are nearly functions of that one direction, which gives their interactions.
+    """
+    values, powers = values / (np.ptp(values) or 1.0), np.arange(4)
+    direction = np.linalg.lstsq(nodes - nodes.mean(0), values, rcond=None)[0]
+    for _ in range(_RIDGE_STEPS):
+        # Damped Gauss-Newton steps for a cubic in that direction.
+        direction /= np.linalg.norm(direction) or 1.0
+        basis = (nodes @ direction)[:, None] ** powers
+        cubic = np.linalg.lstsq(basis, values, rcond=None)[0]
+        jacobian = np.hstack([(basis[:, :-1] @ (powers * cubic)[1:])[:, None] * nodes, basis])
+        damping = np.diag(np.r_[np.full(len(direction), 0.1), np.full(len(powers), 1e-6)] ** 2)
+        step = np.linalg.solve(jacobian.T @ jacobian + damping, jacobian.T @ (values - basis @ cubic))
+        direction += step[: len(direction)]
+    direction /= np.linalg.norm(direction) or 1.0
+    along = np.vstack([nodes, points]) @ direction
+    terms = along[:, None] * np.column_stack([along, 0.2 * along**2])
+    return terms[: len(nodes)], terms[len(nodes) :]

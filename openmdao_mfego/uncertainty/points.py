@@ -43,8 +43,13 @@ def _completed(fixed: Floats, count: int, reach: float) -> Floats:
     dimension = fixed.shape[1]
     pool = virtual_scores(dimension, _POOL) * max(1.0, 0.7 * reach / dimension**0.25)
     radius = np.linalg.norm(pool, axis=1, keepdims=True)
-    pool = np.clip(pool * np.minimum(1.0, max(1.1 * reach, np.sqrt(dimension)) / radius), -reach, reach)
-    points = np.vstack([fixed, pool])
+    shell = 1.4 * np.sqrt(dimension)
+    pool *= np.minimum(1.0, max(1.1 * reach, shell) / radius)
+    # Interactions show only far out, so the runs stay there until they could fit a whole quadratic.
+    outer = np.arange(_POOL) % 2 == 0
+    pool[outer] *= np.maximum(1.0, shell / radius[outer])
+    points = np.vstack([fixed, np.clip(pool, -reach, reach)])
+    inner = len(fixed) + np.flatnonzero(~outer & (radius[:, 0] < shell))
     covariance = 1.0 + points @ points.T / dimension + bell(points, points, 2.0 * dimension**0.5)
     covariance += bell_by_input(points, points, 2.0)
     chosen: list[int] = []
@@ -52,6 +57,8 @@ def _completed(fixed: Floats, count: int, reach: float) -> Floats:
         variance = np.diag(covariance) + 1e-9
         gain = np.einsum("ij,ij->j", covariance, covariance) / variance
         gain[chosen] = -1.0
+        if step < (dimension + 1) * (dimension + 4) // 2:
+            gain[inner] = -1.0
         chosen.append(row := step if step < len(fixed) else int(gain.argmax()))
         covariance -= np.outer(covariance[row], covariance[row] / variance[row])
     return points[chosen]

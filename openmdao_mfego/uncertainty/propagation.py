@@ -59,7 +59,7 @@ class Propagation:
         d = self.inputs.dimension
         if self.method == "sampling":
             return [min(int(np.ceil(round(in_tail / self.rarity, 6))), MAX_SAMPLES) for in_tail in (20, 10, 5)]
-        return [each * d + 1 for each in ((6, 4, 2) if d <= 4 else (4, 3, 2) if d <= 12 else (3, 2, 2))]
+        return [each * d + 1 for each in ((6, 4, 2) if d <= 12 else (4, 3, 2))]
 
     @property
     def helped_count(self) -> int:
@@ -101,7 +101,7 @@ class Propagation:
             if not np.ptp(runs.responses[:, column]) and (cheap is None or not np.ptp(cheap.responses[:, column])):
                 return np.full(size, runs.responses[0, column])
             lower = below(column)
-            return model(column, lower and lower.mean()).mean()[:size]
+            return model(column, lower.mean() if lower else None).mean()[:size]
 
         def draws(column: int) -> Iterator[Floats]:
             rng, lower = np.random.default_rng(0), below(column)

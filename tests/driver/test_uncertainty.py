@@ -165,6 +165,12 @@ def test_a_design_whose_tail_cannot_be_run_fails_and_wastes_no_more_runs():
     assert history[0].cost == 3 and "u = 2.6" in history[0].failure and "it stalled" in history[0].failure
 
 
+def test_no_risk_is_reported_if_the_tail_fails_at_every_design():
+    result = solve(problem(failing_where(lambda x, u, level: u > 1), budget=12))
+    assert (result.success, result.risk) == (False, {}) and result.cost <= 12
+    assert "it stalled" in result.message and "truncnorm" in result.message
+
+
 def test_a_run_that_fails_by_chance_is_replaced_close_by_and_reported():
     first = []
 
