@@ -94,7 +94,8 @@ def declare_options(options: OptionsDictionary) -> None:
         ("infill_optimizer", "What searches the infill criterion, such as 'pyoptsparse:SLSQP'."),
     ]:
         declare(part, None, recordable=False, desc=description)
-    declare("optimizer", None, types=str, desc="No effect. Lets a script written for ScipyOptimizeDriver run.")
+    for name, kind in [("optimizer", str), ("singular_jac_behavior", str), ("singular_jac_tol", Real)]:
+        declare(name, None, types=kind, desc="No effect. Lets a script written for ScipyOptimizeDriver run.")
     declare(
         "journal",
         None,
