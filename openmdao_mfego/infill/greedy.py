@@ -12,7 +12,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
-from openmdao_mfego.infill.optimum import predicted_optimum
+from openmdao_mfego.infill.optimum import predicted_optimum, solve, within_limits
 from openmdao_mfego.infill.search import candidates, maximise
 from openmdao_mfego.infill.situation import Shortlist, Situation
 
@@ -22,8 +22,9 @@ INWARD = 1.5
 class GreedyImprovement:
     def shortlist(self, situation: Situation) -> Shortlist:
         samples, best = situation.samples, value_to_beat(situation)
-        optimum = predicted_optimum(situation, _caution(situation))[None, :]
-        points = np.vstack([optimum, candidates(situation)])
+        points = candidates(situation)
+        optimum = _best_optimum(situation, points)[None, :]
+        points = np.vstack([optimum, points])
         ranked = maximise(LogImprovement(situation, best, inward=INWARD), points, situation)
         if not len(ranked.points):
             return ranked
@@ -39,6 +40,21 @@ class GreedyImprovement:
         if gain > enough * np.exp(ranked.values[0]) and samples.is_new(optimum, samples.top)[0]:
             return ranked.led_by(optimum)
         return ranked
+
+
+def _best_optimum(situation: Situation, points: Floats) -> Floats:
+    """The predicted optimum near the best site or, under constraints, a better one reached from elsewhere.
+
+    The criterion's own search would not find that one: beside a constraint its peak is too narrow.
+    """
+    caution, goals = _caution(situation), situation.samples.goals
+    optimum = predicted_optimum(situation, caution)
+    others = points[np.abs(points - optimum).max(1) > 0.15][:200]
+    if not (goals.constraints and len(others)):
+        return optimum
+    start = others[situation.rng.choice(np.argsort(situation.merit(others), kind="stable")[:5])]
+    both = np.array([optimum, solve(within_limits(situation, caution), start, situation)])
+    return both[situation.merit(both).argmin()]
 
 
 def _caution(situation: Situation) -> float:

@@ -40,14 +40,19 @@ class Situation:
     @cached_property
     def predicted(self) -> Floats:
         """(k, n_responses): the reference level's mean at each site."""
-        return self.belief.mean(self.sites)
+        # In blocks, since a great many existing results would otherwise take gigabytes.
+        return np.vstack([self.belief.mean(block) for block in np.array_split(self.sites, 1 + len(self.sites) // 2000)])
 
     @cached_property
     def ranking(self) -> Ints:
-        """The sites, most promising first: by predicted objective plus a penalty for violation."""
-        goals, standard = self.samples.goals, self.predicted[:, 0] / self.spread[0]
-        penalty = 10.0 * (goals.excess(self.predicted) / self.spread[goals.n_objectives :]).sum(1)
-        return np.argsort(standard + penalty - self.hazards[-1].log_chance(self.sites)[0], kind="stable")
+        """The sites, most promising first."""
+        return np.argsort(self.merit(self.sites, self.predicted), kind="stable")
+
+    def merit(self, points: Floats, mean: Floats | None = None) -> Floats:
+        """(m,), lower is better: the predicted objective, plus penalties for violation and for likely failure."""
+        goals, mean = self.samples.goals, self.belief.mean(points) if mean is None else mean
+        penalty = 10.0 * (goals.excess(mean) / self.spread[goals.n_objectives :]).sum(1)
+        return mean[:, 0] / self.spread[0] + penalty - self.hazards[-1].log_chance(points)[0]
 
     def with_belief(self, belief: Belief) -> "Situation":
         """This situation, with its sites ranked as they are, but predicting by another belief."""
