@@ -1,0 +1,46 @@
+"""A benchmark problem, and the ways in which the cheap sources here are made imperfect."""
+
+import zlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+# A run counts as feasible within this, for every optimizer.
+FEASIBLE = 1e-3
+
+Analysis = Callable[[np.ndarray], Sequence[float] | float]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Each analysis returns the objective, then constraints g <= 0, then equalities h = 0; NaN is a failure."""
+
+    name: str
+    bounds: Sequence[tuple[float, float]]
+    levels: Sequence[tuple[float, Analysis]]  # (cost, analysis), the reference last
+    optimum: float
+    tolerance: float
+    budget: float
+    n_constraints: int = 0
+    n_equalities: int = 0
+
+    @property
+    def costs(self) -> list[float]:
+        return [cost for cost, _ in self.levels]
+
+    @property
+    def target(self) -> float:
+        return self.optimum + self.tolerance
+
+    def evaluate(self, x: np.ndarray, level: int) -> np.ndarray:
+        return np.atleast_1d(np.asarray(self.levels[level][1](x), float))
+
+    def is_feasible(self, y: np.ndarray) -> bool:
+        inequalities, equalities = y[1 : 1 + self.n_constraints], y[1 + self.n_constraints :]
+        return bool(np.isfinite(y).all() and (inequalities <= FEASIBLE).all() and (abs(equalities) <= FEASIBLE).all())
+
+
+def chance(x: np.ndarray) -> np.random.Generator:
+    """Random numbers that depend on the design alone, as a solver's numerical noise does."""
+    return np.random.default_rng(zlib.crc32(np.ascontiguousarray(x, float).tobytes()))

@@ -1,0 +1,90 @@
+"""Tables and a plot of the race's stored runs."""
+
+import json
+from collections import defaultdict
+from pathlib import Path
+from statistics import geometric_mean, median
+
+import numpy as np
+from race_problems import Problem
+
+Runs = dict[tuple[str, str], list[dict]]  # by (runner, problem)
+
+OURS = ("mfego", "mfego_single")
+SINGLE_FIDELITY_PEERS = ("egobox", "botorch")
+PEERS = (*SINGLE_FIDELITY_PEERS, "smt_optim")
+
+
+def load(path: Path) -> Runs:
+    rows = [json.loads(line) for line in path.read_text().splitlines()]
+    runs = defaultdict(list)
+    for row in {(row["runner"], row["problem"], row["seed"]): row for row in rows}.values():
+        runs[row["runner"], row["problem"]].append(row)
+    return runs
+
+
+def median_cost(problem: Problem, rows: list[dict]) -> float | None:
+    """A miss counts as the budget. Where half the runs ran out of CPU time, the cost is unknown."""
+    if 2 * sum(row["ending"] == "time" for row in rows) >= len(rows):
+        return None
+    return median(row["cost"] if row["ending"] == "target" else problem.budget for row in rows)
+
+
+def print_tables(problems: list[Problem], runs: Runs) -> None:
+    runners = [runner for runner in (*OURS, *PEERS) if any(runs[runner, p.name] for p in problems)]
+    rivals = {"mfego": PEERS, "mfego_single": SINGLE_FIDELITY_PEERS}
+    ratios: dict[str, list[float]] = {runner: [] for runner in OURS if runner in runners}
+    lines = [["Problem", *runners, *(f"{runner} / best peer" for runner in ratios)]]
+    lines.append(["---"] * len(lines[0]))
+    for problem in problems:
+        costs = {runner: median_cost(problem, runs[runner, problem.name]) for runner in (*OURS, *PEERS)}
+        line = [problem.name, *(_cell(costs[runner], runs[runner, problem.name]) for runner in runners)]
+        for runner, found in ratios.items():
+            best = min(filter(None, (costs[peer] for peer in rivals[runner])), default=None)
+            found += [costs[runner] / best] if best and costs[runner] else []
+            line.append(f"{found[-1]:.2f}" if best and costs[runner] else "")
+        lines.append(line)
+    means = [f"**{geometric_mean(found):.2f}**" if found else "" for found in ratios.values()]
+    lines.append(["Geometric mean", *[""] * len(runners), *means])
+    print("\n".join(f"| {' | '.join(line)} |" for line in lines))
+
+    print("\nCPU milliseconds a model call:")
+    for runner in runners:
+        rows = [row for problem in problems for row in runs[runner, problem.name] if "cpu" in row]
+        if rows:
+            print(f"  {runner}: {1e3 * sum(row['cpu'] for row in rows) / sum(sum(row['calls']) for row in rows):.1f}")
+
+
+def _cell(cost: float | None, rows: list[dict]) -> str:
+    if cost is None:
+        return "cut off" if rows else ""
+    return f"{cost:.1f} ({sum(row['ending'] == 'target' for row in rows)}/{len(rows)})"
+
+
+def draw_progress(problems: list[Problem], runs: Runs, path: Path) -> None:
+    """The median distance of the best verified value from the optimum, in units of the tolerance."""
+    from matplotlib.figure import Figure
+
+    columns = min(5, len(problems))
+    n_rows = -(-len(problems) // columns)
+    figure = Figure(figsize=(2.5 * columns, 2.4 * n_rows + 0.6), layout="constrained")
+    curves = {}
+    for axes, problem in zip(figure.subplots(n_rows, columns, squeeze=False).flat, problems, strict=False):
+        costs = np.linspace(0, 0.7 * problem.budget, 400)
+        for colour, runner in enumerate((*OURS, *PEERS)):
+            gaps = [_gap(problem, row["progress"], costs) for row in runs[runner, problem.name] if "progress" in row]
+            if gaps:
+                width = 2.4 if runner == "mfego" else 1.2
+                (curves[runner],) = axes.plot(costs, np.median(gaps, axis=0), color=f"C{colour}", linewidth=width)
+        axes.axhline(1.0, color="grey", linestyle=":")
+        axes.set(title=problem.name, yscale="log", ylim=(0.8, None), xlim=(0, costs[-1]))
+    figure.supxlabel("cost, in reference runs")
+    figure.supylabel("(best verified − optimum) / tolerance")
+    figure.legend(curves.values(), curves.keys(), loc="outside upper center", ncols=len(curves), frameon=False)
+    figure.savefig(path, dpi=90)
+
+
+def _gap(problem: Problem, progress: list[list[float]], costs: np.ndarray) -> np.ndarray:
+    spent, values = np.array([[0.0, np.inf], *progress]).T
+    best = values[np.searchsorted(spent, costs, side="right") - 1]
+    return np.where(best <= problem.target, 0.5, (best - problem.optimum) / problem.tolerance)
