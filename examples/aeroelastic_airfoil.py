@@ -11,6 +11,8 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 from matplotlib.figure import Figure
+
+from openmdao_mfego import MFEGODriver
 from openmdao_mfego.components import (
     AeroelasticAirfoil,
     FidelitySwitch,
@@ -20,8 +22,6 @@ from openmdao_mfego.components import (
     ThinAirfoilComp,
     XfoilComp,
 )
-
-from openmdao_mfego import MFEGODriver
 
 # Lowest fidelity first. The costs are nominal: only their ratios matter.
 SOLVERS = {"thin": (ThinAirfoilComp, 1.0), "panel": (PanelComp, 2.0), "xfoil": (XfoilComp, 20.0)}

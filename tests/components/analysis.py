@@ -3,6 +3,7 @@
 import numpy as np
 import openmdao.api as om
 from openmdao.utils.assert_utils import assert_check_partials
+
 from openmdao_mfego.components import naca4
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import openmdao.api as om
 import pytest
+
 from openmdao_mfego.components.external import find_executable, run_folder, run_program
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in programs are shell scripts")

@@ -4,8 +4,9 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from openmdao.utils.assert_utils import assert_check_partials
-from openmdao_mfego.components import FidelitySwitch
 from scipy.optimize import brentq
+
+from openmdao_mfego.components import FidelitySwitch
 
 
 class Linear(om.ExplicitComponent):

@@ -3,9 +3,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from requirements import needs_xfoil
+
 from openmdao_mfego.components import fortran_traps
 from openmdao_mfego.components.external import run_program
-from requirements import needs_xfoil
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="libraries are preloaded on Linux only")
 CALL_IT = [sys.executable, "-c", "import ctypes; ctypes.CDLL(None)._gfortran_set_fpe(5)"]

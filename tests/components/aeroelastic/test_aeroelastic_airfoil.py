@@ -2,6 +2,8 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces, parabolic_arc, rerun
+from requirements import needs_xfoil
+
 from openmdao_mfego.components import (
     AeroelasticAirfoil,
     FidelitySwitch,
@@ -10,7 +12,6 @@ from openmdao_mfego.components import (
     XfoilComp,
     naca4,
 )
-from requirements import needs_xfoil
 
 SOLVERS = [ThinAirfoilComp, PanelComp, pytest.param(XfoilComp, marks=needs_xfoil())]
 # With the default spring: q c^2 / K, the arm e, and the speed at which a thin airfoil diverges.

@@ -1,6 +1,7 @@
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, check_partials, rerun
+
 from openmdao_mfego.components import TorsionSpringComp
 
 

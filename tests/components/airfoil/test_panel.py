@@ -2,6 +2,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces, parabolic_arc, rerun
+
 from openmdao_mfego.components import CSTComp, PanelComp, naca4
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, check_partials
+
 from openmdao_mfego.components import CSTComp, NACA4Comp, RBFShapeComp, naca4
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from components.analysis import analyse, check_partials
-from openmdao_mfego.components import CSTComp, ThicknessComp, naca4
 from requirements import SHARED_DATA, needs_shared_data
 from scipy.interpolate import CubicSpline
+
+from openmdao_mfego.components import CSTComp, ThicknessComp, naca4
 
 
 def test_matches_the_closed_form_between_the_points():

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from components.analysis import analyse, parabolic_arc
+
 from openmdao_mfego.components import ThinAirfoilComp, naca4
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces, rerun
-from openmdao_mfego.components import CSTComp, XfoilComp, naca4
 from requirements import SHARED_DATA, needs_shared_data, needs_xfoil
+
+from openmdao_mfego.components import CSTComp, XfoilComp, naca4
 
 pytestmark = needs_xfoil()
 CRUISE = {"alpha": 4.0, "reynolds": 1e6, "mach": 0.2}

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from openmdao_mfego.components import naca4
 from openmdao_mfego.components.airfoil.xfoil_files import read_point, write_outline
 
