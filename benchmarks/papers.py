@@ -42,7 +42,7 @@ def store(results: Results) -> None:
 
 def cell(scores: dict[str, Score]) -> str:
     if not scores:
-        return ""
+        return "not run"
     figures, reached = np.array(list(scores.values())).T
     notes = [f"{len(scores)} seed{'s' * (len(scores) > 1)}"] * (len(scores) != 10)
     notes += [f"{(reached == 0).sum()} missed"] * (not reached.all())
@@ -53,7 +53,7 @@ def markdown(table: list[Row], results: Results) -> str:
     lines, previous = ["| Problem and measure | Variant | Paper | Ours | `auto` |", "| --- " * 5 + "|"], None
     for row in table:
         ours, auto = (cell(results.get(f"{row.problem} / {name}", {})) for name in (row.variant, "auto"))
-        problem, auto = (row.problem, auto) if row.problem != previous else ("", "")
+        problem, auto = (row.problem, auto if row.auto else "") if row.problem != previous else ("", "")
         lines.append(f"| {problem} | {row.variant} | {row.paper} | {ours} | {auto} |")
         previous = row.problem
     return "\n".join(lines) + "\n"

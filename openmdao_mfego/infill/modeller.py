@@ -10,7 +10,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.samples import Samples
-from openmdao_mfego.surrogates.base import FidelityModel
+from openmdao_mfego.surrogates.base import FidelityModel, KrigingModel
 from openmdao_mfego.surrogates.belief import Belief, Posterior
 from openmdao_mfego.surrogates.fused import FusedKriging
 from openmdao_mfego.surrogates.hierarchy import Settings
@@ -78,6 +78,10 @@ def trained(template: FidelityModel, samples: Samples, memory: dict[str, Any]) -
             _declare_variance(model, samples, level)
     # A resumed study may have changed its surrogate, whose hyper-parameters then mean something else.
     same = memory.get("model") == model.name and np.shape(memory["counts"]) == counts.shape
+    if same and not isinstance(model, KrigingModel):
+        # A lattice covers only the box of the samples that it was fitted to.
+        origin, span = (np.array(memory["hyperparameters"][key]) for key in ("origin", "span"))
+        same = (np.abs((samples.x[seen.any(1)] - origin) / span - 0.5) <= 0.5 + 1e-9).all()
     if same and (counts <= _REFIT_GROWTH * np.array(memory["counts"])).all():
         model.train(memory["hyperparameters"])
     else:

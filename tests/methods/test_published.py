@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error:.*could 
 QUICK = {
     "park": "park",
     "lam": "lam",
-    "korondi": replace(METHODS["korondi"], surrogate=MFK(corr="matern32", n_start=1)),
+    "korondi": replace(METHODS["korondi"], surrogate=MFK(corr="matern32", hyper_opt="NoOp", theta0=[0.1])),
     "ariyarit": replace(METHODS["ariyarit"], infill_optimizer=GeneticSearch(population=12, generations=5)),
 }
 SQUARE = [Variable("a", 0, 1), Variable("b", 0, 1)]
