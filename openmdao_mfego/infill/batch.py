@@ -6,6 +6,7 @@ Ginsbourger, Le Riche and Carraro (2010), Kriging is well-suited to parallelize 
 Park, dissertation, 2019, table 2.1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.surrogates.belief import Belief, Posterior
 from openmdao_mfego.surrogates.process import Prediction
 
-_LIES = {"min": np.min, "mean": np.mean, "max": np.max}
+_LIES: dict[str, Callable[[Floats], float]] = {"min": np.min, "mean": np.mean, "max": np.max}
 _STEP = 1e-5
 
 

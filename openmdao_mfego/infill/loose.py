@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.infill.modeller import levels_with
 from openmdao_mfego.infill.normal import log_expected_improvement
 from openmdao_mfego.infill.optimum import just_missed, optimum_to_run, shortfall, solve, within_limits
@@ -72,7 +72,7 @@ class LooseImprovement:
         )
         task = within_limits(situation, caution, _NegativeLogImprovement(situation, best))
 
-        def order(values: Floats) -> Floats:
+        def order(values: Floats) -> Ints:
             return np.lexsort([values[:, 0], np.maximum(shortfall(values), 1e-6)])
 
         values = task.evaluate(points, False)[0]

@@ -101,7 +101,7 @@ def _declare_variance(model: FusedKriging, samples: Samples, level: int) -> None
     def variance(column: int, x: Floats) -> Floats:
         return samples.fidelity_variance(x, level)[:, column] / samples.goals.scale[column] ** 2
 
-    declared = samples.fidelity_variance(samples.x, level).any(0)
+    declared = samples.fidelity_variance(samples.x, level).max(0) > 0
     if declared.any():
         stated = [partial(variance, column) if given else None for column, given in enumerate(declared)]
         model.options["fidelity_variance"] = model.options["fidelity_variance"] | {level: stated}

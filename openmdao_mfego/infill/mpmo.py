@@ -142,8 +142,9 @@ class _Batches(ABC):
         samples, before = situation.samples, memory.get("optimum")
         value, runs = float(situation.belief.mean(optimum[None, :])[0, 0]), int(samples.observed.sum())
         memory["optimum"] = {"point": optimum.tolist(), "value": value, "runs": runs}
-        learned = before is not None and runs >= before["runs"] + 2 and samples.verified.any()
-        return bool(self.stop_on == "change" and learned and self._close(value, before["value"]))
+        if self.stop_on != "change" or before is None or not samples.verified.any():
+            return False
+        return runs >= before["runs"] + 2 and self._close(value, before["value"])
 
     def _prediction_held(self, samples: Samples, memory: dict[str, Any]) -> bool:
         if self.stop_on != "prediction" or "optimum" not in memory:
