@@ -12,7 +12,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.infill.boxes import Boxes
-from openmdao_mfego.infill.improvement import log_feasibility
+from openmdao_mfego.infill.improvement import LogGain
 from openmdao_mfego.infill.optimum import within_limits
 from openmdao_mfego.infill.projection import nearest_within
 from openmdao_mfego.infill.search import maximise, scatter
@@ -134,53 +134,18 @@ def front_candidates(situation: Situation) -> Floats:
     return samples.snap(np.vstack(groups))
 
 
-class LogHypervolumeImprovement:
-    """Log of: the expected hypervolume improvement, times the chances of feasibility and of a good run.
-
-    `inward` marks down points nearer the faces of the cube than the predicted front reaches. The variance
-    is largest there, yet half of what such a run teaches lies outside the cube. `doubt` multiplies the
-    objectives' standard deviations.
-    """
+class LogHypervolumeImprovement(LogGain):
+    """The gain is the hypervolume added. `doubt` multiplies the objectives' standard deviations."""
 
     def __init__(
         self, situation: Situation, boxes: Boxes | None = None, level: int = -1, inward: float = 0.0, doubt: float = 1.0
     ) -> None:
-        self._situation, self._hazards, self._inward = situation, situation.hazards[level], inward
         self._boxes, self._doubt = boxes or boxes_to_fill(situation), doubt
-        sides = 2.0 * front_sites(situation) - 1.0
-        self._reach = np.minimum(sides.min(0), 0.0) ** 4, np.maximum(sides.max(0), 0.0) ** 4
+        super().__init__(situation, level, inward, front_sites(situation))
 
-    def values(self, x: Floats) -> Floats:
-        mean, variance, _, _ = self._situation.belief.predict(x)
-        return self._of_moments(mean, self._situation.std(variance))[0] + self._of_place(x)[0]
-
-    def with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
-        mean, variance, mean_gradient, variance_gradient = self._situation.belief.predict(x, gradients=True)
-        std = self._situation.std(variance)
-        value, by_mean, by_std = self._of_moments(mean, std)
-        place, gradient = self._of_place(x)
-        gradient += (by_mean[:, :, None] * mean_gradient + (0.5 * by_std / std)[:, :, None] * variance_gradient).sum(1)
-        return value + place, gradient
-
-    def _of_moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
-        goals = self._situation.samples.goals
-        k = goals.n_objectives
-        by_mean, by_std = np.empty((2, *mean.shape))
-        value, by_mean[:, :k], by_std[:, :k] = self._boxes.log_expected_improvement(
-            mean[:, :k], self._doubt * std[:, :k]
-        )
-        by_std[:, :k] *= self._doubt
-        if goals.constraints:
-            chance, by_mean[:, k:], by_std[:, k:] = log_feasibility(goals, mean[:, k:], std[:, k:])
-            value += chance
-        return value, by_mean, by_std
-
-    def _of_place(self, x: Floats) -> tuple[Floats, Floats]:
-        chance, gradient = self._hazards.log_chance(x)
-        side = 2.0 * x - 1.0
-        cube = side * side * side
-        outward = np.maximum(cube * side - np.where(side < 0, *self._reach), 0.0)
-        return chance - self._inward * outward.sum(1), gradient - 8.0 * self._inward * (outward > 0) * cube
+    def _log_gain(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+        value, by_mean, by_std = self._boxes.log_expected_improvement(mean, self._doubt * std)
+        return value, by_mean, self._doubt * by_std
 
 
 class ExpectedHypervolumeImprovement:

@@ -6,6 +6,8 @@ Jones, Schonlau and Welch (1998), Efficient global optimization of expensive bla
 Schonlau, Welch and Jones (1998), Global versus local search in constrained optimization of computer models.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
@@ -34,16 +36,21 @@ def log_feasibility(goals: Goals, mean: Floats, std: Floats) -> tuple[Floats, Fl
     return value.sum(1), by_mean, by_std
 
 
-class LogImprovement:
-    """Log of: the expected improvement on `best`, times the chances of feasibility and of a good run.
+class LogGain(ABC):
+    """Log of: an expected gain in the objectives, times the chances of feasibility and of a good run.
 
-    `inward` marks down points nearer the faces of the cube than the most promising site is. The variance
+    `inward` marks down points nearer the faces of the cube than any of the `leaders` (k, d) is. The variance
     is largest there, yet half of what such a run teaches lies outside the cube.
     """
 
-    def __init__(self, situation: Situation, best: float | Floats, level: int = -1, inward: float = 0.0) -> None:
-        self._situation, self._best, self._hazards = situation, best, situation.hazards[level]
-        self._inward, self._leader = inward, 2.0 * situation.sites[situation.ranking[0]] - 1.0
+    def __init__(self, situation: Situation, level: int, inward: float, leaders: Floats) -> None:
+        self._situation, self._hazards, self._inward = situation, situation.hazards[level], inward
+        sides = 2.0 * leaders - 1.0
+        self._reach = np.minimum(sides.min(0), 0.0) ** 4, np.maximum(sides.max(0), 0.0) ** 4
+
+    @abstractmethod
+    def _log_gain(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+        """Values (m,) from the objectives' moments (m, n_objectives), and the partials by those."""
 
     def values(self, x: Floats) -> Floats:
         mean, variance, _, _ = self._situation.belief.predict(x)
@@ -60,11 +67,11 @@ class LogImprovement:
 
     def _of_moments(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
         by_mean, by_std = np.empty((2, *mean.shape))
-        value, by_gap, by_std[:, 0] = log_expected_improvement(self._best - mean[:, 0], std[:, 0])
-        by_mean[:, 0] = -by_gap
         goals = self._situation.samples.goals
+        k = goals.n_objectives
+        value, by_mean[:, :k], by_std[:, :k] = self._log_gain(mean[:, :k], std[:, :k])
         if goals.constraints:
-            chance, by_mean[:, 1:], by_std[:, 1:] = log_feasibility(goals, mean[:, 1:], std[:, 1:])
+            chance, by_mean[:, k:], by_std[:, k:] = log_feasibility(goals, mean[:, k:], std[:, k:])
             value += chance
         return value, by_mean, by_std
 
@@ -72,8 +79,20 @@ class LogImprovement:
         chance, gradient = self._hazards.log_chance(x)
         side = 2.0 * x - 1.0
         cube = side * side * side
-        outward = np.maximum(cube * side - (side * self._leader > 0) * self._leader**4, 0.0)
+        outward = np.maximum(cube * side - np.where(side < 0, *self._reach), 0.0)
         return chance - self._inward * outward.sum(1), gradient - 8.0 * self._inward * (outward > 0) * cube
+
+
+class LogImprovement(LogGain):
+    """The gain is the improvement on `best`: one value, or one for each point asked."""
+
+    def __init__(self, situation: Situation, best: float | Floats, level: int = -1, inward: float = 0.0) -> None:
+        super().__init__(situation, level, inward, situation.sites[situation.ranking[:1]])
+        self._best = best
+
+    def _log_gain(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
+        value, by_gap, by_std = log_expected_improvement(self._best - mean[:, 0], std[:, 0])
+        return value, -by_gap[:, None], by_std[:, None]
 
 
 def value_to_beat(situation: Situation) -> float:
