@@ -22,7 +22,6 @@ from openmdao_mfego.infill.hypervolume import ExpectedHypervolumeImprovement
 from openmdao_mfego.infill.improvement import ExpectedImprovement
 from openmdao_mfego.infill.loose import LooseImprovement
 from openmdao_mfego.infill.lower_bound import LowerBoundHypervolume
-from openmdao_mfego.infill.modeller import OwnModeller
 from openmdao_mfego.infill.mpmo import Balancing, Switching
 from openmdao_mfego.infill.pyoptsparse_search import PyOptSparse
 from openmdao_mfego.infill.start_sizes import dense_cheap_levels, stated_counts, supported_reference
@@ -32,6 +31,7 @@ from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates import CalibratedKriging, CoKriging, FusedKriging, HybridRBFKriging
 from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.belief import Modeller
+from openmdao_mfego.surrogates.own_modeller import OwnModeller
 from openmdao_mfego.surrogates.smt_modeller import SmtModeller
 from openmdao_mfego.surrogates.tracking import CoKrigingModeller
 

@@ -8,10 +8,10 @@ Park, dissertation, 2019, eqs. 2.29 to 2.32.
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.modeller import levels_with, trained
 from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.surrogates.calibrated import CalibratedKriging
 from openmdao_mfego.surrogates.overlap import overlap
+from openmdao_mfego.surrogates.own_modeller import levels_with, trained
 
 
 class Agreement:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.infill.modeller import levels_with
 from openmdao_mfego.infill.normal import log_expected_improvement
 from openmdao_mfego.infill.optimum import just_missed, optimum_to_run, shortfall, solve, within_limits
 from openmdao_mfego.infill.search import candidates, distance_to_runs
@@ -20,8 +19,8 @@ from openmdao_mfego.infill.settings import check_number
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.study.samples import Suggestion
 from openmdao_mfego.surrogates.fused import FusedKriging
+from openmdao_mfego.surrogates.own_modeller import OwnPosterior, levels_with
 from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.smt_modeller import OwnPosterior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,9 +11,7 @@ from smt.surrogate_models.surrogate_model import SurrogateModel
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.study.samples import Samples
-from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.belief import Belief, Posterior
-from openmdao_mfego.surrogates.fused import FusedKriging
 from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.tracking import CoKrigingModeller
@@ -24,7 +22,7 @@ _REFIT_GROWTH = 1.25
 
 
 class SmtModeller:
-    """Trains one copy of `template` for each response or, if it is one of ours, one for all of them.
+    """Trains one copy of `template` for each response.
 
     A model counts as multi-fidelity if it is SMT's MFK, or a relative, or has a true `multi_fidelity`.
     """
@@ -37,14 +35,9 @@ class SmtModeller:
                 f"The surrogate {type(template).__name__} cannot guide the search, which needs the variance of "
                 "its prediction. Use CoKriging, or SMT's KRG, KPLS, MFK or MFKPLS."
             )
-        if isinstance(template, FusedKriging) and template.has_variance_functions:
-            raise ValueError(
-                "The search works in scaled inputs, where a fidelity_variance that is a function of x would be "
-                "wrong. Give FusedKriging constants, or no variances."
-            )
         self._template = template
         # MFK's variance stays large at a top-fidelity point that the levels below have not run.
-        self.needs_nested_samples = isinstance(template, MFK) or getattr(template, "needs_nested_samples", False)
+        self.needs_nested_samples = isinstance(template, MFK)
         self.uses_cheap_levels = self.needs_nested_samples or getattr(template, "multi_fidelity", False)
         self.least_runs = 4 if isinstance(template, KrgBased) else 3
         self._companion = CoKrigingModeller(Settings(noise="all"))
@@ -52,8 +45,6 @@ class SmtModeller:
 
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
         posteriors = self._companion.fit(samples, state.setdefault("companion", {})).posteriors
-        if isinstance(self._template, FidelityModel):
-            return Belief(self._fit_together(self._template, samples, posteriors))
         for column, y in enumerate(samples.y.T):
             levels = [(samples.level == k) & np.isfinite(y) for k in range(samples.top + 1)]
             levels = [rows for rows in levels[:-1] if rows.sum() >= self.least_runs] + levels[-1:]
@@ -63,27 +54,6 @@ class SmtModeller:
                 if model is not None:
                     posteriors[column] = SmtPosterior(model, posteriors[column], posteriors[column])
         return Belief(posteriors)
-
-    def _fit_together(self, template: FidelityModel, samples: Samples, companions: list[Posterior]) -> list[Posterior]:
-        seen = np.isfinite(samples.y)
-        if seen[samples.level == samples.top].sum(0).min() < self.least_runs:
-            return companions
-        model, scales = deepcopy(template), samples.goals.scale
-        model.training_points.clear()
-        model.options["print_global"] = False
-        for level in range(samples.top + 1):
-            rows = (samples.level == level) & seen.any(1)
-            if rows.sum() >= self.least_runs:
-                model.set_training_values(samples.x[rows], samples.y[rows] / scales, name=level)
-        try:
-            model.train()
-        except ValueError as error:
-            self._warn(error)
-            return companions
-        return [
-            OwnPosterior(model, companion, companion, column, float(scales[column]))
-            for column, companion in enumerate(companions)
-        ]
 
     def _warn(self, error: Exception) -> None:
         if not self._warned:
@@ -157,39 +127,3 @@ class SmtPosterior:
             return variance
         kept = self.believer.predict(x).variance / (self.companion.predict(x).variance + 1e-300)
         return variance * np.minimum(kept, 1.0)
-
-
-@dataclass(frozen=True)
-class OwnPosterior(SmtPosterior):
-    """One column of one of our models, which was trained on responses divided by `scale`. Gradients are analytic."""
-
-    model: FidelityModel
-    column: int
-    scale: float
-
-    def mean(self, x: Floats, level: int = -1) -> Floats:
-        return self._own(x).mean if level == -1 else self.companion.mean(x, level)
-
-    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
-        if level != -1:
-            return self.believer.predict(x, level, gradients)
-        own = self._own(x, gradients)
-        if self.believer is self.companion:
-            return own
-        after, before = (posterior.predict(x, gradients=gradients) for posterior in (self.believer, self.companion))
-        total = np.maximum(before.variance, after.variance) + 1e-300
-        kept = after.variance / total
-        if not gradients:
-            return Prediction(own.mean, own.variance * kept)
-        change = after.variance_gradient - kept[:, None] * before.variance_gradient
-        share = np.divide(own.variance, total, out=np.zeros(len(x)), where=kept > 0)
-        slope = kept[:, None] * own.variance_gradient + share[:, None] * change
-        return Prediction(own.mean, own.variance * kept, own.mean_gradient, slope)
-
-    def _variance(self, x: Floats) -> Floats:
-        return self.predict(x).variance
-
-    def _own(self, x: Floats, gradients: bool = False) -> Prediction:
-        moments = self.model.predict_moments(x, gradients=gradients, columns=[self.column])
-        factors = (self.scale, self.scale**2) * (1 + gradients)
-        return Prediction(*(factor * field[:, 0] for factor, field in zip(factors, moments, strict=False)))

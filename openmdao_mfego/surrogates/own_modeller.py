@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, cast
 
@@ -14,7 +15,8 @@ from openmdao_mfego.surrogates.base import FidelityModel, KrigingModel
 from openmdao_mfego.surrogates.belief import Belief, Posterior
 from openmdao_mfego.surrogates.fused import FusedKriging
 from openmdao_mfego.surrogates.hierarchy import Settings
-from openmdao_mfego.surrogates.smt_modeller import OwnPosterior
+from openmdao_mfego.surrogates.process import Prediction
+from openmdao_mfego.surrogates.smt_modeller import SmtPosterior
 from openmdao_mfego.surrogates.tracking import CoKrigingModeller
 
 LEAST_RUNS = 3
@@ -105,6 +107,42 @@ def _declare_variance(model: FusedKriging, samples: Samples, level: int) -> None
     if declared.any():
         stated = [partial(variance, column) if given else None for column, given in enumerate(declared)]
         model.options["fidelity_variance"] = model.options["fidelity_variance"] | {level: stated}
+
+
+@dataclass(frozen=True)
+class OwnPosterior(SmtPosterior):
+    """One column of one of our models, which was trained on responses divided by `scale`. Gradients are analytic."""
+
+    model: FidelityModel
+    column: int
+    scale: float
+
+    def mean(self, x: Floats, level: int = -1) -> Floats:
+        return self._own(x).mean if level == -1 else self.companion.mean(x, level)
+
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
+        if level != -1:
+            return self.believer.predict(x, level, gradients)
+        own = self._own(x, gradients)
+        if self.believer is self.companion:
+            return own
+        after, before = (posterior.predict(x, gradients=gradients) for posterior in (self.believer, self.companion))
+        total = np.maximum(before.variance, after.variance) + 1e-300
+        kept = after.variance / total
+        if not gradients:
+            return Prediction(own.mean, own.variance * kept)
+        change = after.variance_gradient - kept[:, None] * before.variance_gradient
+        share = np.divide(own.variance, total, out=np.zeros(len(x)), where=kept > 0)
+        slope = kept[:, None] * own.variance_gradient + share[:, None] * change
+        return Prediction(own.mean, own.variance * kept, own.mean_gradient, slope)
+
+    def _variance(self, x: Floats) -> Floats:
+        return self.predict(x).variance
+
+    def _own(self, x: Floats, gradients: bool = False) -> Prediction:
+        moments = self.model.predict_moments(x, gradients=gradients, columns=[self.column])
+        factors = (self.scale, self.scale**2) * (1 + gradients)
+        return Prediction(*(factor * field[:, 0] for factor, field in zip(factors, moments, strict=False)))
 
 
 class _Later:

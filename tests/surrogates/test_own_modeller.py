@@ -6,7 +6,7 @@ from surrogates.sampling import MODELS, assert_close, differences, latin, levels
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates import CoKriging, FusedKriging, HybridRBFKriging, SeparableMultiResponseKriging
-from openmdao_mfego.surrogates.smt_modeller import SmtModeller
+from openmdao_mfego.surrogates.own_modeller import OwnModeller
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not be trained")
 
@@ -15,10 +15,12 @@ pytestmark = pytest.mark.filterwarnings("error:.*could not be trained")
 def test_every_model_guides_the_driver(kind, monkeypatch):
     shapes, train = [], kind.train
     monkeypatch.setattr(
-        kind, "train", lambda model: (train(model), shapes.append((len(model.training_sets), model.ny)))
+        kind, "train", lambda model, *given: (train(model, *given), shapes.append((len(model.training_sets), model.ny)))
     )
+    # The hybrid takes its cheap model as exact, so it needs more than the five cheap samples that 0.3 buys.
+    cheap = 0.1 if kind is HybridRBFKriging else 0.3
     prob = problem(
-        lambda x, level: [bowl(x, level), x[0]], constraint={"upper": 9.0}, cheap=0.3, surrogate=kind, budget=9
+        lambda x, level: [bowl(x, level), x[0]], constraint={"upper": 9.0}, cheap=cheap, surrogate=kind, budget=9
     )
     assert solve(prob).best.f[0] < 0.02
     assert shapes[-1] == (2, 2)
@@ -44,7 +46,7 @@ def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
         snap=lambda points: points,
     )
     points = latin(9, seed=5)
-    before = SmtModeller(kind()).fit(samples, {})
+    before = OwnModeller(kind()).fit(samples, {})
     belief = before.believing(points[:1], np.array([1]))
     assert_close(belief.mean(x[24:]), samples.y[24:], 1e-4)
     assert (belief.predict(points[:1]).variance < 0.1 * before.predict(points[:1]).variance).all()
@@ -55,4 +57,4 @@ def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
 
 def test_a_fidelity_variance_in_unscaled_inputs_is_refused():
     with pytest.raises(ValueError, match="scaled inputs"):
-        SmtModeller(FusedKriging(fidelity_variance={0: [0.1, lambda x: x[:, 0]]}))
+        OwnModeller(FusedKriging(fidelity_variance={0: [0.1, lambda x: x[:, 0]]}))
