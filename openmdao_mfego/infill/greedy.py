@@ -37,6 +37,8 @@ class GreedyImprovement:
         gain = (best - mean[0]) * np.exp(situation.hazards[-1].log_chance(optimum)[0][0])
         # Greedy steps teach nothing about the directions that they leave out, and more variables mean more of those.
         enough = min((0.1 if samples.top else 0.17) * samples.dimension, 0.9)
+        if samples.remaining < 2:
+            enough = 0.01  # No run follows that could use what this one teaches.
         if gain > enough * np.exp(ranked.values[0]) and samples.is_new(optimum, samples.top)[0]:
             return ranked.led_by(optimum)
         return ranked
