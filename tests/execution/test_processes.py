@@ -40,6 +40,14 @@ def stored():
     return len(read_journal("run.jsonl").history)
 
 
+def best_state_is_stored():
+    best, snapshot = min(read_journal("run.jsonl").history, key=lambda run: run.f[0]), Path("run.jsonl.best.npz")
+    if not snapshot.exists():
+        return False
+    with np.load(snapshot) as arrays:
+        return repr(best.finished) in str(arrays["key"])
+
+
 def has_ended(pid):
     status = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False).stdout
     return status.strip()[:1] in ("", "Z")
@@ -138,7 +146,8 @@ def test_workers_of_a_killed_run_end_and_do_not_hold_its_journal():
     options = {"budget": 5, "workers": 2, "journal": "run.jsonl"}
     child = multiprocessing.get_context("fork").Process(target=lambda: solve(problem(at_start(hang), **options)))
     child.start()
-    wait_for(lambda: Path("pid").exists() and stored() == 4)
+    # A kill between the journal and the snapshot would rightly cost one more run, to restore the model.
+    wait_for(lambda: Path("pid").exists() and stored() == 4 and best_state_is_stored())
     child.kill()
     wait_for(lambda: not child.is_alive())
     assert solve(problem(**options)).model_evals == 1
