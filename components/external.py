@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import FrameType
 
-from openmdao.api import AnalysisError
+from openmdao.api import AnalysisError, OptionsDictionary
 
 StrPath = str | os.PathLike[str]
 
@@ -23,6 +23,20 @@ StrPath = str | os.PathLike[str]
 _GRACE_SECONDS = 1.0
 _POLL_SECONDS = 0.02
 _TAIL_BYTES = 4096
+
+
+def declare_program_options(options: OptionsDictionary, executable: str) -> None:
+    """Declare the options that feed `find_executable` and `run_folder`."""
+    path = (str, os.PathLike)
+    options.declare("executable", executable, types=path, desc="Name or path of the program.")
+    options.declare(
+        "work_dir",
+        None,
+        types=path,
+        allow_none=True,
+        desc="Where each run's folder is made; by default in the temporary directory.",
+    )
+    options.declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
 
 
 def find_executable(program: StrPath, remedy: str) -> str:

@@ -1,6 +1,5 @@
 """XFOIL, run as an external program."""
 
-import os
 import re
 import signal
 from collections import Counter
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import openmdao.api as om
 
-from ..external import Finished, find_executable, run_folder, run_program
+from ..external import Finished, declare_program_options, find_executable, run_folder, run_program
 from ..fortran_traps import traps_disabled
 from .solver import AirfoilSolver
 from .xfoil_files import Point, read_point, write_outline
@@ -68,7 +67,7 @@ class XfoilComp(AirfoilSolver):
 
     def initialize(self) -> None:
         super().initialize()
-        declare, number, path = self.options.declare, (int, float), (str, os.PathLike)
+        declare, number = self.options.declare, (int, float)
         declare(
             "given",
             "alpha",
@@ -92,15 +91,7 @@ class XfoilComp(AirfoilSolver):
             desc="Further attempts, each started differently, after one that fails.",
         )
         declare("timeout", 10.0, types=number, lower=0, desc="Seconds allowed for each attempt.")
-        declare("executable", "xfoil", types=path, desc="Name or path of the program.")
-        declare(
-            "work_dir",
-            None,
-            types=path,
-            allow_none=True,
-            desc="Where each run's folder is made; by default in the temporary directory.",
-        )
-        declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+        declare_program_options(self.options, "xfoil")
 
     def setup(self) -> None:
         super().setup()

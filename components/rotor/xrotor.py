@@ -1,13 +1,12 @@
 """XROTOR, run as an external program."""
 
-import os
 from collections import Counter
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
-from ..external import Finished, find_executable, run_folder, run_program
+from ..external import Finished, declare_program_options, find_executable, run_folder, run_program
 from ..fortran_traps import traps_disabled
 from .elements import PER_NODE, Elements, cut_blade
 from .parametric_polar import ParametricPolar
@@ -46,7 +45,7 @@ class XrotorComp(RotorSolver):
 
     def initialize(self) -> None:
         super().initialize()
-        declare, path = self.options.declare, (str, os.PathLike)
+        declare = self.options.declare
         declare("formulation", "potential", values=tuple(_COMMANDS), desc="How XROTOR finds the induced velocity.")
         declare("max_iterations", 80, types=int, lower=1, desc="Newton iterations for one solution.")
         declare(
@@ -58,15 +57,7 @@ class XrotorComp(RotorSolver):
             desc="Further attempts, each started differently, after one that fails.",
         )
         declare("timeout", 120.0, types=(int, float), lower=0, desc="Seconds allowed for each attempt.")
-        declare("executable", "xrotor", types=path, desc="Name or path of the program.")
-        declare(
-            "work_dir",
-            None,
-            types=path,
-            allow_none=True,
-            desc="Where each run's folder is made; by default in the temporary directory.",
-        )
-        declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+        declare_program_options(self.options, "xrotor")
 
     def setup(self) -> None:
         super().setup()

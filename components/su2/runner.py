@@ -8,7 +8,7 @@ from pathlib import Path
 
 import openmdao.api as om
 
-from ..external import Finished, find_executable, run_folder, run_program
+from ..external import Finished, declare_program_options, find_executable, run_folder, run_program
 from .config import Config, updated, words, write_config
 from .history import COLUMNS, read_history
 from .verdict import UNKNOWN_CONV_FIELD, judge
@@ -27,7 +27,7 @@ _JOB_VARIABLES = ("OMPI_COMM_", "OMPI_MCA_orte_", "OMPI_MCA_ess", "OMPI_MCA_pmix
 
 def declare_run_options(options: om.OptionsDictionary, settled_within: float) -> None:
     """Declare the options that say how SU2 is run."""
-    declare, number, path = options.declare, (int, float), (str, os.PathLike)
+    declare, number = options.declare, (int, float)
     declare("overrides", {}, types=dict, desc="SU2 options to set, by name. None removes one.")
     declare(
         "settled_within",
@@ -39,15 +39,7 @@ def declare_run_options(options: om.OptionsDictionary, settled_within: float) ->
     declare("ranks", 1, types=int, lower=1, desc="Number of MPI processes for each run.")
     declare("launcher", "mpirun", types=(str, list, tuple), desc="Command that starts the ranks; -n is added.")
     declare("timeout", None, types=number, allow_none=True, lower=0, desc="Seconds allowed for each run.")
-    declare("executable", "SU2_CFD", types=path, desc="Name or path of the program.")
-    declare(
-        "work_dir",
-        None,
-        types=path,
-        allow_none=True,
-        desc="Where each run's folder is made; by default in the temporary directory.",
-    )
-    declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+    declare_program_options(options, "SU2_CFD")
 
 
 class Runner:
