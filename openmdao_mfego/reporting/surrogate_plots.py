@@ -72,8 +72,9 @@ def slices(findings: Findings, variables: Sequence[str] | None = None) -> "Figur
             each.plot(best.x[index], best.responses[column], "k*", markersize=9, label="best design", clip_on=False)
             draw_limits(each.axhline, findings.goals.responses[column])
             each.set_xlabel(label(variable, 24))
-    for each, column in zip(axes[:, 0], refit.columns, strict=True):
-        each.set_ylabel(label(findings.goals.responses[column], 22))
+    for row, column in zip(axes, refit.columns, strict=True):
+        row[0].set_ylabel(label(findings.goals.responses[column], 22))
+        _share_range(row)
     legend(figure, *axes[:, 0])
     return figure
 
@@ -104,6 +105,14 @@ def _draw_band(axes: Any, variable: Variable, along: Floats, band: Floats) -> No
     axes.plot(along, mean, "." if variable.integer else "-", color=BLUE, label="prediction")
     if variable.choices is not None:
         axes.set_xticks(along, [text(variable.value(number), 10) for number in along])
+
+
+def _share_range(row: Any) -> None:
+    """One scale lets the slopes be compared. A very wide band is cut off, or it would flatten them all."""
+    means = np.concatenate([each.lines[0].get_ydata() for each in row])
+    ends, margin = np.array([each.get_ylim() for each in row]), 0.5 * np.ptp(means) or np.inf
+    for each in row:
+        each.set_ylim(max(ends.min(), means.min() - margin), min(ends.max(), means.max() + margin))
 
 
 def _diagonal(axes: Any, values: Floats) -> None:
