@@ -30,7 +30,8 @@ def grid(rows: int, columns: int, height: float = 2.4, left: float = 0.95, gap: 
     top, bottom, right, between = 0.45, 0.55, 0.25, 0.7
     width = min((_PAGE_WIDTH - left - right - gap * (columns - 1)) / columns, 6.5 if columns == 1 else 3.9)
     size = left + right + columns * width + (columns - 1) * gap, top + bottom + rows * height + (rows - 1) * between
-    figure = figure_class()(figsize=size, layout="none")
+    figure = figure_class()(figsize=size)
+    figure.set_layout_engine("none")
     margins = {
         "left": left / size[0],
         "right": 1 - right / size[0],

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.goals import Goals
-from openmdao_mfego.study.samples import Samples
+from openmdao_mfego.study.samples import SAME_DESIGN, Samples
 from openmdao_mfego.study.space import DesignSpace
 from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings
 from openmdao_mfego.surrogates.thinning import thin
@@ -83,7 +84,7 @@ class Refit:
         cheap_points, cheap = self.observed(column, level)
         if not len(cheap):
             return np.empty(0), np.empty(0), np.empty(0, bool)
-        same = np.isclose(points[:, None], cheap_points, rtol=0.0, atol=1e-7).all(2)
+        same = cdist(points, cheap_points, "chebyshev") <= SAME_DESIGN
         return np.where(same.any(1), cheap[same.argmax(1)], self.predict(column, points, level)), reference, same.any(1)
 
     @cached_property

@@ -9,7 +9,7 @@ from openmdao_mfego.reporting.findings import Findings
 from openmdao_mfego.reporting.markup import Html, note, table, tag
 from openmdao_mfego.reporting.payoff import payoffs
 from openmdao_mfego.reporting.summary import describe_best
-from openmdao_mfego.study.goals import Constraint
+from openmdao_mfego.study.goals import Constraint, Objective
 from openmdao_mfego.study.records import Evaluation
 from openmdao_mfego.study.space import Variable
 
@@ -113,9 +113,8 @@ def worth(findings: Findings) -> Iterator[Html]:
 
 def front_designs(findings: Findings) -> Iterator[Html]:
     shown = findings.space.variables[:_VALUES_SHOWN]
-    header = [
-        f"{each.name} [{each.units}]" if each.units else each.name for each in (*findings.goals.objectives, *shown)
-    ]
+    quantities: list[Objective | Variable] = [*findings.goals.objectives, *shown]
+    header = [f"{each.name} [{each.units}]" if each.units else each.name for each in quantities]
     rows = [(run.number, *run.f, *(run.design[each.name] for each in shown)) for run in findings.study.front]
     if rows:
         yield table(["Evaluation", *header], rows)
