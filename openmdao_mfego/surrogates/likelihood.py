@@ -1,5 +1,6 @@
 """The restricted likelihood of a covariance, with its analytic gradient."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ from scipy.linalg.lapack import dpotrs, dtrtri
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.surrogates.covariance import NUGGET, Covariance, factorise, mean_basis, trend_features
+from openmdao_mfego.surrogates.covariance import NUGGET, Covariance, Features, factorise, mean_basis, trend_features
 
 
 class CovarianceGradient(NamedTuple):
@@ -38,12 +39,12 @@ class Likelihood:
         basis = mean_basis(channel) if regressors is None else np.hstack([mean_basis(channel), regressors])
         self._right_sides = np.column_stack([y, basis])
         self._polynomials = [features @ features.T for features in trend_features(x, 2)]
-        self._extra = cache(lambda extra: (features := extra(x)) @ features.T)
+        self._extra: Callable[[Features], Floats] = cache(lambda extra: (features := extra(x)) @ features.T)
 
     def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
         members = self._members
         matrix = np.diag(covariance.noise[self._channel])
-        trends = self._polynomials[: covariance.polynomial_terms] + [self._extra(extra) for extra in covariance.extras]
+        trends = self._polynomials[: covariance.polynomial_terms] + list(map(self._extra, covariance.extras))
         for coupling, products in zip(covariance.trend, trends, strict=True):
             matrix += (members @ coupling @ members.T) * products
         processes = []
