@@ -26,7 +26,7 @@ from openmdao_mfego.components import (
 # Lowest fidelity first. The costs are nominal: only their ratios matter.
 SOLVERS = {"thin": (ThinAirfoilComp, 1.0), "panel": (PanelComp, 2.0), "xfoil": (XfoilComp, 20.0)}
 # In runs of the top fidelity. Thin-airfoil theory saves little against the panel method alone.
-BUDGETS = {"xfoil": 15, "panel": 50}
+BUDGETS = {"xfoil": 15, "panel": 35}
 
 # Park gives the Reynolds and Mach numbers. The other values, and the bounds, are chosen here.
 CONDITIONS = {
@@ -102,7 +102,7 @@ def main(arguments: list[str] | None = None) -> om.Problem:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--no-xfoil", action="store_true", help="use Python's solvers alone")
     parser.add_argument(
-        "--budget", type=float, help="in top-fidelity runs (default: 15 of XFOIL, or 50 of the panel method)"
+        "--budget", type=float, help="in top-fidelity runs (default: 15 of XFOIL, or 35 of the panel method)"
     )
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(arguments)
