@@ -47,7 +47,7 @@ prob.model.add_subsystem("aero", components.ThinAirfoilComp(), promotes=["*"])
 prob.model.add_design_var("camber", lower=0.0, upper=0.05)
 prob.model.add_objective("cl", scaler=-1)
 prob.setup()
-assert prob.run_driver().success and prob["camber"] == 0.05
+assert prob.run_driver().success and abs(prob["camber"][0] - 0.05) < 1e-12
 print(components.__file__)
 """
 

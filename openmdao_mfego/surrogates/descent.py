@@ -20,13 +20,15 @@ def descend(
     first, slope = loss(start)
     # Within bounds, L-BFGS-B first steps by the whole gradient. In this unit that step has length one.
     unit = max(float(np.linalg.norm(slope)), 1.0) ** -0.5
+    # The stopping rule is relative to the value, so a quick descent ends once a step adds little to its gain.
+    offset = first if quick else 0.0
 
     def relative(step: Floats) -> tuple[float, Floats]:
         value, gradient = loss(start + unit * step) if step.any() else (first, slope)
-        return value - first, unit * gradient
+        return value - offset, unit * gradient
 
     effort = _QUICK if quick else _THOROUGH
     options = {**effort, "gtol": effort["gtol"] * unit, "maxfun": steps, "maxcor": 20}
     bounds = Bounds((lower - start) / unit, (upper - start) / unit)
     found = minimize(relative, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return first + float(found.fun), np.clip(start + unit * found.x, lower, upper)
+    return offset + float(found.fun), np.clip(start + unit * found.x, lower, upper)

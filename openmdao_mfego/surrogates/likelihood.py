@@ -1,7 +1,5 @@
 """The restricted likelihood of a covariance, with its analytic gradient."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +37,12 @@ class Likelihood:
         basis = mean_basis(channel) if regressors is None else np.hstack([mean_basis(channel), regressors])
         self._right_sides = np.column_stack([y, basis])
         self._polynomials = [features @ features.T for features in trend_features(x, 2)]
-        self._extra: Callable[[Features], Floats] = cache(lambda extra: (features := extra(x)) @ features.T)
+        self._points, self._extras = x, dict[Features, Floats]()
 
     def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
         members = self._members
         matrix = np.diag(covariance.noise[self._channel])
-        trends = self._polynomials[: covariance.polynomial_terms] + list(map(self._extra, covariance.extras))
+        trends = self._polynomials[: covariance.polynomial_terms] + [self._products(each) for each in covariance.extras]
         for coupling, products in zip(covariance.trend, trends, strict=True):
             matrix += (members @ coupling @ members.T) * products
         processes = []
@@ -70,6 +68,12 @@ class Likelihood:
         for t in range(len(by_trend)):
             by_trend[t] = members.T @ (sensitivity * trends[t]) @ members
         return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
+
+    def _products(self, extra: Features) -> Floats:
+        if extra not in self._extras:
+            features = extra(self._points)
+            self._extras[extra] = features @ features.T
+        return self._extras[extra]
 
 
 def restricted_likelihood(matrix: Floats, right_sides: Floats, nugget: float = NUGGET) -> tuple[float, Floats]:

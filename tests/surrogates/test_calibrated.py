@@ -46,9 +46,12 @@ def test_only_samples_above_the_threshold_are_pooled():
 
 
 def test_with_everything_filtered_it_is_kriging_of_the_top_level():
-    model = trained(CalibratedKriging(overlap_threshold=1), levels(2))
+    (x, y), top = levels(2)
+    # The priors refer to the box of all samples, so the cheap ones must not widen it.
+    inside = ((x >= top[0].min(0)) & (x <= top[0].max(0))).all(1)
+    model = trained(CalibratedKriging(overlap_threshold=1), [(x[inside], y[inside]), top])
     assert_close(model.predict_values(X), model.predict_calibrated(X).mean, 1e-9)
-    assert_close(model.predict_values(X), trained(CalibratedKriging, levels(2)[1:]).predict_values(X), 0.05)
+    assert_close(model.predict_values(X), trained(CalibratedKriging, [top]).predict_values(X), 1e-6)
 
 
 def test_filtered_samples_are_judged_again_at_the_next_fit():
