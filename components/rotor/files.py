@@ -1,10 +1,13 @@
 """Read polars and blade geometries."""
 
+import contextlib
 import os
 import re
 from typing import Any
 
 import numpy as np
+
+from openmdao_mfego.study.text import parse_number
 
 from .columns import read_columns
 from .table_polar import TablePolar
@@ -15,9 +18,12 @@ _POLAR = {
     "cd": ("cd", "drag", "dragcoefficient"),
 }
 _BLADE = {"r/R": ("rr",), "c/R": ("cr",), "beta": ("beta", "β", "twist", "pitch")}
-_NUMBER = r"(\d[\d.,]*(?:[ ]?e[ ]?[-+]?\d+)?)"
+# Digits may be grouped. The group is atomic, so that no part of a number passes for the whole.
+_NUMBER = r"((?>(?:[1-9]\d{0,2}(?:[ '’\xa0\u202f]\d{3}\b)+|\.?\d+)(?:[.,]\d+)*\.?(?: ?e ?[-+]?\d+)?))"
+# As in "200 k", "0.2 million" or "200 x 10^3".
+_MULTIPLIER = r"\w| *(?:mil|thou|k\b|[x×*·] *10)"
 _STATED = {
-    "reynolds": re.compile(rf"\b(?:re|reynolds number)[ ]*[=,;:\t]\s*{_NUMBER}(?![\w.]|[ ]*mil)", re.IGNORECASE),
+    "reynolds": re.compile(rf"\b(?:re|reynolds number)[ ]*[=,;:\t]\s*{_NUMBER}(?!{_MULTIPLIER})", re.IGNORECASE),
     "mach": re.compile(rf"\bmach(?: number)?[ ]*[=,;:\t]\s*{_NUMBER}", re.IGNORECASE),
 }
 # XFOIL's polars of type 2 and 3, whose header holds no true Reynolds number.
@@ -66,12 +72,12 @@ def _conditions(preamble: list[str]) -> dict[str, Any]:
         found = dict(zip(("reynolds", "mach"), bare, strict=True))
     stated: dict[str, Any] = {}
     for name, number in found.items():
-        number = number.replace(" ", "").rstrip(",.")
-        grouped = name == "reynolds" and re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", number)
-        try:
-            stated[name] = float(re.sub("[.,]", "", number) if grouped else number.replace(",", "."))
-        except ValueError:
-            continue
+        plain = re.sub(" ?e ?", "e", number.lower()).rstrip(".")
+        mark, other = (",", ".") if "," in plain else (".", ",")
+        # 200,000 and 200.000 are both large Reynolds numbers, but 1.000 e 6 has a decimal point.
+        groups_digits = name == "reynolds" and "e" not in plain
+        with contextlib.suppress(ValueError):
+            stated[name] = parse_number(plain, decimal=other if groups_digits else mark)
     # XFOIL writes 0 for an inviscid polar, and some tables count in millions.
     if stated.get("reynolds", 0) < 100:
         stated.pop("reynolds", None)

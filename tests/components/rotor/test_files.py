@@ -39,6 +39,11 @@ def test_a_file_that_xfoil_saved_is_read_with_its_conditions():
         ("run,CD,Alpha,CL\n" + "".join(f"a,{cd},{a},{cl}\n" for a, cl, cd in zip(*ROWS, strict=True)), None),
         ("Xfoil polar\nReynolds number,500000\nNcrit,9\nMach,0\nMax Cl/Cd,72\n\n" + POLAR, 5e5),
         ("Re = 200,000\n" + POLAR, 2e5),
+        ("Re = 200 000\n" + POLAR, 2e5),
+        ("Re = 200'000\n" + POLAR, 2e5),
+        ("Re: 1,000,000.0\n" + POLAR, 1e6),
+        ("Re = 200 k\n" + POLAR, None),
+        ("Re = 200 x 10^3\n" + POLAR, None),
         (" 2 2 Reynolds number ~ 1/sqrt(CL)\n Mach = 0.000  Re = 0.200 e 6\n" + POLAR, None),
         ("NACA 2412\n50000\n0\n" + RADIANS, 5e4),
         ("alpha (rad)\tcl\tcd\n" + RADIANS, None),
@@ -48,6 +53,11 @@ def test_a_polar_reads_alike_however_it_was_saved(content, reynolds):
     polar = read_polar(saved(content))
     np.testing.assert_allclose([polar.alpha, polar.cl, polar.cd], ROWS)
     assert polar.reynolds == reynolds
+
+
+@pytest.mark.parametrize("heading", ["Mach = 0.3", "Mach = .3", "Mach;0,300;;", "Re = 1,5e6, Mach = 0.3."])
+def test_the_mach_number_is_read_however_it_was_typed(heading):
+    assert read_polar(saved(f"{heading}\n{POLAR}")).mach == 0.3
 
 
 @pytest.mark.parametrize(
