@@ -17,6 +17,8 @@ from types import FrameType
 
 from openmdao.api import AnalysisError, OptionsDictionary
 
+from .user_files import full_path
+
 StrPath = str | os.PathLike[str]
 
 # Time for a launcher such as mpirun to pass SIGTERM on to ranks outside its process group.
@@ -55,7 +57,8 @@ def run_folder(label: str, parent: StrPath | None = None, keep: bool = False) ->
     is raised again with the folder's path, so read the results inside the block.
     """
     if parent is not None:
-        os.makedirs(parent, exist_ok=True)
+        parent = full_path(parent)
+        parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=f"{label}-", dir=parent)).absolute()
     try:
         yield folder

@@ -31,7 +31,7 @@ class _Line(NamedTuple):
 def read_blocks(text: str) -> list[np.ndarray]:
     """Return the coordinates as (rows, columns) tables, split wherever the file leaves a gap."""
     body = text.partition("\x1a")[0]  # where DOS files end
-    lines = [_parse(number, line) for number, line in enumerate(re.split(r"\r*\n|\r", body), 1)]
+    lines = [_parse(number, line) for number, line in enumerate(body.split("\n"), 1)]
     clean = [line.values for line in lines if len(line.values) > 1 and not line.rest]
     if len(clean) < 3:  # every row may have a label
         clean = [line.values for line in lines if len(line.values) > 1]

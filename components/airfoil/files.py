@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from openmdao.api import AnalysisError
 
-from openmdao_mfego.study.text import decode
-
+from ..user_files import full_path, read_text
 from .coordinate_text import read_blocks
 from .curve import repanel
 from .point_order import selig_order, split_elements
@@ -37,12 +36,9 @@ def read_airfoil(
     normalize
         False keeps the file's size and position, as a flap needs.
     """
-    with Path(path).open("rb") as file:
-        data = file.read(SIZE_LIMIT + 1)
+    text = read_text(path, SIZE_LIMIT)
     try:
-        if len(data) > SIZE_LIMIT:
-            raise ValueError(f"it is larger than the limit of {SIZE_LIMIT >> 20} MiB.")
-        points = selig_order(_chosen(split_elements(read_blocks(decode(data))), element))
+        points = selig_order(_chosen(split_elements(read_blocks(text)), element))
     except (ValueError, AnalysisError) as error:
         raise ValueError(f"Cannot read an airfoil from '{os.fspath(path)}': {error}") from None
     if num_points is not None:
@@ -75,4 +71,4 @@ def write_airfoil(path: str | os.PathLike[str], coords: ArrayLike, title: str | 
     # Programs take a title that starts like a number for a point, and skip one that starts like a comment.
     if not heading[:1].isalpha():
         heading = f"Airfoil {heading}".strip()
-    Path(path).write_text("\n".join([heading, *(f"{x: .16e} {y: .16e}" for x, y in points), ""]), encoding="utf-8")
+    full_path(path).write_text("\n".join([heading, *(f"{x: .16e} {y: .16e}" for x, y in points), ""]), encoding="utf-8")

@@ -4,12 +4,13 @@ import csv
 import os
 import re
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from openmdao_mfego.study.text import decimal_marks, decode, is_missing, parse_number, read_bytes
+from openmdao_mfego.study.text import decimal_marks, is_missing, parse_number
+
+from ..user_files import read_text
 
 MAX_BYTES = 4 << 20
 MAX_LINES = 20_000
@@ -37,7 +38,7 @@ def read_columns(path: str | os.PathLike[str], wanted: Mapping[str, Sequence[str
     A table without headings must hold just those columns, in that order, and at most `spare` more.
     """
     origin = f"'{os.fspath(path)}'"
-    lines = _lines(Path(path).expanduser(), origin)
+    lines = _lines(read_text(path, MAX_BYTES), origin)
     delimiter = max(_DELIMITERS, key=lambda each: sum(_is_data(_cells(line, each)) for line in lines[:_SAMPLE_LINES]))
     rows = [_cells(line, delimiter) for line in lines]
     data = [index for index, row in enumerate(rows) if _is_data(row)]
@@ -71,25 +72,29 @@ def read_columns(path: str | os.PathLike[str], wanted: Mapping[str, Sequence[str
             raise ValueError(f"{origin}, line {index + 1} has {len(row)} values, but the first row has {usual_width}.")
         picked[index + 1] = cells
 
+    table = _as_numbers(picked, len(wanted), origin)
+    return Columns(dict(zip(wanted, table.T, strict=True)), units, lines[: data[0]])
+
+
+def _as_numbers(picked: dict[int, list[str]], width: int, origin: str) -> np.ndarray:
+    """Return the (rows, width) values of the cells, which are keyed by their line."""
     # These tables hold no thousands, so a mark that could be either is the decimal mark.
     everything = [cell for cells in picked.values() for cell in cells]
     marks = decimal_marks(everything) or {"," if any("," in cell for cell in everything) else "."}
     decimal = marks.pop() if len(marks) == 1 else None
-    table = np.empty((len(picked), len(wanted)))
+    table = np.empty((len(picked), width))
     for values, (line, cells) in zip(table, picked.items(), strict=True):
         try:
             values[:] = [parse_number(cell, decimal) for cell in cells]
         except ValueError:
             raise ValueError(f"{origin}, line {line}: write the numbers {cells} with one decimal mark.") from None
-    return Columns(dict(zip(wanted, table.T, strict=True)), units, lines[: data[0]])
+    return table
 
 
-def _lines(path: Path, origin: str) -> list[str]:
-    data = read_bytes(path, MAX_BYTES)
-    text = decode(data).rstrip("\x1a\0")
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or "\0" in text:
-        raise ValueError(f"{origin} is not a text file. If it is a workbook, save the sheet as CSV.")
-    lines = re.split(r"\r\r\n|\r\n|\r|\n", text)
+def _lines(text: str, origin: str) -> list[str]:
+    if "\0" in text:
+        raise ValueError(f"{origin} is not a text file. Save the table as CSV.")
+    lines = text.split("\n")
     if len(lines) > MAX_LINES or max(map(len, lines)) > 10_000:
         raise ValueError(f"{origin} is past the limit of {MAX_LINES} lines of 10000 characters. Keep only the table.")
     return lines

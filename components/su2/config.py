@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.study.text import decode
+from ..user_files import read_text
 
 Config = dict[str, str]
 
@@ -18,14 +18,10 @@ _SEPARATORS = re.compile(r"[\s(){}:,]+")
 
 
 def read_config(path: Path) -> Config:
-    """Return the options in a configuration file, with upper-case names."""
-    with path.open("rb") as file:
-        data = file.read(SIZE_LIMIT + 1)
-    if len(data) > SIZE_LIMIT:
-        raise ValueError(f"'{path}' is larger than the limit of {SIZE_LIMIT >> 20} MiB. Is it an SU2 configuration?")
+    """Return the options in a configuration file of up to 4 MiB, with upper-case names."""
     config: Config = {}
     statement = ""
-    for number, line in enumerate([*re.split(r"\r\n|\r|\n", decode(data)), ""], 1):
+    for number, line in enumerate([*read_text(path, SIZE_LIMIT).split("\n"), ""], 1):
         if line.lstrip().startswith("%"):
             continue
         text, continued, _ = line.partition("%")[0].partition("\\")

@@ -2,21 +2,20 @@
 
 import os
 import re
-import shutil
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
+from ..user_files import full_path
+from .case_files import CaseFiles
 from .config import Config, is_on, number, read_config, updated, words
 from .history import COLUMNS, FORCE_COLUMNS
-from .mesh_file import marker_problem
 from .runner import Runner, declare_run_options
 
 _TARGET = re.compile(r"\s*(\w+)\s*(?:\[(\d+)\])?\s*")
 _IN_DEGREES = ("AOA", "SIDESLIP_ANGLE")
-_INPUT_FILES = ("SOLUTION_FILENAME", "INLET_FILENAME", "ACTDISK_FILENAME", "BEM_PROP_FILENAME")
 
 
 class SU2Comp(om.ExplicitComponent):
@@ -56,12 +55,12 @@ class SU2Comp(om.ExplicitComponent):
         self._runner = Runner(self.options)
         source = self.options["config"]
         given = updated({}, source) if isinstance(source, dict) else read_config(Path(source))
-        home = Path.cwd() if isinstance(source, dict) else Path(source).absolute().parent
+        home = Path.cwd() if isinstance(source, dict) else full_path(source).parent
         self._config = updated(given, self.options["overrides"])
         self._columns = {name: COLUMNS.get(column, column) for name, column in self.options["outputs"].items()}
         self._check_case()
-        self._find_mesh(home)
-        self._find_files(home)
+        self._files = CaseFiles(self.options, self._config, home, self.msginfo)
+        self._config = self._files.config
         self._last_run: tuple[object, dict[str, float]] | None = None
 
         units = self.options["units"]
@@ -87,37 +86,6 @@ class SU2Comp(om.ExplicitComponent):
             raise ValueError(f"{self.msginfo}: SU2 would give zero forces. Name the walls in MARKER_MONITORING.")
         for name in ("CONV_RESIDUAL_MINVAL", "CONV_CAUCHY_ELEMS", "CONV_CAUCHY_EPS", "TARGET_CL"):
             number(config, name, 0.0)
-
-    def _find_mesh(self, home: Path) -> None:
-        make_mesh, mesh = self.options["make_mesh"], self.options["mesh"]
-        self._mesh = Path(mesh).absolute() if mesh else home / self._config.get("MESH_FILENAME", "mesh.su2")
-        self._config["MESH_FILENAME"] = (
-            "mesh.cgns" if self._config.get("MESH_FORMAT", "").upper() == "CGNS" else "mesh.su2"
-        )
-        if make_mesh is not None:
-            if mesh or not callable(make_mesh):
-                raise ValueError(
-                    f"{self.msginfo}: make_mesh must be a function (inputs, path), given in place of mesh."
-                )
-        elif self.options["mesh_inputs"]:
-            raise ValueError(f"{self.msginfo}: mesh_inputs would have no effect without make_mesh.")
-        elif not self._mesh.is_file():
-            raise FileNotFoundError(
-                f"{self.msginfo}: the mesh '{self._mesh}' was not found. Set 'mesh' or 'make_mesh'."
-            )
-        elif problem := marker_problem(self._mesh, self._config):
-            raise ValueError(f"{self.msginfo}: {problem}")
-
-    def _find_files(self, home: Path) -> None:
-        self._files = [Path(file).absolute() for file in self.options["files"]]
-        if missing := [file for file in self._files if not file.is_file()]:
-            raise FileNotFoundError(f"{self.msginfo}: '{missing[0]}', in the option 'files', was not found.")
-        for name in _INPUT_FILES:
-            if name in self._config and (name != "SOLUTION_FILENAME" or is_on(self._config, "RESTART_SOL")):
-                file = home / self._config[name]
-                # SU2 chooses the extension of a restart file itself.
-                self._files += [each for each in {file, *map(file.with_suffix, (".dat", ".csv"))} if each.is_file()]
-                self._config[name] = file.name
 
     def _bind(self, name: str, target: str) -> np.ndarray:
         """Note which option an input sets, and return its value in the configuration."""
@@ -160,12 +128,9 @@ class SU2Comp(om.ExplicitComponent):
             outputs[name] = self._last_run[1][column]
 
     def _solve(self, values: dict[str, np.ndarray]) -> dict[str, float]:
-        config = self._config_for(values)
         with self._runner.folder() as folder:
-            for file in self._files:
-                shutil.copyfile(file, folder / file.name)
-            self._place_mesh(values, folder / config["MESH_FILENAME"])
-            return self._runner.solve(folder, config, list(self._columns.values()))
+            self._files.place(folder, values)
+            return self._runner.solve(folder, self._config_for(values), list(self._columns.values()))
 
     def _config_for(self, values: dict[str, np.ndarray]) -> Config:
         config = self._config
@@ -175,16 +140,3 @@ class SU2Comp(om.ExplicitComponent):
                 items = [*words(config, option)[:item], *items, *words(config, option)[item + 1 :]]
             config = updated(config, {option: items if len(items) > 1 else items[0]})
         return config
-
-    def _place_mesh(self, values: dict[str, np.ndarray], path: Path) -> None:
-        if self.options["make_mesh"] is None:
-            try:
-                path.symlink_to(self._mesh)
-            except OSError:
-                shutil.copyfile(self._mesh, path)
-            return
-        self.options["make_mesh"](values, path)
-        if not path.is_file():
-            raise om.AnalysisError(f"make_mesh did not write {path.name} to the path that it was given.")
-        if problem := marker_problem(path, self._config):
-            raise om.AnalysisError(problem)

@@ -77,6 +77,12 @@ def test_a_folder_is_kept_only_after_failure_or_on_request():
     assert set(Path("new/parent").absolute().iterdir()) == {wanted, bad}
 
 
+def test_a_tilde_is_the_home_folder_and_not_a_new_one(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    with run_folder("run", "~/runs") as folder:
+        assert folder.parent == tmp_path / "home" / "runs"
+
+
 def test_a_program_is_found_by_absolute_path_or_reported_with_its_remedy():
     Path("solver").touch(0o755)
     assert find_executable("./solver", "") == str(Path("solver").absolute())

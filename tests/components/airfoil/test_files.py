@@ -95,6 +95,7 @@ REFUSED = {
     "empty": ("", "no coordinates"),
     "a web page": ("<html><body>404</body></html>", "no coordinates"),
     "binary": (np.random.default_rng(0).bytes(5000), "no coordinates"),
+    "a workbook": (b"PK\x03\x04abc", "save the sheet as CSV"),
     "truncated": (rows(SECTION[:-6]), "stops at x/c = 0.79"),
     "truncated Lednicer": ("wing\n21. 21.\n\n" + rows(UPPER) + "\n" + rows(LOWER[:-6]), "truncated"),
     "one surface": (rows(UPPER), "only one surface"),
@@ -138,6 +139,12 @@ def test_a_written_outline_reads_back_exactly(title, tmp_path):
     write_airfoil(tmp_path / "4412.dat", outline, title)
     np.testing.assert_array_equal(read_airfoil(tmp_path / "4412.dat", normalize=False), outline)
     np.testing.assert_array_equal(np.loadtxt(tmp_path / "4412.dat", skiprows=1, encoding="utf-8"), outline)
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    write_airfoil("~/wing.dat", SECTION)
+    np.testing.assert_array_equal(read_airfoil("~/wing.dat"), SECTION)
 
 
 def test_a_bad_outline_leaves_the_old_file_alone(tmp_path):

@@ -19,7 +19,7 @@ def read(data):
     return read_config(Path("case.cfg"))
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_reads_the_same_however_it_was_saved(encoding, newline):
     config = read(TEXT.replace("\n", newline).encode(encoding))

@@ -68,6 +68,25 @@ def test_a_hook_that_makes_no_usable_mesh_costs_no_run(make_mesh, message):
     assert not Path("seen/calls").exists()
 
 
+def test_paths_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "my case"))
+    comp = case(config="~/wing.cfg", mesh="~/mesh.su2", files=["~/notes.txt"])
+    Path("my case/notes.txt").write_text("notes")
+    analyse(comp)
+    assert Path("seen/notes.txt").read_text() == "notes"
+
+
+@pytest.mark.parametrize(
+    ("overrides", "file"),
+    [({"RESTART_SOL": True}, "solution.dat"), ({"SPECIFIED_INLET_PROFILE": True}, "inlet.dat")],
+)
+def test_a_file_that_su2_reads_under_its_default_name_is_copied(overrides, file):
+    comp = case(overrides=overrides)
+    Path("my case", file).write_text("data")
+    analyse(comp)
+    assert Path("seen", file).read_text() == "data"
+
+
 def test_a_restart_file_is_copied_so_that_su2_cannot_overwrite_it():
     restart = {"RESTART_SOL": True, "SOLUTION_FILENAME": "flow.dat"}
     comp = case(overrides=restart, executable=replay("extra_bc_marker_ignored", "echo new > flow.dat"))
