@@ -2,15 +2,17 @@
 
 from .aeroelastic.aeroelastic_airfoil import AeroelasticAirfoil
 from .aeroelastic.torsion_spring import TorsionSpringComp
+from .airfoil.cst import CSTComp
 from .airfoil.cst_fit import fit_cst
 from .airfoil.curve import repanel
 from .airfoil.edges import EdgeComp
 from .airfoil.files import read_airfoil, write_airfoil
 from .airfoil.flap import FlapComp
 from .airfoil.modal import ModalShapeComp
+from .airfoil.naca import NACA4Comp, naca4
 from .airfoil.panel import PanelComp
+from .airfoil.rbf import RBFShapeComp
 from .airfoil.sections import mh114, naca5
-from .airfoil.shapes import CSTComp, NACA4Comp, RBFShapeComp, naca4
 from .airfoil.thickness import ThicknessComp
 from .airfoil.thickness_scaling import ThicknessScalingComp
 from .airfoil.thin_airfoil import ThinAirfoilComp

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +26,8 @@ StrPath = str | os.PathLike[str]
 _GRACE_SECONDS = 1.0
 _POLL_SECONDS = 0.02
 _TAIL_BYTES = 4096
+# The results of one operating point take some kB.
+_RESULT_BYTES = 16 << 20
 
 
 def declare_program_options(options: OptionsDictionary, executable: str) -> None:
@@ -39,6 +42,20 @@ def declare_program_options(options: OptionsDictionary, executable: str) -> None
         desc="Where each run's folder is made; by default in the temporary directory.",
     )
     options.declare("keep_files", False, types=bool, desc="Keep the folders of successful runs too.")
+
+
+def declare_attempt_options(options: OptionsDictionary, max_iterations: int, attempts: int, timeout: float) -> None:
+    """Declare the options of a Newton solver that has `attempts` ways to start, with their defaults."""
+    options.declare("max_iterations", max_iterations, types=int, lower=1, desc="Newton iterations for one solution.")
+    options.declare(
+        "retries",
+        attempts - 1,
+        types=int,
+        lower=0,
+        upper=attempts - 1,
+        desc="Further attempts, each started differently, after one that fails.",
+    )
+    options.declare("timeout", timeout, types=(int, float), lower=0, desc="Seconds allowed for each attempt.")
 
 
 def find_executable(program: StrPath, remedy: str) -> str:
@@ -92,6 +109,22 @@ class Finished:
         with self.log.open("rb") as log:
             log.seek(max(0, self.log.stat().st_size - _TAIL_BYTES))
             return log.read().decode(errors="replace").strip().rpartition("\n")[2].strip()
+
+    def fault(self) -> str | None:
+        """Say why the program stopped short, or return None if it ended by itself with status 0."""
+        if self.timed_out:
+            return f"{self.describe()}, which the option 'timeout' sets"
+        return f"{self.describe()}, after printing {self.last_line()!r}" if self.returncode else None
+
+
+def tally(reasons: Sequence[str]) -> str:
+    """Sum up why attempts failed, as in "2 x no converged point; 1 x numbers overflowed"."""
+    return "; ".join(f"{count} x {reason}" for reason, count in Counter(reasons).items())
+
+
+def read_result(path: Path) -> bytes:
+    """Return a result file's bytes; none if it is missing, or so large that the program must have run amok."""
+    return path.read_bytes() if path.is_file() and path.stat().st_size <= _RESULT_BYTES else b""
 
 
 def run_program(

@@ -6,8 +6,9 @@ import openmdao.api as om
 from openmdao.core.system import System
 
 from ..airfoil.panel import PanelComp
-from ..airfoil.shapes import DEFAULT_NUM_POINTS
+from ..airfoil.points import DEFAULT_NUM_POINTS
 from ..airfoil.solver import AirfoilSolver
+from ..secant_loop import set_secant_solvers
 from .torsion_spring import TorsionSpringComp
 from .twist_balance import TwistBalance
 
@@ -58,17 +59,7 @@ class AeroelasticAirfoil(om.Group):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        # Not in setup(), which would overwrite a user's own choice.
-        self.nonlinear_solver = om.NonlinearBlockGS(
-            maxiter=30,
-            atol=1e-10,
-            rtol=0,
-            iprint=-1,
-            err_on_non_converge=True,
-            reraise_child_analysiserror=True,
-        )
-        # With a DirectSolver OpenMDAO would warn at every optimization that the group is atomic.
-        self.linear_solver = om.ScipyKrylov(iprint=-1, restart=50, err_on_non_converge=True)
+        set_secant_solvers(self, maxiter=30, atol=1e-10)
 
     def setup(self) -> None:
         aero = self.options["aero"] or PanelComp

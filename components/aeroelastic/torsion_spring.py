@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..airfoil.shapes import COMPLEX_STEP
+from ..common import COMPLEX_STEP
 
 
 class TorsionSpringComp(om.ExplicitComponent):

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .cst import cst_modes
 from .curve import repanel
 from .outline import ordered_outline
+from .points import as_outline
 from .polygons import distance_to_polygon
-from .shapes import cst_modes
 
 _SAMPLES = 401
 
@@ -31,7 +32,7 @@ def fit_cst(coords: ArrayLike, num_upper: int = 6, num_lower: int = 6) -> CSTFit
     """Fit CST weights to an (n, 2) outline by least squares."""
     if min(num_upper, num_lower) < 1:
         raise ValueError("num_upper and num_lower must be at least 1.")
-    points = repanel(ordered_outline(np.asarray(coords, float)), _SAMPLES) @ [1, 1j]
+    points = repanel(ordered_outline(as_outline(coords)), _SAMPLES) @ [1, 1j]
     nose = points[_SAMPLES // 2]
     chord = (points[0] + points[-1]) / 2 - nose
     points = (points - nose) / chord

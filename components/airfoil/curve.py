@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
+from .points import as_outline, without_repeats
+
 # A step this much longer than both its neighbours is a straight stretch that was drawn by its ends.
 _STRAIGHT_STRETCH = 6.0
 
@@ -28,9 +30,9 @@ def spline_through(outline: np.ndarray) -> tuple[CubicSpline, float]:
         return (curve(length) - tail) @ curve(length, 1)
 
     before, after = arc[nearest - 1], arc[nearest + 1]
-    return curve, brentq(receding, before, after, xtol=1e-14) if receding(before) * receding(after) < 0 else arc[
-        nearest
-    ]
+    if receding(before) * receding(after) < 0:
+        return curve, brentq(receding, before, after, xtol=1e-14)
+    return curve, arc[nearest]
 
 
 def _with_straight_stretches_filled(outline: np.ndarray) -> np.ndarray:
@@ -49,6 +51,7 @@ def along_both_sides(outline: np.ndarray, num_points: int, spacing: Callable[[np
 
 
 def _eased_cosine(steps: np.ndarray) -> np.ndarray:
+    """Bunch the points at both edges, but less at the nose than a cosine would."""
     quarter_wave = np.sin(np.pi / 2 * steps)
     return 0.94 * quarter_wave**2 + 0.06 * quarter_wave
 
@@ -67,7 +70,6 @@ def with_sharp_tail(outline: np.ndarray, power: float = 4) -> np.ndarray:
 
 def repanel(coords: ArrayLike, num_points: int) -> np.ndarray:
     """Return `num_points` points along a spline through an outline, bunched at both edges."""
-    points = np.asarray(coords, float)
-    if points.ndim != 2 or points.shape[1] != 2 or min(len(points), num_points) < 5:
-        raise ValueError(f"Give an (n, 2) outline and num_points, both of 5 or more, not {points.shape}, {num_points}.")
-    return along_both_sides(points[np.r_[True, np.diff(points, axis=0).any(axis=1)]], num_points, _eased_cosine)
+    if num_points < 5:
+        raise ValueError(f"num_points must be 5 or more, not {num_points}.")
+    return along_both_sides(without_repeats(as_outline(coords)), num_points, _eased_cosine)

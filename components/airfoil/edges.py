@@ -7,9 +7,11 @@ import openmdao.api as om
 from numpy.polynomial import polynomial
 from openmdao.utils import cs_safe
 
+from ..common import COMPLEX_STEP
 from .curve import arc_lengths
+from .naca import naca4
 from .outline import unit_outline
-from .shapes import COMPLEX_STEP, declare_num_points, naca4
+from .points import declare_num_points
 
 
 class EdgeComp(om.ExplicitComponent):

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from .naca import naca4
 from .outline import ordered_outline, refuse_crossed, unit_outline
 from .polygons import polygons_overlap
-from .shapes import naca4
 from .solver import AirfoilSolver
 
 MAIN = "airfoil"

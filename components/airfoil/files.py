@@ -12,6 +12,7 @@ from ..user_files import full_path, read_text
 from .coordinate_text import read_blocks
 from .curve import repanel
 from .point_order import selig_order, split_elements
+from .points import as_outline
 
 SIZE_LIMIT = 4 << 20
 # In chords. An outline with an edge this close to the x axis was drawn on it.
@@ -64,9 +65,7 @@ def _at_unit_chord(points: np.ndarray) -> np.ndarray:
 
 def write_airfoil(path: str | os.PathLike[str], coords: ArrayLike, title: str | None = None) -> None:
     """Save an (n, 2) outline in Selig format, in full precision. The title defaults to the file's name."""
-    points = np.asarray(coords, float)
-    if points.ndim != 2 or points.shape[1] != 2 or len(points) < 5 or not np.isfinite(points).all():
-        raise ValueError(f"coords must be an (n, 2) array of at least 5 finite points; its shape is {points.shape}.")
+    points = as_outline(coords)
     heading = " ".join(re.sub(r"[\x00-\x1f]", " ", Path(path).stem if title is None else title).split())
     # Programs take a title that starts like a number for a point, and skip one that starts like a comment.
     if not heading[:1].isalpha():

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import COMPLEX_STEP
+from .naca import naca4
+from .points import as_outline, declare_num_points
 from .polygons import encloses
-from .shapes import COMPLEX_STEP, declare_num_points, naca4
 
 
 class FlapComp(om.ExplicitComponent):
@@ -26,9 +28,7 @@ class FlapComp(om.ExplicitComponent):
         self.options.declare("hinge", None, desc="The (x, y) about which it turns; by default its foremost point.")
 
     def setup(self) -> None:
-        self._baseline = np.array(self.options["baseline"], float)
-        if self._baseline.ndim != 2 or self._baseline.shape[1] != 2 or len(self._baseline) < 5:
-            raise ValueError(f"{self.msginfo}: baseline must be an (m, 2) outline of at least 5 points.")
+        self._baseline = as_outline(self.options["baseline"], f"{self.msginfo}: baseline")
         hinge = self.options["hinge"]
         self._hinge = self._baseline[np.argmin(self._baseline[:, 0])] if hinge is None else np.array(hinge, float)
         if self._hinge.shape != (2,):

@@ -6,8 +6,8 @@ import numpy as np
 import openmdao.api as om
 
 from .outline import unit_outline
+from .points import declare_num_points
 from .sections import baseline_outline
-from .shapes import declare_num_points
 
 
 class ModalShapeComp(om.ExplicitComponent):
@@ -50,9 +50,14 @@ class ModalShapeComp(om.ExplicitComponent):
         outputs["coords"] = self._baseline + np.outer(rise, [0, 1])
 
 
+def hicks_henne(x: np.ndarray, peak: float) -> np.ndarray:
+    """Return a bump of height 1 at `peak` that vanishes at x = 0 and 1. The power, its width, is our choice."""
+    return np.sin(np.pi * x ** (np.log(0.5) / np.log(peak))) ** 3
+
+
 def _modes(outline: np.ndarray, peaks: np.ndarray) -> np.ndarray:
     x = np.clip(outline[:, 0], 0, 1)
     side = np.where(np.arange(len(x)) <= np.argmin(x), 1, -1)
     thickness = side * np.sqrt(x) * (1 - x) * np.sqrt(27) / 4
-    bumps = [np.sin(np.pi * x ** (np.log(0.5) / np.log(peak))) ** 3 for peak in peaks]
+    bumps = [hicks_henne(x, peak) for peak in peaks]
     return np.column_stack([thickness, 4 * x * (1 - x), *(s * bump * (side == s) for bump in bumps for s in (1, -1))])

@@ -3,6 +3,7 @@
 import numpy as np
 from openmdao.api import AnalysisError
 
+from .points import anticlockwise
 from .polygons import crosses_itself
 
 # Fractions of the chord.
@@ -32,13 +33,13 @@ def ordered_outline(coords: np.ndarray) -> np.ndarray:
     if len(points) < 5 or extent == 0:
         raise AnalysisError("coords needs at least 5 distinct points, spread along x.")
     points = _without_closing_point(points)
-    x, y = points.real.T
+    x = points.real[:, 0]
     if min(x[0], x[-1]) < x.max() - 0.1 * extent:
         raise AnalysisError(
             "coords must start at the trailing edge, run round the nose and end at the trailing edge, "
             "with the nose at the least x."
         )
-    return points[::-1] if x @ np.roll(y, -1) < y @ np.roll(x, -1) else points
+    return anticlockwise(points)
 
 
 def _without_closing_point(points: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from openmdao.api import AnalysisError
 
+from ..common import COMPLEX_STEP, LastResult
 from .curve import with_sharp_tail
 from .elements import MultiElementSolver
-from .shapes import COMPLEX_STEP
 from .sheets import base_influence, direction, vortex_influence
 from .solver import turbulent_friction
 
@@ -30,7 +30,7 @@ class PanelComp(MultiElementSolver):
 
     def setup(self) -> None:
         super().setup()
-        self._solved: tuple[list[bytes], list[np.ndarray]] | None = None
+        self._last_flows: LastResult[list[np.ndarray]] = LastResult()
 
     def setup_partials(self) -> None:
         outlines = self._outline_names().values()
@@ -39,18 +39,13 @@ class PanelComp(MultiElementSolver):
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         elements = _panel_ends(list(self._checked_elements(inputs).values()))
-        lift, moment, friction_length = _loads(elements, self._unit_flows(elements), inputs["alpha"][0])
+        # Solved once for each shape: a coupled solver changes only the angle.
+        unit_flows = self._last_flows.get([nodes.tobytes() for nodes in elements], lambda: _solve_vorticity(elements))
+        lift, moment, friction_length = _loads(elements, unit_flows, inputs["alpha"][0])
         beta = np.sqrt(1 - inputs["mach"] ** 2)
         outputs["cl"] = lift / beta
         outputs["cm"] = moment / beta
         outputs["cd"] = turbulent_friction(inputs["reynolds"]) * friction_length
-
-    def _unit_flows(self, elements: list[np.ndarray]) -> list[np.ndarray]:
-        """Solve once for each shape: a coupled solver changes only the angle."""
-        shape = [nodes.tobytes() for nodes in elements]
-        if self._solved is None or self._solved[0] != shape:
-            self._solved = shape, _solve_vorticity(elements)
-        return self._solved[1]
 
 
 def potential_lift(outlines: list[np.ndarray], alpha: float) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .outline import thickness_at, unit_outline
+from .points import anticlockwise, without_repeats
 
 # Fractions of the chord.
 _TURN = 0.1
@@ -66,7 +67,7 @@ def _passes(x: np.ndarray) -> int:
 
 
 def selig_order(points: np.ndarray) -> np.ndarray:
-    """Return one element's points from the trailing edge over the top to the nose and back, in place."""
+    """Return one element's points from the trailing edge over the top to the nose and back, where they are."""
     if not np.isfinite(points).all():
         raise ValueError("a coordinate is too large to be a number.")
     if np.ptp(points[:, 1]) > 2 * np.ptp(points[:, 0]):
@@ -87,11 +88,10 @@ def selig_order(points: np.ndarray) -> np.ndarray:
         )
     elif points[0, 0] < points[:, 0].mean():
         points = _from_the_left_end(points)
-    points = _with_both_tails(_without_base(points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]))
+    points = _with_both_tails(_without_base(without_repeats(points)))
     if len(points) < 5:
         raise ValueError("an outline needs at least 5 distinct points.")
-    x, y = points.T
-    points = points[::-1] if x @ np.roll(y, -1) < y @ np.roll(x, -1) else points
+    points = anticlockwise(points)
     stations = np.linspace(0.02, 0.98, 97)
     thickness = np.subtract(*(_heights(side, stations) for side in _sides(unit_outline(points))))
     if thickness.min() < -_MOST_CROSSING:

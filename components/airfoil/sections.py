@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import BSpline
 
-from .shapes import DEFAULT_NUM_POINTS, cosine_stations, naca4, with_naca_thickness
+from .naca import naca4, with_naca_thickness
+from .points import DEFAULT_NUM_POINTS, cosine_stations
 
 # By the second and third digit: the joint of the mean line's two pieces, k1 at a lift of 0.3, and k2 / k1.
 _MEAN_LINES = {
@@ -62,12 +63,17 @@ def mh114(num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
     return np.column_stack([x, height(side * np.sqrt(x))])
 
 
+def named_outline(name: str, num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
+    """Return the (num_points, 2) outline of "mh114", or of a NACA designation of 4 or 5 digits."""
+    if re.fullmatch(r"\s*mh[\s-]*114\s*", name, re.IGNORECASE):
+        return mh114(num_points)
+    return (naca5 if re.search(r"\d{5}", name) else naca4)(name, num_points)
+
+
 def baseline_outline(baseline: Any, num_points: int, owner: str) -> np.ndarray:
     """Return the outline that a component's option `baseline` names or holds."""
     if np.ndim(baseline) == 0:
-        if re.fullmatch(r"\s*mh[\s-]*114\s*", str(baseline), re.IGNORECASE):
-            return mh114(num_points)
-        return (naca5 if re.search(r"\d{5}", str(baseline)) else naca4)(baseline, num_points)
+        return named_outline(str(baseline), num_points)
     outline = np.array(baseline, float)
     if outline.shape != (num_points, 2):
         raise ValueError(

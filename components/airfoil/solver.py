@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import refuse_non_finite
+from .naca import naca4
 from .outline import refuse_crossed, unit_outline
-from .shapes import declare_num_points, naca4
+from .points import declare_num_points
 
 
 class AirfoilSolver(om.ExplicitComponent):
@@ -27,18 +29,26 @@ class AirfoilSolver(om.ExplicitComponent):
         self.add_output("cd", 0.0, desc="Drag coefficient")
         self.add_output("cm", 0.0, desc="Moment coefficient about the quarter chord, nose up positive")
 
+    def _declare_given(self) -> None:
+        """Declare the option of a solver that can find the angle for a given lift."""
+        self.options.declare(
+            "given", "alpha", values=("alpha", "cl"), desc="With 'cl', the input is cl_target and alpha is an output."
+        )
+
+    def _target_name(self) -> str:
+        """Return the input that sets the operating point."""
+        return "cl_target" if "given" in self.options and self.options["given"] == "cl" else "alpha"
+
     def _add_operating_point(self) -> None:
         add_alpha = self.add_input
-        if "given" in self.options and self.options["given"] == "cl":
+        if self._target_name() == "cl_target":
             self.add_input("cl_target", 0.5, desc="Lift coefficient to reach")
             add_alpha = self.add_output
         add_alpha("alpha", 0.0, units="deg", desc="Angle of attack, from the x axis")
 
     def _checked_outline(self, inputs: Any) -> np.ndarray:
         """Return the unit outline, or raise AnalysisError for inputs that no subsonic solver can take."""
-        for name, value in inputs.items():
-            if not np.isfinite(value).all():
-                raise om.AnalysisError(f"{name} holds NaN or infinity.")
+        refuse_non_finite(inputs)
         mach, reynolds = inputs["mach"][0].real, inputs["reynolds"][0].real
         if not 0 <= mach < 1:
             raise om.AnalysisError(f"mach must be at least 0 and below 1, not {mach:g}.")

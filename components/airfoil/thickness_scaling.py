@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import COMPLEX_STEP
+from .naca import naca4
 from .outline import max_thickness, surface_heights, unit_outline
-from .shapes import COMPLEX_STEP, declare_num_points, naca4
+from .points import declare_num_points
 
 
 class ThicknessScalingComp(om.ExplicitComponent):

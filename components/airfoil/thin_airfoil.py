@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from ..common import COMPLEX_STEP
 from .outline import max_thickness, surface_heights
-from .shapes import COMPLEX_STEP
 from .solver import AirfoilSolver, turbulent_friction
 
 # Midpoint rule in Glauert's angle. Finer stations would resolve only the noise in a file's last digits.

@@ -2,14 +2,22 @@
 
 import re
 import signal
-from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import openmdao.api as om
 
-from ..external import Finished, declare_program_options, find_executable, run_folder, run_program
+from ..common import LastResult, refuse_complex_step
+from ..external import (
+    Finished,
+    declare_attempt_options,
+    declare_program_options,
+    find_executable,
+    run_folder,
+    run_program,
+    tally,
+)
 from ..fortran_traps import traps_disabled
 from .solver import AirfoilSolver
 from .xfoil_files import Point, read_point, write_outline
@@ -67,37 +75,23 @@ class XfoilComp(AirfoilSolver):
 
     def initialize(self) -> None:
         super().initialize()
-        declare, number = self.options.declare, (int, float)
-        declare(
-            "given",
-            "alpha",
-            values=("alpha", "cl"),
-            desc="With 'cl', the input is cl_target and alpha is an output.",
-        )
+        self._declare_given()
+        declare = self.options.declare
         declare(
             "transition",
             1.0,
             desc="x/c at which transition is forced: one value, or (upper, lower). 1 leaves it free.",
         )
-        declare("ncrit", 9.0, types=number, lower=0, desc="Amplification exponent at free transition.")
+        declare("ncrit", 9.0, types=(int, float), lower=0, desc="Amplification exponent at free transition.")
         declare("num_panels", 160, types=int, lower=_MIN_PANELS, upper=_MAX_PANELS, desc="Nodes that XFOIL lays.")
-        declare("max_iterations", 60, types=int, lower=1, desc="Newton iterations for one solution.")
-        declare(
-            "retries",
-            len(_ATTEMPTS) - 1,
-            types=int,
-            lower=0,
-            upper=len(_ATTEMPTS) - 1,
-            desc="Further attempts, each started differently, after one that fails.",
-        )
-        declare("timeout", 10.0, types=number, lower=0, desc="Seconds allowed for each attempt.")
+        declare_attempt_options(self.options, max_iterations=60, attempts=len(_ATTEMPTS), timeout=10.0)
         declare_program_options(self.options, "xfoil")
 
     def setup(self) -> None:
         super().setup()
         self._executable = find_executable(self.options["executable"], _REMEDY)
-        self._transition()
-        self._last_run: tuple[object, Point] | None = None
+        self._transition()  # so that a bad value is reported now
+        self._last_run: LastResult[Point] = LastResult()
         self._converged_attempt = 0
 
     def setup_partials(self) -> None:
@@ -107,21 +101,15 @@ class XfoilComp(AirfoilSolver):
         self.declare_partials("*", "reynolds", method="fd", step=1e-3, step_calc="rel_avg")
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        if self.under_complex_step:
-            raise RuntimeError(f"{self.msginfo}: XFOIL cannot take a complex step. Use method='fd'.")
+        refuse_complex_step(self, "XFOIL")
         outline = self._checked_outline(inputs)
         target, reynolds, mach = (float(inputs[n][0]) for n in (self._target_name(), "reynolds", "mach"))
         scripts = [self._script(index, target, reynolds, mach) for index in range(self.options["retries"] + 1)]
-        # Solvers ask again for the point that they have just computed.
-        request = outline.tobytes(), scripts
-        if self._last_run is None or self._last_run[0] != request:
-            self._last_run = request, self._solve(outline, scripts, target, reynolds)
-        point = self._last_run[1]
+        point = self._last_run.get(
+            (outline.tobytes(), scripts), lambda: self._solve(outline, scripts, target, reynolds)
+        )
         for name in outputs:
             outputs[name] = getattr(point, name)
-
-    def _target_name(self) -> str:
-        return "alpha" if self.options["given"] == "alpha" else "cl_target"
 
     def _transition(self) -> np.ndarray:
         stations = np.ravel(self.options["transition"])
@@ -157,7 +145,7 @@ class XfoilComp(AirfoilSolver):
         if self.under_finite_difference:
             # A difference between two panellings would swamp the difference between two inputs.
             order.sort(key=lambda index: index != self._converged_attempt)
-        failures: Counter[str] = Counter()
+        failures = []
         with (
             run_folder("xfoil", self.options["work_dir"], self.options["keep_files"]) as folder,
             traps_disabled(folder) as env,
@@ -169,11 +157,9 @@ class XfoilComp(AirfoilSolver):
                     if not self.under_finite_difference:
                         self._converged_attempt = index
                     return point
-                failures[_reason(finished) if point is None else "converged to a false solution"] += 1
-            reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
-            raise om.AnalysisError(
-                f"XFOIL did not converge at {self.options['given']} = {target:g}, Re = {reynolds:g} ({reasons})."
-            )
+                failures.append(_reason(finished) if point is None else "converged to a false solution")
+            where = f"{self.options['given']} = {target:g}, Re = {reynolds:g}"
+            raise om.AnalysisError(f"XFOIL did not converge at {where} ({tally(failures)}).")
 
     def _attempt(self, folder: Path, name: str, script: str, env: dict[str, str]) -> tuple[Finished, Point | None]:
         finished = run_program(
@@ -200,12 +186,8 @@ class XfoilComp(AirfoilSolver):
 
 
 def _reason(finished: Finished) -> str:
-    if finished.timed_out:
-        return f"{finished.describe()}, which the option 'timeout' sets"
     if finished.aborted_on:
         return "numbers overflowed"
     if finished.returncode == -signal.SIGFPE:
         return "crashed on a floating-point trap; use a build made without -ffpe-trap"
-    if finished.returncode:
-        return f"{finished.describe()}, after printing {finished.last_line()!r}"
-    return "no converged point"
+    return finished.fault() or "no converged point"

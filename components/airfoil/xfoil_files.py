@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..external import read_result
+from .curve import arc_lengths
+
 # Fits the buffer of every build. XFOIL splines the points and lays its own panels.
 _MAX_POINTS = 400
-# The files of one operating point take about 20 kB.
-_MAX_BYTES = 16 << 20
 _VALUES_IN_RECORD = 7
 
 
@@ -32,7 +33,7 @@ def write_outline(path: Path, outline: np.ndarray) -> None:
 
 def _thinned(outline: np.ndarray) -> np.ndarray:
     """Choose points that are bunched at both edges, however the given ones are spaced."""
-    arc = np.r_[0, np.cumsum(np.hypot(*np.diff(outline, axis=0).T))]
+    arc = arc_lengths(outline)
     nose = arc[np.argmin(outline[:, 0])]
     spacing = (1 - np.cos(np.linspace(0, np.pi, _MAX_POINTS // 2))) / 2
     wanted = np.r_[nose * spacing, nose + (arc[-1] - nose) * spacing]
@@ -45,19 +46,14 @@ def read_point(polar: Path, dump: Path) -> Point | None:
     The text polar has four or five decimals. The binary dump has them all, but its layout depends
     on the build, so a record is believed only if it agrees with the text.
     """
-    rounded = _last_row(_read(polar).decode("ascii", errors="replace"))
+    rounded = _last_row(read_result(polar).decode("ascii", errors="replace"))
     if rounded is None:
         return None
-    for values in reversed(list(_real_records(_read(dump)))):
+    for values in reversed(list(_real_records(read_result(dump)))):
         exact = Point(values[0], values[1], values[2], values[4])
         if np.allclose(exact, rounded, rtol=0, atol=[1e-3, 1e-4, 1e-5, 1e-4]):
             return exact
     return rounded
-
-
-def _read(path: Path) -> bytes:
-    """Return a file's bytes; none if it is missing, or so large that XFOIL must have run amok."""
-    return path.read_bytes() if path.is_file() and path.stat().st_size <= _MAX_BYTES else b""
 
 
 def _last_row(text: str) -> Point | None:

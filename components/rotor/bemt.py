@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import LastResult
 from .elements import PER_NODE, Elements, cut_blade
 from .momentum import DuctedAnnuli, OpenAnnuli
 from .roots import nearest_root
@@ -40,7 +41,7 @@ class BEMTComp(RotorSolver):
 
     def setup(self) -> None:
         super().setup()
-        self._solved: tuple[bytes, np.ndarray] | None = None
+        self._last_inflow: LastResult[np.ndarray] = LastResult()
 
     def setup_partials(self) -> None:
         nodes = self.options["num_nodes"]
@@ -114,15 +115,16 @@ class BEMTComp(RotorSolver):
         values = {name: value.real for name, value in inputs.items()}
         blade = self._cut(values)
         request = b"".join(value.tobytes() for value in values.values()) + repr(list(self.options.items())).encode()
-        if self._solved is None or self._solved[0] != request:
-            annuli = self._annuli(blade)
-            lifting = self._imbalance(blade, annuli, annuli.unloaded) < 0
-            end = np.where(lifting, annuli.limits[1], annuli.limits[0])
-            inflow = nearest_root(lambda angle: self._imbalance(blade, annuli, angle), annuli.unloaded, end)
-            if np.isnan(inflow).any():
-                raise om.AnalysisError("The blades choke the duct. Check that chord is in metres and twist in degrees.")
-            self._solved = request, inflow
-        return blade, self._solved[1]
+        return blade, self._last_inflow.get(request, lambda: self._solve(blade))
+
+    def _solve(self, blade: Elements) -> np.ndarray:
+        annuli = self._annuli(blade)
+        lifting = self._imbalance(blade, annuli, annuli.unloaded) < 0
+        end = np.where(lifting, annuli.limits[1], annuli.limits[0])
+        inflow = nearest_root(lambda angle: self._imbalance(blade, annuli, angle), annuli.unloaded, end)
+        if np.isnan(inflow).any():
+            raise om.AnalysisError("The blades choke the duct. Check that chord is in metres and twist in degrees.")
+        return inflow
 
     def _slope(self, blade: Elements, inflow: np.ndarray) -> np.ndarray:
         slope = self._imbalance(blade, self._annuli(blade), inflow + 1j * _STEP).imag / _STEP

@@ -5,11 +5,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from ..airfoil.shapes import COMPLEX_STEP
+from ..airfoil.modal import hicks_henne
+from ..common import COMPLEX_STEP
 from .solver import declare_num_stations
 
-# Korondi does not give the width of his two bumps.
-_BUMP_EXPONENT = 3
 _SPLINE_START = 0.75
 
 
@@ -38,6 +37,7 @@ class ModalBladeComp(_BladeShape):
 
     The five values are the one at the tip, the one at the root, and the heights of three bumps on the
     straight line between them: a parabola, and Hicks-Henne bumps 80 % and 30 % of the way to the tip.
+    The source does not give their width.
 
     References
     ----------
@@ -50,7 +50,7 @@ class ModalBladeComp(_BladeShape):
         self.add_input("chord_modes", [0.08, 0.12, 0, 0, 0], units="m", desc=order)
         self.add_input("twist_modes", [14.0, 45.0, -7.0, 0, 0], units="deg", desc=order)
         self._span = span = np.linspace(0, 1, self.options["num_stations"])
-        bumps = [np.sin(np.pi * span ** (np.log(0.5) / np.log(peak))) ** _BUMP_EXPONENT for peak in (0.8, 0.3)]
+        bumps = [hicks_henne(span, peak) for peak in (0.8, 0.3)]
         self._modes = np.column_stack([span, 1 - span, 4 * span * (1 - span), *bumps])
         self.declare_partials("chord", "chord_modes", val=self._modes)
         self.declare_partials("twist", "twist_modes", val=self._modes)

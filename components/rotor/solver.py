@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import refuse_non_finite
 from .elements import Elements, interpolator
 from .sections import Sections
 from .smooth import at_least
@@ -86,9 +87,7 @@ class RotorSolver(om.ExplicitComponent):
     def _check(self, inputs: Any) -> None:
         """Raise AnalysisError for inputs that describe no rotor."""
         values = {name: value.real for name, value in inputs.items()}
-        for name, value in values.items():
-            if not np.isfinite(value).all():
-                raise om.AnalysisError(f"{name} holds NaN or infinity.")
+        refuse_non_finite(values)
         for name in ("radius", "omega", "rho", "mu", "speed_of_sound"):
             if values[name].min() <= 0:
                 raise om.AnalysisError(f"{name} must be positive, not {values[name].min():g}.")

@@ -8,13 +8,11 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import least_squares
 
 from .parametric_polar import ParametricPolar
-from .polar import Polar, plate_drag, plate_lift, prandtl_glauert, wave_drag
+from .polar import Polar, prandtl_glauert, wave_drag
 from .smooth import at_least, wrapped
+from .viterna import SURELY_ATTACHED, AttachedFlow, extended
 
-# No section stalls sooner than this from zero lift, so a table that ends sooner is continued straight.
-_SURELY_ATTACHED = np.radians(8)
 _LATEST_STALL = np.radians(25)
-_EXTENSION_STEP = np.radians(2.5)
 
 
 class TablePolar(Polar):
@@ -61,9 +59,9 @@ class TablePolar(Polar):
         self._slope, self._zero_lift, self._unstalled = _linear_part(angle, lift)
         least = self._unstalled.start + drag[self._unstalled].argmin()
         self._cd_min, self._cl_at_cd_min = drag[least], lift[least]
-        knots, *values = self._extended(angle - self._zero_lift, lift, drag)
-        self._knots = knots
-        self._lift_cubics, self._drag_cubics = (PchipInterpolator(knots, each).c for each in values)
+        flow = AttachedFlow(self._slope, self._cd_min, self._cl_at_cd_min)
+        self._knots, *values = extended(angle - self._zero_lift, lift, drag, flow)
+        self._lift_cubics, self._drag_cubics = (PchipInterpolator(self._knots, each).c for each in values)
 
     @property
     def alpha(self) -> np.ndarray:
@@ -100,7 +98,7 @@ class TablePolar(Polar):
         fixed = {"critical_mach": self._critical_mach, "reynolds_exponent": 0.0}
         if self.reynolds is not None:
             fixed |= {"reynolds": self.reynolds, "reynolds_exponent": self._exponent}
-        reach = self._slope * _SURELY_ATTACHED
+        reach = self._slope * SURELY_ATTACHED
         top, bottom = max(cl.max(), reach), min(cl.min(), -reach / 2)
         zero_lift = np.degrees(self._zero_lift)
         ranges = {
@@ -123,38 +121,6 @@ class TablePolar(Polar):
 
         lower, start, upper = np.array(list(ranges.values()), float).T
         return model(least_squares(errors, start, bounds=(lower, upper), x_scale=upper - lower, loss="soft_l1").x)
-
-    def _extended(self, incidence: np.ndarray, cl: np.ndarray, cd: np.ndarray) -> np.ndarray:
-        """Return rows of angle from zero lift, cl and cd that go once round the circle, and a little further."""
-        rows = np.array([incidence, cl, cd])
-        rows = np.hstack([self._beyond(rows[:, 0], -1)[:, ::-1], rows, self._beyond(rows[:, -1], 1)])
-        # The given rows decide wherever the two ends overlap.
-        given = np.isin(rows[0], incidence)
-        clear = np.abs(wrapped(rows[0] - (incidence[0] + incidence[-1]) / 2)) > np.ptp(incidence) / 2 + 1e-3
-        rows = rows[:, given | clear]
-        rows[0] = wrapped(rows[0])
-        rows = rows[:, np.unique(rows[0].round(9), return_index=True)[1]]
-        rows = rows[:, rows[0] < rows[0, 0] + 2 * np.pi - 1e-6]
-        turn = np.array([[2 * np.pi], [0], [0]])
-        return np.hstack([rows[:, -3:] - turn, rows, rows[:, :3] + turn])
-
-    def _beyond(self, end: np.ndarray, side: int) -> np.ndarray:
-        """Return rows that lead outwards from one end of the table to reversed flow."""
-        stall, cl, cd = end
-        straight = np.empty((3, 0))
-        if side * stall < _SURELY_ATTACHED - 1e-3:
-            angles = np.linspace(stall, side * _SURELY_ATTACHED, 5)[1:]
-            lift = cl + self._slope * (angles - stall)
-            growth = (lift - self._cl_at_cd_min) ** 2 - (cl - self._cl_at_cd_min) ** 2
-            straight = np.array([angles, lift, cd + self._cd_min * np.maximum(growth, 0)])
-            stall, cl, cd = straight[:, -1]
-        angles = side * np.arange(np.pi, side * stall + _EXTENSION_STEP / 2, -_EXTENSION_STEP)[::-1]
-        lift, drag = plate_lift(angles), plate_drag(angles, self._cd_min)
-        near = np.abs(angles) < np.pi / 2
-        fading = np.cos(angles[near]) / np.cos(stall)
-        lift[near] += (cl - plate_lift(stall)) * fading**2 * np.sin(stall) / np.sin(angles[near])
-        drag[near] += (cd - plate_drag(stall, self._cd_min)) * fading
-        return np.hstack([straight, [angles, lift, drag]])
 
     def _look_up(self, cubics: np.ndarray, alpha: Any, mach: Any) -> Any:
         incidence = wrapped(alpha - self._zero_lift)
@@ -191,7 +157,8 @@ def _sorted_rows(alpha: ArrayLike, cl: ArrayLike, cd: ArrayLike) -> np.ndarray:
         raise ValueError("The polar holds NaN or infinity. Leave those rows out.")
     if (drag < 0).any():
         raise ValueError(f"cd is negative at alpha = {angle[drag.argmin()]:g}. The order is alpha, cl, cd.")
-    angle, group, counts = np.unique(np.where(angle > 180.01, angle - 360, angle), False, True, True)
+    angle = np.where(angle > 180.01, angle - 360, angle)
+    angle, group, counts = np.unique(angle, return_inverse=True, return_counts=True)
     mean_lift, mean_drag = (np.bincount(group, each) / counts for each in (lift, drag))
     if len(angle) < 3:
         raise ValueError(f"A polar needs at least 3 different angles, not {len(angle)}.")

@@ -6,7 +6,8 @@ import numpy as np
 import openmdao.api as om
 from numpy.typing import ArrayLike
 
-from ..airfoil.shapes import naca4
+from ..airfoil.points import as_outline
+from ..airfoil.sections import named_outline
 from ..airfoil.xfoil import XfoilComp
 from .table_polar import TablePolar
 
@@ -21,7 +22,7 @@ def xfoil_polar(
     Parameters
     ----------
     section : str or array_like
-        A NACA 4-digit designation, or an (n, 2) outline such as `read_airfoil` returns.
+        A NACA designation, "mh114", or an (n, 2) outline such as `read_airfoil` returns.
     reynolds, mach : float
         Best those at three quarters of the radius.
     alpha : array_like, optional
@@ -29,10 +30,8 @@ def xfoil_polar(
     **options
         Options of XfoilComp, such as `transition` or `ncrit`.
     """
-    coords = naca4(section) if isinstance(section, str) else np.asarray(section, float)
+    coords = named_outline(section) if isinstance(section, str) else as_outline(section, "section")
     angles = np.arange(-8.0, 17.0) if alpha is None else np.unique(np.asarray(alpha, float))
-    if coords.ndim != 2 or coords.shape[1] != 2:
-        raise ValueError(f"section must be a NACA designation or an (n, 2) outline, not of shape {coords.shape}.")
     if len(angles) < 3:
         raise ValueError(f"A polar needs at least 3 different angles, not {len(angles)}.")
     prob = om.Problem(reports=False)

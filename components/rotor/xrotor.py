@@ -1,12 +1,20 @@
 """XROTOR, run as an external program."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
-from ..external import Finished, declare_program_options, find_executable, run_folder, run_program
+from ..common import refuse_complex_step
+from ..external import (
+    Finished,
+    declare_attempt_options,
+    declare_program_options,
+    find_executable,
+    run_folder,
+    run_program,
+    tally,
+)
 from ..fortran_traps import traps_disabled
 from .elements import PER_NODE, Elements, cut_blade
 from .parametric_polar import ParametricPolar
@@ -45,18 +53,10 @@ class XrotorComp(RotorSolver):
 
     def initialize(self) -> None:
         super().initialize()
-        declare = self.options.declare
-        declare("formulation", "potential", values=tuple(_COMMANDS), desc="How XROTOR finds the induced velocity.")
-        declare("max_iterations", 80, types=int, lower=1, desc="Newton iterations for one solution.")
-        declare(
-            "retries",
-            len(_APPROACHES) - 1,
-            types=int,
-            lower=0,
-            upper=len(_APPROACHES) - 1,
-            desc="Further attempts, each started differently, after one that fails.",
+        self.options.declare(
+            "formulation", "potential", values=tuple(_COMMANDS), desc="How XROTOR finds the induced velocity."
         )
-        declare("timeout", 120.0, types=(int, float), lower=0, desc="Seconds allowed for each attempt.")
+        declare_attempt_options(self.options, max_iterations=80, attempts=len(_APPROACHES), timeout=120.0)
         declare_program_options(self.options, "xrotor")
 
     def setup(self) -> None:
@@ -81,8 +81,7 @@ class XrotorComp(RotorSolver):
         self.declare_partials("*", "r", method="fd", step=1e-3, step_calc="rel_avg")
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        if self.under_complex_step:
-            raise RuntimeError(f"{self.msginfo}: XROTOR cannot take a complex step. Use method='fd'.")
+        refuse_complex_step(self, "XROTOR")
         self._check(inputs)
         self._refuse_descent(inputs, "XROTOR")
         values = dict(inputs.items())
@@ -128,7 +127,7 @@ class XrotorComp(RotorSolver):
         return scripts
 
     def _solve(self, blade: Elements, rotor: str, scripts: tuple[str, ...]) -> Solution:
-        failures: Counter[str] = Counter()
+        failures = []
         with (
             run_folder("xrotor", self.options["work_dir"], self.options["keep_files"]) as folder,
             traps_disabled(folder) as env,
@@ -142,13 +141,13 @@ class XrotorComp(RotorSolver):
                 solution = read_solution(folder / f"{name}.txt", blade)
                 if solution is not None and _is_credible(blade, solution):
                     return solution
-                failures[_reason(finished) if solution is None else "converged to a false solution"] += 1
+                failures.append(_reason(finished) if solution is None else "converged to a false solution")
                 if finished.timed_out:
                     break  # a longer way round would take longer still
-            reasons = "; ".join(f"{count} x {reason}" for reason, count in failures.items())
             raise om.AnalysisError(
-                f"XROTOR did not converge at V/(omega R) = {_advance(blade):.4g} ({reasons}). It cannot solve "
-                "negative thrust in hover, which BEMTComp can. Elsewhere, try another formulation or more iterations."
+                f"XROTOR did not converge at V/(omega R) = {_advance(blade):.4g} ({tally(failures)}). It cannot "
+                "solve negative thrust in hover, which BEMTComp can. Elsewhere, try another formulation or more "
+                "iterations."
             )
 
     def _loads(self, blade: Elements, solution: Solution) -> dict[str, Any]:
@@ -185,9 +184,7 @@ def _choose(formulation: str) -> list[str]:
 
 
 def _reason(finished: Finished) -> str:
-    if finished.timed_out:
-        return f"{finished.describe()}, which the option 'timeout' sets"
-    if finished.returncode:
-        return f"{finished.describe()}, after printing {finished.last_line()!r}"
+    if fault := finished.fault():
+        return fault
     with finished.log.open("rb") as log:
         return "no converged point" if b"XROTOR Version" in log.read(4096) else "the program is not XROTOR"

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..external import read_result
 from .elements import Elements
 from .parametric_polar import ParametricPolar
 
-# The results of one operating point take under 10 kB.
-_MAX_BYTES = 1 << 20
 # Fixed columns of the radial table, whose numbers can touch: cl, cd, Reynolds number and Mach number.
 _RADIAL_COLUMNS = (slice(23, 30), slice(32, 39), slice(40, 46), slice(47, 53))
 _RADIAL_HEADING = re.compile(r"^ +i +r/R .*?RE(?:x10\^(\d))? .*\n", re.MULTILINE)
@@ -77,7 +76,7 @@ def _numbers(*values: float) -> str:
 
 def read_solution(report: Path, blade: Elements) -> Solution | None:
     """Return what WRIT saved, or None unless that is a whole, converged solution at the operating point of `blade`."""
-    text, count = _read(report), blade.r.size
+    text, count = read_result(report).decode("ascii", errors="replace"), blade.r.size
     heading = _RADIAL_HEADING.search(text)
     rows = text[heading.end() :].splitlines()[:count] if heading else []
     if heading is None or "NOT CONVERGED" in text or len(rows) < count or len(rows[-1]) < _RADIAL_COLUMNS[-1].stop:
@@ -108,12 +107,6 @@ def _finest(*coefficients: tuple[float, float]) -> float:
     """Return the product of the pair (value, scale) with the least scale, among those that did not overflow."""
     usable = [(scale, value) for value, scale in coefficients if np.isfinite(value)]
     return float(np.prod(min(usable))) if usable else float("nan")
-
-
-def _read(path: Path) -> str:
-    """Return a file's text; none if it is missing, or so large that XROTOR must have run amok."""
-    present = path.is_file() and path.stat().st_size <= _MAX_BYTES
-    return path.read_text(encoding="ascii", errors="replace") if present else ""
 
 
 def _number(field: str) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 import openmdao.api as om
 
 from ..airfoil.elements import MultiElementSolver, placed_elements
+from ..common import LastResult, refuse_complex_step
 from .airfoil_config import GENTLER_NUMERICS, LEAST_MACH, airfoil_config, given_lift
 from .airfoil_mesh import LEVELS, mesh_section
 from .config import Config, updated
@@ -41,7 +42,7 @@ class SU2AirfoilComp(MultiElementSolver):
             values=(*range(len(LEVELS)), "input"),
             desc="0 is the coarsest mesh. 'input' makes it a discrete input, for a fidelity to set.",
         )
-        declare("given", "alpha", values=("alpha", "cl"), desc="With 'cl', the input is cl_target and alpha an output.")
+        self._declare_given()
         declare(
             "mesh_reference",
             None,
@@ -61,7 +62,7 @@ class SU2AirfoilComp(MultiElementSolver):
         if self.options["mesh_level"] == "input":
             self.add_discrete_input("mesh_level", _DEFAULT_LEVEL, desc="0 is the coarsest mesh")
         self._reference = self._checked_reference()
-        self._last_run: tuple[object, dict[str, float]] | None = None
+        self._last_run: LastResult[dict[str, float]] = LastResult()
 
     def _checked_reference(self) -> list[np.ndarray] | None:
         outlines, names = self.options["mesh_reference"], self._outline_names()
@@ -76,14 +77,13 @@ class SU2AirfoilComp(MultiElementSolver):
 
     def setup_partials(self) -> None:
         self.declare_partials("*", list(self._outline_names().values()), method="fd", step=1e-4)
-        self.declare_partials("*", "alpha" if self.options["given"] == "alpha" else "cl_target", method="fd", step=1e-2)
+        self.declare_partials("*", self._target_name(), method="fd", step=1e-2)
         self.declare_partials("*", "mach", method="fd", step=2e-3)
         if self.options["flow"] != "euler":
             self.declare_partials("*", "reynolds", method="fd", step=1e-2, step_calc="rel_avg")
 
     def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None) -> None:
-        if self.under_complex_step:
-            raise RuntimeError(f"{self.msginfo}: SU2 cannot take a complex step. Use method='fd'.")
+        refuse_complex_step(self, "SU2")
         level = discrete_inputs["mesh_level"] if self.options["mesh_level"] == "input" else self.options["mesh_level"]
         if level not in range(len(LEVELS)):
             raise ValueError(f"{self.msginfo}: mesh_level must be 0 to {len(LEVELS) - 1}, not {level!r}.")
@@ -99,11 +99,8 @@ class SU2AirfoilComp(MultiElementSolver):
             config = updated(config, given_lift(inputs["cl_target"][0] / factor, list(elements.values()), solved_mach))
         config = updated(config, self.options["overrides"])
 
-        # Solvers ask again for the point that they have just computed.
         request = [outline.tobytes() for outline in elements.values()], level, config
-        if self._last_run is None or self._last_run[0] != request:
-            self._last_run = request, self._solve(elements, int(level), reynolds, config)
-        result = self._last_run[1]
+        result = self._last_run.get(request, lambda: self._solve(elements, int(level), reynolds, config))
         outputs["cl"], outputs["cd"], outputs["cm"] = factor * result["CL"], result["CD"], -factor * result["CMz"]
         if self.options["given"] == "cl":
             outputs["alpha"] = result["AoA"]

@@ -13,8 +13,8 @@ import numpy as np
 from openmdao.api import AnalysisError
 
 from ..airfoil.curve import along_both_sides, with_sharp_tail
+from ..airfoil.naca import naca4
 from ..airfoil.polygons import crosses_itself, distance_to_polygon, polygons_overlap
-from ..airfoil.shapes import naca4
 from ..airfoil.solver import turbulent_friction
 from .layers import grow_layers
 from .triangles import Triangles, triangulate

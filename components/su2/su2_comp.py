@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from ..common import LastResult, refuse_complex_step, refuse_non_finite
 from ..user_files import full_path
 from .case_files import CaseFiles
 from .config import Config, is_on, number, read_config, updated, words
@@ -61,7 +62,7 @@ class SU2Comp(om.ExplicitComponent):
         self._check_case()
         self._files = CaseFiles(self.options, self._config, home, self.msginfo)
         self._config = self._files.config
-        self._last_run: tuple[object, dict[str, float]] | None = None
+        self._last_run: LastResult[dict[str, float]] = LastResult()
 
         units = self.options["units"]
         if unknown := set(units) - {*self.options["inputs"], *self.options["mesh_inputs"], *self._columns}:
@@ -85,7 +86,7 @@ class SU2Comp(om.ExplicitComponent):
         if set(self._columns.values()) & set(FORCE_COLUMNS.values()) and not words(config, "MARKER_MONITORING"):
             raise ValueError(f"{self.msginfo}: SU2 would give zero forces. Name the walls in MARKER_MONITORING.")
         for name in ("CONV_RESIDUAL_MINVAL", "CONV_CAUCHY_ELEMS", "CONV_CAUCHY_EPS", "TARGET_CL"):
-            number(config, name, 0.0)
+            number(config, name, 0.0)  # so that a typo is reported before the run, not when it is judged
 
     def _bind(self, name: str, target: str) -> np.ndarray:
         """Note which option an input sets, and return its value in the configuration."""
@@ -114,18 +115,12 @@ class SU2Comp(om.ExplicitComponent):
             self.declare_partials("*", "*", method="fd", step=1e-3, step_calc="rel_element", minimum_step=1e-4)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
-        if self.under_complex_step:
-            raise RuntimeError(f"{self.msginfo}: SU2 cannot take a complex step. Use method='fd'.")
+        refuse_complex_step(self, "SU2")
         values = {name: np.array(inputs[name]) for name in [*self._targets, *self.options["mesh_inputs"]]}
-        for name, value in values.items():
-            if not np.isfinite(value).all():
-                raise om.AnalysisError(f"{name} holds NaN or infinity.")
-        # Solvers ask again for the point that they have just computed.
-        request = [value.tobytes() for value in values.values()]
-        if self._last_run is None or self._last_run[0] != request:
-            self._last_run = request, self._solve(values)
+        refuse_non_finite(values)
+        result = self._last_run.get([value.tobytes() for value in values.values()], lambda: self._solve(values))
         for name, column in self._columns.items():
-            outputs[name] = self._last_run[1][column]
+            outputs[name] = result[column]
 
     def _solve(self, values: dict[str, np.ndarray]) -> dict[str, float]:
         with self._runner.folder() as folder:

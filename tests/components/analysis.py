@@ -1,5 +1,7 @@
 """Run one component or group, for the tests beside this file."""
 
+from pathlib import Path
+
 import numpy as np
 import openmdao.api as om
 from openmdao.utils.assert_utils import assert_check_partials
@@ -25,10 +27,18 @@ def forces(prob):
     return np.array([prob[name].item() for name in ("cl", "cd", "cm")])
 
 
-def check_partials(prob):
-    """Compare with differences, which would expose an operation that drops the complex step."""
-    found = prob.check_partials(form="central", step=1e-7, out_stream=None)
-    assert_check_partials(found, atol=1e-6, rtol=1e-4)
+def check_partials(prob, atol=1e-6, rtol=1e-4, **how):
+    """By default compare with differences, which would expose an operation that drops the complex step."""
+    found = prob.check_partials(**(how or {"form": "central", "step": 1e-7}), out_stream=None)
+    assert_check_partials(found, atol=atol, rtol=rtol)
+
+
+def shell_program(name, body):
+    """Write a shell script that stands in for an external program, and return its path."""
+    path = Path(name).absolute()
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path
 
 
 def parabolic_arc(camber, num_points=161):

@@ -27,3 +27,9 @@ def test_the_fitted_section_gives_the_same_lift_once_its_incidence_is_added():
 def test_more_weights_fit_better():
     coarse, fine = (fit_cst(naca4("4412"), count, count).error for count in (2, 8))
     assert fine < 3e-4 < coarse
+
+
+@pytest.mark.parametrize("coords", [naca4("4412").T, naca4("4412")[:, 0], naca4("4412") * np.nan])
+def test_what_is_no_outline_is_refused(coords):
+    with pytest.raises(ValueError, match=r"\(n, 2\) array"):
+        fit_cst(coords)

@@ -3,12 +3,11 @@ import os
 import shutil
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import openmdao.api as om
 import pytest
-from components.analysis import analyse, forces, rerun
+from components.analysis import analyse, forces, rerun, shell_program
 from requirements import SHARED_DATA, needs_shared_data, needs_xfoil
 
 from openmdao_mfego.components import CSTComp, XfoilComp, naca4
@@ -29,10 +28,7 @@ def runs(tmp_path, monkeypatch):
 
 def wrapper(body):
     """Write a shell script that stands in for the program; $XFOIL is the real one."""
-    script = Path("my xfoil")
-    script.write_text(f"#!/bin/sh\nXFOIL='{shutil.which('xfoil')}'\n{body}\n")
-    script.chmod(0o755)
-    return script.absolute()
+    return shell_program("my xfoil", f"XFOIL='{shutil.which('xfoil')}'\n{body}")
 
 
 def assert_reference(prob, cl, cd, cm):
@@ -88,7 +84,7 @@ def test_94_of_100_random_cst_sections_converge():
     assert max(drags) < 0.05
 
 
-def test_a_failed_start_is_retried_in_a_fresh_process_with_other_panels(runs):
+def test_a_failed_start_is_retried_in_a_fresh_process_with_other_panels():
     fails_first = wrapper('[ -e tried ] || { touch tried; exit 0; }\nexec "$XFOIL"')
     prob = analyse(XfoilComp(executable=fails_first), **CRUISE)
     assert (forces(prob) == forces(analyse(XfoilComp(num_panels=140), **CRUISE))).all()

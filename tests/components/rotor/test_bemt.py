@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import openmdao.api as om
 import pytest
-from components.analysis import analyse, rerun
+from components.analysis import analyse, check_partials, rerun
 from components.rotor.rotors import INVISCID, SYMMETRIC, helicopter, loads, propeller, run
-from openmdao.utils.assert_utils import assert_check_partials
 from requirements import SHARED_DATA, needs_shared_data
 
 from openmdao_mfego.components import BEMTComp, ParametricPolar, TablePolar, read_blade, read_polar
@@ -173,8 +172,8 @@ def test_an_option_changed_after_a_run_takes_effect():
     ],
 )
 def test_partials(inputs, options, method):
-    found = run(BEMTComp, inputs, **options).check_partials(method=method, form="central", out_stream=None)
-    assert_check_partials(found, atol=1e-4 if method == "fd" else 1e-9, rtol=1e-5)
+    atol = 1e-4 if method == "fd" else 1e-9
+    check_partials(run(BEMTComp, inputs, **options), atol=atol, rtol=1e-5, method=method, form="central")
 
 
 @pytest.mark.filterwarnings("error")
@@ -183,7 +182,7 @@ def test_partials_pass_a_plain_check_without_complex_vectors():
     prob.model.add_subsystem("rotor", BEMTComp(num_stations=5))
     prob.setup()
     prob.run_model()
-    assert_check_partials(prob.check_partials(out_stream=None), atol=1e-3, rtol=1e-3)
+    check_partials(prob, atol=1e-3, rtol=1e-3, method="fd")
 
 
 def test_partials_of_many_operating_points_are_batched_alike():

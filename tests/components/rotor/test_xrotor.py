@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
-from components.analysis import analyse, rerun
+from components.analysis import analyse, rerun, shell_program
 from components.rotor.rotors import SYMMETRIC, helicopter, loads, propeller, run
 from requirements import needs
 
@@ -36,10 +36,7 @@ CONVERGED = [name for name in CASES if name != "unconverged"]
 
 
 def program(body):
-    path = Path("fake xrotor").absolute()
-    path.write_text(f"#!/bin/sh\n{body}\n")
-    path.chmod(0o755)
-    return path
+    return shell_program("fake xrotor", body)
 
 
 def replay(name):
@@ -98,7 +95,8 @@ def test_each_recording_is_of_the_formulation_asked_for(name, title):
 def test_replayed_totals_are_finer_than_the_three_printed_digits(name):
     inputs, shared, _ = CASES[name]
     prob = run(XrotorComp, inputs, **shared, executable=replay(name))
-    line = next(line for line in (HERE / "recordings" / name / "attempt0.txt").open() if "thrust(N)" in line)
+    report = (HERE / "recordings" / name / "attempt0.txt").read_text()
+    line = next(line for line in report.splitlines() if "thrust(N)" in line)
     printed = [float(field.split()[0]) for field in line.split(":")[1:]]
     found = [prob[output].item() for output in ("thrust", "power", "torque")]
     assert [float(f"{value:.3g}") for value in found] == printed
@@ -161,6 +159,13 @@ def test_bad_input_is_refused_before_any_run(inputs, options, error, message):
     with pytest.raises(error, match=message):
         run(XrotorComp, propeller(**inputs), executable=replay("potential"), **options)
     assert not Path("calls").exists()
+
+
+def test_a_complex_step_is_refused_and_not_dropped():
+    prob = run(XrotorComp, propeller(), executable=replay("potential"))
+    prob.set_complex_step_mode(True)
+    with pytest.raises(RuntimeError, match="cannot take a complex step"):
+        prob.run_model()
 
 
 def test_both_solvers_have_the_same_variables():

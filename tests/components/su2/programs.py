@@ -4,8 +4,12 @@ import shlex
 import shutil
 from pathlib import Path
 
+from components.analysis import shell_program
 from requirements import needs
 
+from openmdao_mfego.components import SU2Comp
+from openmdao_mfego.components.su2.config import read_config, updated
+from openmdao_mfego.components.su2.runner import Runner
 from openmdao_mfego.components.su2.triangles import require_gmsh
 
 RECORDED = Path(__file__).with_name("recorded")
@@ -25,18 +29,31 @@ def needs_gmsh():
 
 def replay(case, before=""):
     """Return a program that replays `case`, after the shell commands `before`. It copies its inputs to ./seen."""
-    recorded, seen = shlex.quote(str(RECORDED / case)), Path("seen").absolute()
+    recorded, copies = shlex.quote(str(RECORDED / case)), Path("seen").absolute()
     status = int((RECORDED / case / "status.txt").read_text())
-    seen.mkdir(exist_ok=True)
-    program = Path(f"replay_{case}").absolute()
-    program.write_text(
-        f'#!/bin/sh\ncp -f ./* {shlex.quote(str(seen))}\necho "$1" >> {shlex.quote(str(seen / "calls"))}\n{before}\n'
-        f"cp {recorded}/history.csv . 2>/dev/null\ncat {recorded}/stdout.txt\n"
-        + (f"kill -{-status} $$\n" if status < 0 else f"exit {status}\n")
-    )
-    program.chmod(0o755)
-    return program
+    copies.mkdir(exist_ok=True)
+    commands = [
+        f"cp -f ./* {shlex.quote(str(copies))}",
+        f'echo "$1" >> {shlex.quote(str(copies / "calls"))}',
+        before,
+        f"cp {recorded}/history.csv . 2>/dev/null",
+        f"cat {recorded}/stdout.txt",
+        f"kill -{-status} $$" if status < 0 else f"exit {status}",
+    ]
+    return shell_program(f"replay_{case}", "\n".join(commands))
+
+
+def seen(name="case"):
+    """Return the configuration that the stand-in was last given."""
+    return read_config(Path(f"seen/{name}.cfg"))
 
 
 def calls():
     return Path("seen/calls").read_text().split()
+
+
+def solve_replayed(case, changes=(), before="", **options):
+    """Return CL and CD of a recorded run, judged by its own configuration with `changes`."""
+    runner = Runner(SU2Comp(executable=replay(case, before), work_dir="runs", **options).options)
+    with runner.folder() as folder:
+        return runner.solve(folder, updated(read_config(RECORDED / case / "case.cfg"), dict(changes)), ["CL", "CD"])

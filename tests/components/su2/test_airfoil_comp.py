@@ -7,10 +7,9 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces, rerun
-from components.su2.programs import calls, needs_gmsh, replay
+from components.su2.programs import calls, needs_gmsh, replay, seen
 
 from openmdao_mfego.components import AeroelasticAirfoil, PanelComp, SU2AirfoilComp, naca4
-from openmdao_mfego.components.su2.config import read_config
 
 pytestmark = needs_gmsh()
 SECTION = naca4("0012")
@@ -18,10 +17,6 @@ SECTION = naca4("0012")
 
 def replaying(case="rans_a10_coarse", **options):
     return SU2AirfoilComp(**{"executable": replay(case), "mesh_level": 0, "work_dir": "runs", **options})
-
-
-def seen(name="case"):
-    return read_config(Path(f"seen/{name}.cfg"))
 
 
 def test_it_has_the_variables_of_the_other_solvers():

@@ -6,10 +6,9 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, rerun
-from components.su2.programs import RECORDED, calls, replay
+from components.su2.programs import RECORDED, calls, replay, seen
 
 from openmdao_mfego.components import SU2Comp
-from openmdao_mfego.components.su2.config import read_config
 
 MESH = "NDIME= 2\nMARKER_TAG= airfoil\nMARKER_TAG=farfield\n"
 
@@ -20,10 +19,6 @@ def case(**options):
     (home / "mesh.su2").write_text(MESH)
     (home / "wing.cfg").write_text((RECORDED / "euler_m08_coarse" / "case.cfg").read_text())
     return SU2Comp(**{"config": home / "wing.cfg", "executable": replay("euler_m08_coarse"), **options})
-
-
-def seen():
-    return read_config(Path("seen/case.cfg"))
 
 
 def test_options_become_inputs_and_columns_outputs():
