@@ -4,6 +4,7 @@ import json
 import time
 import zlib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -43,6 +44,7 @@ class Journal:
         self.path, self._study = Path(path).expanduser().absolute(), study
         self._file = JournalFile(self.path)
         self._described: Evaluation | None = None
+        self._unstored: list[Record] = []  # results for which the disk had no room
         try:
             with understood(self.path):
                 self._resume(conditions or {}, keep_seed)
@@ -58,6 +60,8 @@ class Journal:
         self.close()
 
     def close(self) -> None:
+        with suppress(JournalError):
+            self._store_results()
         self._file.close()
 
     def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None:
@@ -88,12 +92,19 @@ class Journal:
             self._described = self._study.best
 
     def _store(self, kind: str, result: Record, finished: float | None) -> None:
+        self._unstored.append({"type": kind, "time": finished, **result})
         try:
-            self._append(kind, {**result, "time": finished})
+            self._store_results()
         except JournalError as error:
-            raise JournalError(f"{error} This result is in the history, but was not stored: {result}") from error
+            raise JournalError(f"{error} This result is in the history, but is not stored yet: {result}") from error
+
+    def _store_results(self) -> None:
+        while self._unstored:
+            self._file.append(self._unstored[0])
+            del self._unstored[0]
 
     def _append(self, kind: str, record: Record) -> None:
+        self._store_results()
         self._file.append({"type": kind, "time": time.time(), **record})
 
     def _resume(self, conditions: Mapping[str, Any], keep_seed: bool) -> None:

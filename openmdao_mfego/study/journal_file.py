@@ -170,7 +170,7 @@ def repair_journal(path: str | Path) -> int:
 
     The file as it was is kept beside it, with `.damaged` in its name.
     """
-    path = Path(path).resolve()
+    path = Path(path).expanduser().resolve()
     read_records(path)
     with _open_locked(path):
         records = read_records(path).intact

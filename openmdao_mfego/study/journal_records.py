@@ -96,10 +96,8 @@ def run_counts_in(path: str | Path, propagation: str, n_scalars: int) -> dict[st
     with suppress(JournalError, KeyError, TypeError, ValueError, AttributeError, OverflowError):
         records = read_records(Path(path).expanduser()).intact
         earlier = (latest(records, "study") or {})["uncertainty"]
-        if latest(records, "proposal") and (earlier["propagation"], len(earlier["scalars"])) == (
-            propagation,
-            n_scalars,
-        ):
+        same_plan = earlier["propagation"] == propagation and len(earlier["scalars"]) == n_scalars
+        if same_plan and latest(records, "proposal"):
             return {name: int(count) for name, count in earlier["runs"].items()}
     return {}
 
@@ -154,7 +152,7 @@ class JournalContents:
 
 def read_journal(path: str | Path) -> JournalContents:
     """Read a journal, also while a run is writing it. Of a damaged one, read what is intact, and warn."""
-    path = Path(path)
+    path = Path(path).expanduser()
     found = read_records(path)
     records, study = found.intact, latest(found.intact, "study")
     if study is None:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -94,24 +95,47 @@ def test_a_line_torn_by_a_kill_is_dropped_without_fuss():
     assert len(read_journal(PATH).history) == 5
 
 
-def test_a_full_disk_gives_a_clear_error_and_spoils_nothing():
+@contextmanager
+def full_disk():
+    """The system takes part of the next record and refuses the rest, as a disk does on filling up."""
     resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (PATH.stat().st_size + 20, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def test_a_full_disk_gives_a_clear_error_and_spoils_nothing():
     fill()
-    with study() as opened:
-        proposal, limits = opened.ask(), resource.getrlimit(resource.RLIMIT_FSIZE)
-        before = PATH.read_bytes()
-        # The system then takes part of the record and refuses the rest, as a disk does on filling up.
-        resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) + 20, limits[1]))
-        try:
-            with pytest.raises(JournalError, match=r"cannot be written.*Free some space.*'mass': 0\.125"):
-                opened.tell(proposal, [0.125, 1.0])
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        assert opened.history[-1].f == 0.125
+    opened = study()
+    proposal, before = opened.ask(), PATH.read_bytes()
+    with full_disk(), opened, pytest.raises(JournalError, match=r"cannot be written.*Free some space.*'mass': 0\.125"):
+        opened.tell(proposal, [0.125, 1.0])
+    assert opened.history[-1].f == 0.125
     assert PATH.read_bytes() == before
     with study() as resumed:
         resumed.tell(proposal.number, [0.125, 1.0])
     assert len(read_journal(PATH).history) == 5
+
+
+@pytest.mark.parametrize("then", [AskTell.ask, AskTell.close])
+def test_a_result_that_did_not_fit_is_stored_once_there_is_room(then):
+    with study() as opened:
+        proposal = opened.ask()
+        with full_disk(), pytest.raises(JournalError):
+            opened.tell(proposal, [0.125, 1.0])
+        then(opened)
+        assert read_journal(PATH).history.f.tolist() == [[0.125]]
+
+
+def test_a_path_in_the_home_folder_is_the_same_for_every_call(monkeypatch, tmp_path):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    with study(journal="~/study.jsonl") as opened:
+        opened.tell(opened.ask(), [1.0, 1.0])
+    assert len(read_journal("~/study.jsonl").history) == repair_journal("~/study.jsonl") == 1
 
 
 @pytest.mark.parametrize(
