@@ -28,6 +28,7 @@ from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.measured import declared_source, study_class
 from openmdao_mfego.study.records import Evaluation, Source
+from openmdao_mfego.study.samples import Strategy
 from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
@@ -64,10 +65,10 @@ class MFEGODriver(StudyDriver):
             "inequality_constraints",
             "equality_constraints",
             "two_sided_constraints",
+            "linear_constraints",
+            "integer_design_vars",
         ):
             self.supports[feature] = True
-        self.supports["linear_constraints"] = True
-        self.supports["integer_design_vars"] = True
         self.supports["distributed_design_vars"] = False
         self.supports._read_only = True
         self.result = MFEGOResult(self)
@@ -250,41 +251,49 @@ class MFEGODriver(StudyDriver):
         self._check_for_invalid_desvar_values()
         problem, options = self._attached_problem(), self.options
         check_execution(options, problem.comm.size)
+        self._leftovers.take_back(problem)
         fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
         formulation = Formulation(self, problem, self._choices, self._given)
-        sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
         strategy = build_strategy(
             *(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
             infill_optimizer=options["infill_optimizer"],
             n_objectives=formulation.goals.n_objectives,
         )
-        limits = Limits(options["budget"], options["maxiter"], options["target"])
-        search = sources, strategy, limits, options["seed"], formulation.start
-        certain_study = study_class(sources, uncertain=bool(self._uncertain))
-        uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
-        if uncertainty is None:
-            study = certain_study(formulation.space, formulation.goals, *search, data)
-        else:
-            trends = data_as_risks(data, sources, uncertainty.risks)
-            study = UncertainStudy(formulation.space, uncertainty, *search, trends)
+        study = self._new_study(formulation, fidelities, strategy)
         recipe = None
         if needs_recipe(options):
             recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
         analyses = Analyses(problem, formulation, fidelities, self._wrappers)
         if self._cheap:
             parts = cheap_responses(problem, formulation, fidelities, self._cheap)
-            if uncertainty is not None:
-                parts = certain_parts(problem.model, formulation, parts, uncertainty.risks)
+            if isinstance(study, UncertainStudy):
+                parts = certain_parts(problem.model, formulation, parts, study.uncertainty.risks)
             study.strategy = with_structure(strategy, parts, study.goals)
         self._study = study
-        if problem.comm.size > 1:
-            MpiOptimisation(self, study, analyses, self._cases).run()
-        else:
-            Optimisation(self, study, analyses, self._cases, build_pool(options, analyses, recipe)).run()
+        with self._leftovers.noting(problem, fidelities):
+            if problem.comm.size > 1:
+                MpiOptimisation(self, study, analyses, self._cases).run()
+            else:
+                Optimisation(self, study, analyses, self._cases, build_pool(options, analyses, recipe)).run()
         self.result.conclude(study)
         if options["disp"] and problem.comm.rank == 0:
-            print(f"MFEGO {self.result.message}")
-            print(f"MFEGO spent {study.runs.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
-            for name, risk in list(self.result.risk.items())[:_RISKS_SHOWN]:
-                print(f"MFEGO {name}: {risk}")
+            self._print_result(study)
         return not self.result.success
+
+    def _new_study(self, formulation: Formulation, fidelities: list[Fidelity], strategy: Strategy) -> Study:
+        model, options = self._attached_problem().model, self.options
+        space, start, seed = formulation.space, formulation.start, options["seed"]
+        sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
+        limits = Limits(options["budget"], options["maxiter"], options["target"])
+        certain_study = study_class(sources, uncertain=bool(self._uncertain))
+        uncertainty = uncertainty_of(model, formulation, self._uncertain, self._measures, options)
+        if uncertainty is None:
+            return certain_study(space, formulation.goals, sources, strategy, limits, seed, start, data)
+        trends = data_as_risks(data, sources, uncertainty.risks)
+        return UncertainStudy(space, uncertainty, sources, strategy, limits, seed, start, trends)
+
+    def _print_result(self, study: Study) -> None:
+        print(f"MFEGO {self.result.message}")
+        print(f"MFEGO spent {study.runs.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
+        for name, risk in list(self.result.risk.items())[:_RISKS_SHOWN]:
+            print(f"MFEGO {name}: {risk}")

@@ -18,6 +18,8 @@ class MFEGOResult(DriverResult):
     ----------
     message : str
         Why the run stopped and, without success, what is wrong with the answer.
+    interrupted : bool
+        Whether Ctrl-C or SIGTERM cut the run short. `success` says only whether a feasible design was found by then.
     best : Evaluation or None
         The reference run at which the model is left. With several objectives, the compromise on the front.
     estimate : Estimate or None
@@ -41,6 +43,7 @@ class MFEGOResult(DriverResult):
     def reset(self) -> None:
         super().reset()
         self.message = ""
+        self.interrupted = False
         self.best: Evaluation | None = None
         self.estimate: Estimate | None = None
         self.risk: dict[str, Risk] = {}
@@ -53,6 +56,8 @@ class MFEGOResult(DriverResult):
         self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent
         self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
         self.success = self.best is not None and self.best.feasible
+        if self.interrupted and self.journal is not None:
+            self.message += f" To go on, run again with journal={str(self.journal)!r}."
         if isinstance(study, UncertainStudy) and self.best is not None:
             self.risk = study.risks_at(self.best)
 

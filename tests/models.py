@@ -1,11 +1,17 @@
 """Small models with known optima, which count their runs."""
 
+import os
+import signal
+
 import numpy as np
 import openmdao.api as om
+import pytest
 
 from openmdao_mfego import MFEGODriver
 
 FORRESTER_OPTIMUM = -6.020740
+
+forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 
 def forrester(x, level=1):
@@ -61,3 +67,15 @@ def problem(function=bowl, start=(0.9, 0.8), constraint=None, n_constraints=None
 def solve(prob):
     prob.setup()
     return prob.run_driver()
+
+
+def interrupted(number, at_call, **options):
+    """A problem whose model gets the signal `number` in one of its runs."""
+
+    def function(x, level):
+        if len(prob.model.function.calls) == at_call:
+            signal.raise_signal(number)
+        return bowl(x, level)
+
+    prob = problem(function, **options)
+    return prob

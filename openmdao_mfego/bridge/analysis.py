@@ -119,7 +119,7 @@ class Analyses:
     def show(self, run: Evaluation, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
         binding, model = self._bindings[run.fidelity], self._problem.model
-        if state is not None and binding.problem is self._problem:
+        if state is not None and run.success and binding.problem is self._problem:
             state.restore(model)
             return
         self._reset(binding)

@@ -5,24 +5,28 @@ from typing import Any
 
 import numpy as np
 import openmdao.api as om
-from openmdao.core.driver import Driver, DriverResult, SaveOptResult
+from openmdao.core.driver import DriverResult, SaveOptResult
 
+from openmdao_mfego.bridge.derivative_free import DerivativeFreeDriver
 from openmdao_mfego.bridge.formulation import Choices, slot_of
+from openmdao_mfego.bridge.leftovers import Leftovers
 from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.remote import Blueprints
 
 
-class StudyDriver(Driver):
+class StudyDriver(DerivativeFreeDriver):
     """A driver whose `run` decides when each stage of the model runs, and what its cases say."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._cases = CaseLog()
         self._blueprints = Blueprints()
+        self._leftovers = Leftovers()
         self._choices: dict[str, Choices] = {}
 
     def _setup_comm(self, comm: Any) -> Any:
+        self._leftovers = Leftovers()  # setup resets every value
         # This is the driver's last sight of the model before setup, after which it cannot be pickled.
         if needs_recipe(self.options) and self.options["model_factory"] is None:
             self._blueprints.take(self._problem().model)

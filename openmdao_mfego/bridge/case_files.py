@@ -9,10 +9,11 @@ import warnings
 import zlib
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from openmdao_mfego.bridge.recording import UNFINISHED
 from openmdao_mfego.bridge.stale_cases import repeats, stale_cases
 from openmdao_mfego.study.tables import Table
 
@@ -20,6 +21,26 @@ MAX_CASE_FILE_BYTES = 4 << 30
 _MAX_METADATA_BYTES = 256 << 20
 # Larger variables are fields and meshes, which are never design variables or responses.
 _MAX_ENTRIES = 100_000
+
+
+class _Case(NamedTuple):
+    success: bool
+    message: str | None
+    values: dict[str, np.ndarray]
+
+    @property
+    def notes(self) -> dict[str, Any]:
+        """What MFEGODriver writes in the message."""
+        try:
+            notes = json.loads(self.message or "")
+        except ValueError:
+            return {}
+        return notes if isinstance(notes, dict) else {}
+
+    @property
+    def failure(self) -> str | None:
+        last_line = (self.message or "").strip().rpartition("\n")[2]
+        return None if self.success else self.notes.get("failure") or last_line or "the case failed"
 
 
 def is_case_file(start: bytes) -> bool:
@@ -47,12 +68,12 @@ def _has_table(database: sqlite3.Connection, name: str) -> bool:
     return bool(database.execute("SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = ?", [name]).fetchone())
 
 
-def _cases(path: Path) -> list[tuple[int, str, dict[str, np.ndarray]]]:
+def _cases(path: Path) -> list[_Case]:
     with _connect(path) as database:
         for table in ("driver_iterations", "problem_cases"):
             if _has_table(database, table):
                 rows = database.execute(f"SELECT success, msg, inputs, outputs FROM {table} ORDER BY id")
-                if cases := [(ok, msg, _values(inputs) | _values(outputs)) for ok, msg, inputs, outputs in rows]:
+                if cases := [_Case(ok, msg, _values(ins) | _values(outs)) for ok, msg, ins, outs in rows]:
                     return cases
     raise ValueError("it has no cases of a driver or a problem")
 
@@ -82,27 +103,23 @@ def _json(blob: str | bytes) -> Any:
     return json.loads(blob if isinstance(blob, str) else zlib.decompressobj().decompress(blob, _MAX_METADATA_BYTES))
 
 
-def _table(origin: str, cases: list[Any], promoted: dict[str, Any], meta: dict[str, Any]) -> Table:
-    widths = {name: len(cells) for _, _, values in cases for name, cells in values.items()}
+def _table(origin: str, cases: list[_Case], promoted: dict[str, Any], meta: dict[str, Any]) -> Table:
+    places = [f"case {row}" for row, case in enumerate(cases) if case.failure != UNFINISHED]
+    widths = {name: len(cells) for case in cases for name, cells in case.values.items()}
+    cases = [case for case in cases if case.failure != UNFINISHED]
     columns: dict[str, np.ndarray] = {}
     units = {}
     # Outputs come last and so prevail: an input of the same promoted name may be a slice, or in other units.
     for kind in ("input", "output"):
         for name in [name for name in promoted[kind] if name in widths]:
             gap = np.full(widths[name], np.nan)
-            rows = (values.get(name, gap) for _, _, values in cases)
-            block = np.array([row if len(row) == len(gap) else gap for row in rows])
+            rows = (case.values.get(name, gap) for case in cases)
+            block = np.array([row if len(row) == len(gap) else gap for row in rows]).reshape(len(cases), len(gap))
             for key in (name, promoted[kind][name]):
                 columns[key], units[key] = block, meta.get(name, {}).get("units")
-    notes = [_notes(msg) for _, msg, _ in cases]
-    fidelities = [note.get("fidelity") for note in notes]
-    failures = [
-        None if ok else note.get("failure") or (msg or "").strip().rpartition("\n")[2] or "the case failed"
-        for (ok, msg, _), note in zip(cases, notes, strict=True)
-    ]
-    if not any(notes) and not any(failures):
+    fidelities, failures = [case.notes.get("fidelity") for case in cases], [case.failure for case in cases]
+    if cases and not any(case.notes or case.failure for case in cases):
         _blank_stale(origin, {name: columns[name] for name in promoted["output"] if name in widths}, meta)
-    places = [f"case {row}" for row in range(len(cases))]
     return Table(origin, columns, places, units, list(map(str, fidelities)) if all(fidelities) else None, failures)
 
 
@@ -119,12 +136,3 @@ def _blank_stale(origin: str, outputs: dict[str, np.ndarray], meta: dict[str, An
         "how DOEDriver records a failed run, so those values are left out. If they are right, pass them as arrays.",
         stacklevel=1,
     )
-
-
-def _notes(message: str | None) -> dict[str, Any]:
-    """What MFEGODriver writes in a case's message."""
-    try:
-        notes = json.loads(message or "")
-    except ValueError:
-        return {}
-    return notes if isinstance(notes, dict) else {}

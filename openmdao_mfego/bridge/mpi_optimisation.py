@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from openmdao.core.driver import Driver
@@ -9,7 +10,7 @@ from openmdao.core.driver import Driver
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.recording import CaseLog
-from openmdao_mfego.bridge.state import SpreadState
+from openmdao_mfego.bridge.state import SpreadState, State
 from openmdao_mfego.execution.loop import run_in_pool
 from openmdao_mfego.execution.mpi import Teams
 from openmdao_mfego.execution.outcome import Outcome, guarded
@@ -57,7 +58,7 @@ class MpiOptimisation(Optimisation):
     def _is_interrupted(self) -> bool:
         return self._teams.from_root(super()._is_interrupted)
 
-    def _run_again(self, best: Evaluation) -> Any:
+    def _run_again(self, best: Evaluation) -> State | None:
         proposal = self._study.repeat_of(best)
 
         def run() -> Outcome:
@@ -79,21 +80,22 @@ class MpiOptimisation(Optimisation):
         return replace(outcomes[0], state=SpreadState([each.state for each in outcomes]))
 
     def _share(self) -> None:
-        study, result = self._study, self._driver.result
-
-        def standing() -> tuple[Any, ...]:
-            counts = result.model_evals, result.model_time, self._driver.iter_count
-            ending = study.stop_reason, study.estimate
-            return list(study.history), study.seed, ending, self._best_state, result.journal, counts
-
-        shared = self._teams.from_root(standing)
-        if not self._teams.is_root:
-            evaluations, study.seed, (study.stop_reason, study.estimate), self._best_state, result.journal, counts = (
-                shared
-            )
-            result.model_evals, result.model_time, self._driver.iter_count = counts
+        """Bring the other ranks to where rank 0 stands."""
+        study, teams = self._study, self._teams
+        for owner, names in [
+            (study, ("seed", "stop_reason", "estimate")),
+            (self._driver.result, ("journal", "model_evals", "model_time")),
+            (self._driver, ("iter_count",)),
+            (self, ("_best_state",)),
+        ]:
+            for name in names:
+                value = teams.from_root(partial(getattr, owner, name))
+                if not teams.is_root:
+                    setattr(owner, name, value)
+        evaluations = teams.from_root(lambda: list(study.history))
+        if not teams.is_root:
             study.restore(evaluations)
         if isinstance(study, UncertainStudy):
-            runs: list[Any] = self._teams.from_root(lambda: list(study.runs))
-            if not self._teams.is_root:
+            runs: list[Any] = teams.from_root(lambda: list(study.runs))
+            if not teams.is_root:
                 study.restore_runs(runs)

@@ -1,8 +1,8 @@
 """Drive a study with a problem's analyses, from the first run to the final state of the model."""
 
-from contextlib import ExitStack, suppress
+import warnings
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from openmdao.core.driver import Driver
@@ -48,6 +48,7 @@ class Optimisation:
                 self._search()
             self._conclude()
             self._leave_at_best()
+            self._driver.result.interrupted = self._is_interrupted()
 
     def _open(self, stack: ExitStack) -> None:
         options, study = self._driver.options, self._study
@@ -75,28 +76,26 @@ class Optimisation:
     def _is_showable(self, evaluation: Evaluation) -> bool:
         """Not if it has a choice that has since been dropped, or is of a source that can no longer be run."""
         runnable = any(source.runnable and source.name == evaluation.fidelity for source in self._study.sources)
-        return runnable and all(number == number for number in evaluation.x)
+        return runnable and not np.isnan(evaluation.x).any()
 
     def _search(self) -> None:
         if self._pool is not None:
             run_in_pool(self._study, self._pool, self._interrupts, self._arrived)
             return
         agenda = Agenda(self._study)
-        try:
+        with self._interrupts.absorbing():
             while not self._interrupts.reason and (proposal := agenda.next()):
                 self._analyses.show_design(proposal.x)  # for debug_print
                 with self._cases.case(self._driver, proposal):
                     with self._interrupts.abandoning():
                         outcome = self._analyses.run(proposal)
-                    if self._interrupts.reason and outcome.failure:
+                    if self._interrupts.reason and not outcome.success:
                         break  # The signal may be what made it fail, so it stays pending.
                     evaluation = tell(self._study, proposal, outcome)
                     self._note(evaluation, outcome)
-                    self._show(evaluation, outcome.state)
+                    self._cases.finished(evaluation)
+                    self._analyses.show(evaluation, outcome.state)
                 self._last_run = evaluation
-        except KeyboardInterrupt:
-            if not self._interrupts.reason:
-                raise
 
     def _arrived(self, evaluation: Evaluation, outcome: Outcome) -> None:
         self._note(evaluation, outcome)
@@ -131,14 +130,9 @@ class Optimisation:
             self._snapshot.save(best, state)
 
     def _record(self, evaluation: Evaluation, state: State | None) -> None:
-        self._show(evaluation, state)  # debug_print shows the design on entering the case
+        self._analyses.show(evaluation, state)  # debug_print shows the design on entering the case
         with self._cases.case(self._driver, evaluation):
             self._cases.finished(evaluation)
-
-    def _show(self, evaluation: Evaluation, state: State | None) -> None:
-        self._cases.finished(evaluation)
-        state = state if evaluation.success else None
-        self._analyses.show(evaluation, state)
 
     def _conclude(self) -> None:
         self._catch_up()
@@ -162,15 +156,15 @@ class Optimisation:
     def _is_interrupted(self) -> bool:
         return self._interrupts.reason is not None
 
-    def _run_again(self, best: Evaluation) -> Any:
+    def _run_again(self, best: Evaluation) -> State | None:
         proposal = self._study.repeat_of(best)
-        with suppress(KeyboardInterrupt):
+        with self._interrupts.absorbing():
             with self._interrupts.abandoning():
                 outcome = self._analyses.run(proposal)
             return self._repeated(best, proposal, outcome)
         return None
 
-    def _repeated(self, best: Evaluation, proposal: Proposal, outcome: Outcome, records: bool = True) -> Any:
+    def _repeated(self, best: Evaluation, proposal: Proposal, outcome: Outcome, records: bool = True) -> State | None:
         self._count(outcome)
         if outcome.state is not None:
             self._keep(best, outcome.state)
@@ -181,6 +175,12 @@ class Optimisation:
                 self._journal.stopped()
             if records:
                 self._record(run, outcome.state)
+        elif outcome.failure:
+            warnings.warn(
+                f"The closing run of the best design failed: {outcome.failure}. The result stands, but the model's "
+                "other outputs and its files may not be those of that design. Call run_model() to make them so.",
+                stacklevel=1,
+            )
         return outcome.state
 
     def _count(self, outcome: Outcome) -> None:

@@ -11,6 +11,9 @@ from openmdao.core.driver import Driver, RecordingDebugging
 from openmdao_mfego.study.inner_runs import Inner
 from openmdao_mfego.study.records import Evaluation, Proposal
 
+# In place of a failure, for a run that a signal or an exception cut short.
+UNFINISHED = "the run did not finish"
+
 
 class CaseLog:
     """A case has no fields of its own beyond `success` and `msg`, so `msg` holds the rest as JSON."""
@@ -21,7 +24,7 @@ class CaseLog:
     @contextmanager
     def case(self, driver: Driver, proposal: Proposal | Evaluation) -> Iterator[None]:
         """On exit, records the live model. Cases of solvers and systems run inside are nested under it."""
-        self._describe(proposal, "the run did not finish")
+        self._describe(proposal, UNFINISHED)
         try:
             with RecordingDebugging(driver._get_name(), driver.iter_count, driver):
                 driver.iter_count += 1

@@ -13,11 +13,12 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any
 
+import cloudpickle
 import openmdao.api as om
-from openmdao.core.driver import Driver
 from openmdao.core.system import System
 
 from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.derivative_free import DerivativeFreeDriver
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.recording import silence_recorders
@@ -34,11 +35,7 @@ _numbers = count()
 
 
 def pickled(thing: Any) -> bytes:
-    """With cloudpickle where it is installed, since that can send what a script or notebook defines."""
-    try:
-        import cloudpickle
-    except ImportError:
-        return pickle.dumps(thing)
+    """With cloudpickle, which can send what a script or notebook defines."""
     return bytes(cloudpickle.dumps(thing))
 
 
@@ -77,7 +74,7 @@ class Recipe:
     models: dict[str | None, bytes]  # by fidelity, and the problem's own under None
     fidelities: list[Fidelity]  # with placeholders for their models
     formulation: Formulation
-    settings: tuple[bytes, bool, bool]
+    settings: tuple[bytes, bool, bool]  # the problem's model_options, force_alloc_complex and group_by_pre_opt_post
     starts: dict[str, tuple[int, ModelState]] = field(default_factory=dict)
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -156,7 +153,7 @@ class Recipe:
         return problem
 
 
-class _Optimiser(Driver):
+class _Optimiser(DerivativeFreeDriver):
     """Only under an optimiser does OpenMDAO set apart the components that need not run for every design."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ def report_on(driver: Any) -> None:
         # The tables take no time, so they are there even if the plots are interrupted.
         write_report(journal, path, plots=False, message=result.message)
         # After a signal the user is waiting, or the scheduler is about to kill the job.
-        if "interrupted" not in (study.stop_reason or ""):
+        if not result.interrupted:
             write_report(journal, path, message=result.message)
     except (Exception, KeyboardInterrupt) as error:
         with warnings.catch_warnings():
@@ -34,6 +34,15 @@ def _unstored(study: Study) -> JournalContents:
     record = risks_record(study, with_errors=True)
     risks = risks_in([{"type": "risks", **record}] if record else [])
     return JournalContents(
-        *(Path(), study.space, study.goals, study.sources, study.budget, study.seed),
-        *(study.history, study.pending, study.stop_reason, study.runs, risks),
+        path=Path(),
+        space=study.space,
+        goals=study.goals,
+        sources=study.sources,
+        budget=study.budget,
+        seed=study.seed,
+        history=study.history,
+        pending=study.pending,
+        stop_reason=study.stop_reason,
+        model_runs=study.runs,
+        risks=risks,
     )

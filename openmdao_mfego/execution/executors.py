@@ -15,8 +15,6 @@ _LOST_WORKER = {"KilledWorker", "WorkerLost", "ManagerLost"}
 class ExecutorPool:
     """`run` must be picklable. The executor is the user's, and is left open."""
 
-    can_abandon = True
-
     def __init__(self, executor: Any, run: Run, capacity: int | None) -> None:
         # A Dask client has `submit` too, but its futures are of another kind.
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
@@ -36,6 +34,11 @@ class ExecutorPool:
             self._threads, self._counted_at = max(sum(self._client.nthreads().values()), 1), time.monotonic()
         return self._threads
 
+    @property
+    def can_abandon(self) -> bool:
+        """Only cancelling the runs tells. Dask gives up one that has started, and the standard executors do not."""
+        return all(self._cancel())
+
     def submit(self, proposal: Proposal) -> None:
         self._futures[self._executor.submit(guarded, self._run, proposal)] = proposal, time.monotonic()
 
@@ -45,8 +48,10 @@ class ExecutorPool:
         return [(proposal, _outcome(future, time.monotonic() - since)) for future, (proposal, since) in ended.items()]
 
     def close(self) -> None:
-        for future in self._futures:
-            future.cancel()
+        self._cancel()
+
+    def _cancel(self) -> list[bool]:
+        return [future.cancel() for future in self._futures]
 
 
 def _outcome(future: Future[Outcome], seconds: float) -> Outcome:

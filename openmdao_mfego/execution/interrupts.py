@@ -13,7 +13,7 @@ class Interrupts:
 
     def __init__(self) -> None:
         self.reason: str | None = None
-        self._abandoning = False
+        self._abandoning = self._insisting = False
         self._pid = os.getpid()
         self._previous: dict[int, Any] = {}
 
@@ -42,15 +42,27 @@ class Interrupts:
         finally:
             self._abandoning = False
 
+    @contextmanager
+    def absorbing(self) -> Iterator[None]:
+        """The KeyboardInterrupt that abandons a run ends here. That of a second Ctrl-C goes on."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            if self._insisting or not self.reason:
+                raise
+
     def _handle(self, number: int, _: object) -> None:
         if os.getpid() != self._pid:
             # A model or an executor has forked, and its child must answer to signals as it would have.
             self.__exit__()
             signal.raise_signal(number)
             return
-        first = self.reason is None
-        self.reason = self.reason or _reason(number)
-        if self._abandoning if first else number == signal.SIGINT:
+        if self.reason is None:
+            self.reason = _reason(number)
+            if self._abandoning:
+                raise KeyboardInterrupt
+        elif number == signal.SIGINT:
+            self._insisting = True
             raise KeyboardInterrupt
 
 

@@ -15,8 +15,9 @@ _TICK = 0.1
 
 
 class Pool(Protocol):
-    # Whether runs under way can be given up; if not, an interrupted study waits for them.
-    can_abandon: bool
+    @property
+    def can_abandon(self) -> bool:
+        """Asked only after a signal. If the runs under way cannot be given up, the study waits to store them."""
 
     @property
     def capacity(self) -> int: ...
@@ -34,13 +35,7 @@ class Agenda:
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        sources = {source.name: source for source in study.sources if source.runnable}
-        for proposal in study.pending[::-1]:
-            source = sources.get(proposal.fidelity)
-            if source is None or not study.space.contains(proposal.x) or source.cost_of(proposal.x) != proposal.cost:
-                study.withdraw(proposal)
-        while study.pending and (study.overspent or study.target_reached(study.samples())):
-            study.withdraw(study.pending[-1])
+        study.review_pending()
         self._unfinished = list(study.pending)
 
     def next(self) -> Proposal | None:
@@ -73,7 +68,7 @@ def run_in_pool(
             stopping = interrupts.reason is not None
             for proposal, outcome in pool.collect(wait):
                 busy, worth_asking = busy - 1, True
-                if interrupts.reason and outcome.responses is None:
+                if interrupts.reason and not outcome.success:
                     continue  # The signal may be what ended it, so it stays pending.
                 if outcome.error is not None:
                     errors.append(outcome.error)

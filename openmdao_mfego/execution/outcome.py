@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.records import Proposal
 
@@ -19,6 +21,10 @@ class Outcome:
     seconds: float = 0.0
     state: Any = None
     error: BaseException | None = None
+
+    @property
+    def success(self) -> bool:
+        return self.responses is not None and bool(np.isfinite(self.responses).all())
 
 
 Run = Callable[[Proposal], Outcome]

@@ -57,9 +57,7 @@ class MeasuredStudy(Study):
         seconds: float = 0.0,
         x: Floats | None = None,
     ) -> Evaluation:
-        self._check_pending(proposal)
-        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=max(seconds, _SHORTEST))
-        evaluation = super().tell(charged, responses, failure, seconds, x)
+        evaluation = super().tell(self._charge(proposal, max(seconds, _SHORTEST)), responses, failure, seconds, x)
         self._reprice()
         return evaluation
 

@@ -128,6 +128,18 @@ class Study:
             self.log.withdrawn(proposal)
         self.pending.remove(proposal)
 
+    def review_pending(self) -> None:
+        """Charge the runs that an earlier process left unfinished at today's costs. Withdraw those now ruled out."""
+        sources = {source.name: source for source in self.sources if source.runnable}
+        for proposal in self.pending[::-1]:
+            if proposal.fidelity in sources and self.space.contains(proposal.x):
+                self._charge(proposal, sources[proposal.fidelity].cost_of(proposal.x))
+            else:
+                self.withdraw(proposal)
+        for proposal in self.pending[::-1]:
+            if self.overspent or self._past_cap(sources[proposal.fidelity]) or self.target_reached(self.samples()):
+                self.withdraw(proposal)
+
     def estimate_optimum(self) -> Estimate | None:
         """The strategy's own answer, if it has one besides the best run."""
         if not hasattr(self.strategy, "estimate"):
@@ -233,6 +245,12 @@ class Study:
         if proposal not in self.pending:
             raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
 
+    def _charge(self, proposal: Proposal, cost: float) -> Proposal:
+        """Replace a pending run by the same at another cost."""
+        self._check_pending(proposal)
+        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
+        return charged
+
     def _designs(self) -> Floats:
         return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
 
@@ -258,6 +276,10 @@ class Study:
 
     def _capped(self) -> Bools:
         return np.array([each.max_runs is not None and self._runs_of(each) >= each.max_runs for each in self.sources])
+
+    def _past_cap(self, source: Source) -> bool:
+        caps = source.max_runs, self.limits.reference_runs if source is self.reference else None
+        return any(cap is not None and self._runs_of(source) > cap for cap in caps)
 
     def _why_not(self, level: int) -> str:
         source = self.sources[level]

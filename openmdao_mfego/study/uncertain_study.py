@@ -201,7 +201,7 @@ class UncertainStudy(Study):
             own = [run for run in self._runs if run.number == design.number]
             lost = self._lost_run(design)
             risks = self._risks.values(self._spread(design).samples) if lost is None else None
-            charged = self.pending[self.pending.index(design)] = replace(design, cost=fsum(run.cost for run in own))
+            charged = self._charge(design, fsum(run.cost for run in own))
             self.tell(charged, risks, _why_lost(lost) if lost else None, fsum(run.seconds for run in own))
 
     def _spread(self, design: Proposal | Evaluation) -> Spread:

@@ -59,6 +59,36 @@ def test_an_input_that_one_fidelity_sets_does_not_leak_into_the_next():
     assert [level == 1 for _, level in prob.model.function.calls] == list(prob.driver.history.fidelity == "as built")
 
 
+@pytest.mark.parametrize("journal", [None, "run.jsonl"])
+def test_nor_does_it_leak_into_the_next_run_of_the_driver(journal):
+    def function(x, level):
+        if len(prob.model.function.calls) == 1:
+            raise ZeroDivisionError
+        return bowl(x, level)
+
+    prob = problem(function, budget=4, journal=journal)
+    prob.driver.add_fidelity("cheap", cost=0.1, inputs={"level": 0})
+    prob.driver.add_fidelity("as built", cost=1.0)
+    with pytest.raises(ZeroDivisionError):
+        solve(prob)
+    assert prob["level"] == 0
+    best = prob.run_driver().best
+    assert best.f == bowl(best.x)
+
+
+def test_a_second_run_tells_the_input_that_the_reference_left_from_one_that_the_user_set():
+    prob = problem(budget=3.2)
+    prob.driver.add_fidelity("as built", cost=0.1)
+    prob.driver.add_fidelity("fine", cost=1.0, inputs={"level": 2})
+    solve(prob)
+    calls = prob.model.function.calls
+    prob.run_driver()
+    assert {level for _, level in calls[-5:]} == {1, 2}
+    prob["level"] = 0
+    prob.run_driver()
+    assert {level for _, level in calls[-5:]} == {0, 2}
+
+
 def as_group(component):
     group = om.Group()
     group.add_subsystem("inner", component, promotes=["*"])

@@ -12,6 +12,8 @@ import openmdao.api as om
 import pytest
 from models import Function, bowl, problem, solve
 
+from openmdao_mfego import MFEGODriver
+
 
 def fragile(x, level):
     if x[0] > 0.85:
@@ -63,6 +65,28 @@ def test_disp_false_is_silent(capsys, recwarn):
     solve(problem(fragile, cheap=0.1, budget=6))
     assert capsys.readouterr() == ("", "")
     assert not [w for w in recwarn if not issubclass(w.category, DeprecationWarning | ResourceWarning)]
+
+
+class WithoutPartials(om.ExplicitComponent):
+    def setup(self):
+        self.add_input("x")
+        self.add_output("f")
+
+    def compute(self, inputs, outputs):
+        outputs["f"] = inputs["x"] ** 2
+
+
+@pytest.mark.filterwarnings("error::openmdao.utils.om_warnings.DerivativesWarning")
+@pytest.mark.parametrize("options", [{}, {"singular_jac_behavior": "error"}])
+def test_a_model_without_partials_draws_no_complaint_unless_another_driver_runs_it(options):
+    prob = om.Problem(driver=MFEGODriver(budget=3, disp=False, **options))
+    prob.model.add_subsystem("solver", WithoutPartials(), promotes=["*"])
+    prob.model.add_design_var("x", lower=0.0, upper=1.0)
+    prob.model.add_objective("f")
+    assert solve(prob).success
+    prob.driver = om.ScipyOptimizeDriver()
+    with pytest.raises(om.DerivativesWarning, match="cannot be impacted"):
+        prob.setup().final_setup()
 
 
 def test_progress_is_tidy_in_a_log(capsys):

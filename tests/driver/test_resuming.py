@@ -1,5 +1,5 @@
 import multiprocessing
-import os
+import shutil
 import signal
 import time
 from pathlib import Path
@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
-from models import bowl, problem, solve
+from models import bowl, forks, interrupted, problem, solve
 
-from openmdao_mfego import JournalError, MFEGODriver, read_journal
+from openmdao_mfego import JournalError, MFEGODriver, read_journal, strategy
 
 JOURNAL = "run.jsonl"
-forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+SAMPLE = Path(__file__).parents[1] / "samples" / "driver_journal_v1.jsonl"
 
 
 def calls(prob):
@@ -23,36 +23,12 @@ def path(history):
     return [(run.fidelity, *run.x, *run.f) for run in history]
 
 
-def interrupted(number, at_call, **options):
-    def function(x, level):
-        if calls(prob) == at_call:
-            signal.raise_signal(number)
-        return bowl(x, level)
-
-    prob = problem(function, journal=JOURNAL, **options)
-    return prob
-
-
-@pytest.mark.parametrize(("number", "name"), [(signal.SIGINT, "Ctrl-C"), (signal.SIGTERM, "SIGTERM")])
-def test_a_signal_stops_cleanly_at_the_best_design(number, name):
-    handler = signal.getsignal(number)
-    prob = interrupted(number, 5)
-    result = solve(prob)
-    assert name in result.message
-    assert calls(prob) == 5
-    assert result.cost == 4
-    assert prob["f"] == prob.driver.history.f.min() == bowl(prob["x"])
-    assert prob["x_sum"] == prob["x"].sum()
-    assert name in read_journal(JOURNAL).stop_reason
-    assert signal.getsignal(number) is handler
-
-
 def test_a_resumed_run_takes_the_same_path_with_the_seed_that_was_drawn():
-    options = {"cheap": 0.2, "budget": 9, "seed": None}
+    options = {"cheap": 0.2, "budget": 9, "seed": None, "journal": JOURNAL}
     seed = solve(interrupted(signal.SIGINT, 3, **options)).seed
-    while "Ctrl-C" in (result := solve(prob := interrupted(signal.SIGINT, 4, **options))).message:
+    while (result := solve(prob := interrupted(signal.SIGINT, 4, **options))).interrupted:
         pass
-    straight = problem(**options | {"seed": seed})
+    straight = problem(**options | {"seed": seed, "journal": False})
     solve(straight)
     assert path(prob.driver.history) == path(straight.driver.history)
     assert result.cost <= 9
@@ -96,6 +72,17 @@ def test_the_default_journal_is_never_overwritten_or_resumed():
     assert solve(problem(budget=3, journal=False)).journal is None
 
 
+def test_a_closing_run_that_fails_is_not_passed_over_in_silence():
+    def broken(x, level):
+        raise om.AnalysisError("no licence")
+
+    best = solve(problem(budget=3, journal=JOURNAL)).best
+    Path(f"{JOURNAL}.best.npz").unlink()
+    with pytest.warns(UserWarning, match="best design.*no licence"):
+        solve(prob := problem(broken, budget=3, journal=JOURNAL))
+    assert prob["f"] == best.f
+
+
 def parabola(budget, upper=3.0, limit=10.0, goal=2.0):
     prob = om.Problem(driver=MFEGODriver(budget=budget, seed=0, disp=False, journal=JOURNAL))
     prob.model.add_subsystem("parabola", om.ExecComp(["f = (x - goal)**2", "g = 1.0 * x"]), promotes=["*"])
@@ -134,11 +121,46 @@ def test_other_inputs_for_a_fidelity_are_a_different_problem():
 
 
 def test_an_unfinished_run_is_dropped_if_the_budget_no_longer_allows_it():
-    solve(interrupted(signal.SIGINT, 5))
+    solve(interrupted(signal.SIGINT, 5, journal=JOURNAL))
     prob = problem(budget=4, journal=JOURNAL)
     assert solve(prob).cost == 4
     assert not calls(prob)
     assert not read_journal(JOURNAL).pending
+
+
+def test_an_unfinished_run_is_made_at_its_new_cost():
+    solve(interrupted(signal.SIGINT, 6, journal=JOURNAL, cheap=0.1))
+    (unfinished,) = read_journal(JOURNAL).pending
+    prob = problem(journal=JOURNAL, budget=10)
+    prob.driver.add_fidelity("cheap", cost=0.5, inputs={"level": 0})
+    prob.driver.add_fidelity("fine", cost=2.0, inputs={"level": 1})
+    solve(prob)
+    made = read_journal(JOURNAL).history[5]
+    assert (made.number, made.design) == (unfinished.number, unfinished.design)
+    assert made.cost == {"cheap": 0.5, "fine": 2.0}[made.fidelity]
+
+
+def test_an_unfinished_run_is_dropped_if_it_would_pass_a_new_limit_on_runs():
+    solve(interrupted(signal.SIGINT, 5, journal=JOURNAL))
+    assert solve(problem(maxiter=4, journal=JOURNAL)).runs == {"model": 4}
+
+
+@pytest.mark.parametrize("later_versions", [0, 1])
+@pytest.mark.parametrize("method", ["auto", "lam"])
+def test_a_journal_of_the_first_release_opens_whole_and_resumes(method, later_versions, monkeypatch):
+    """SIGTERM stopped that study in its 19th run, with fitted models in the state of its search."""
+    monkeypatch.setattr(strategy, "_STATE_VERSION", strategy._STATE_VERSION + later_versions)
+    shutil.copy(SAMPLE, JOURNAL)
+    stored = read_journal(JOURNAL)
+    assert (len(stored.history), stored.history.success.sum()) == (18, 16)
+    options = {"constraint": {"lower": 0.8}, "cheap": 0.3, "budget": 16.2, "method": method, "journal": JOURNAL}
+    prob = problem(lambda x, level: [bowl(x, level), x.sum()], **options)
+    result = solve(prob)
+    np.testing.assert_array_equal(prob.driver.history.f[:18], stored.history.f)
+    assert prob.driver.history[18].design == stored.pending[0].design
+    assert result.success and 15.2 < result.cost <= 16.2
+    assert prob["f"] == pytest.approx(0.02, abs=1e-4)
+    assert Path(JOURNAL).read_text().splitlines()[1:40] == SAMPLE.read_text().splitlines()[1:]
 
 
 def logged(x, level):
@@ -182,27 +204,3 @@ def test_sigkill_at_20_seeded_moments_loses_no_finished_evaluation():
     solve(resumed)
     assert len(stored) >= 10
     assert path(resumed.driver.history) == path(straight.driver.history)
-
-
-def test_a_run_that_the_signal_made_fail_is_not_held_against_its_design():
-    def function(x, level):
-        try:
-            signal.raise_signal(signal.SIGTERM)
-        except KeyboardInterrupt:
-            raise om.AnalysisError("the solver was killed") from None
-
-    assert "SIGTERM" in solve(problem(function, journal=JOURNAL)).message
-    stored = read_journal(JOURNAL)
-    assert (len(stored.history), len(stored.pending)) == (0, 1)
-
-
-@forks
-def test_a_process_that_the_model_forks_can_still_be_terminated():
-    def function(x, level):
-        child = multiprocessing.get_context("fork").Process(target=signal.raise_signal, args=(signal.SIGTERM,))
-        child.start()
-        child.join()
-        return child.exitcode
-
-    assert solve(prob := problem(function, budget=3)).cost == 3
-    assert (prob.driver.history.f == -signal.SIGTERM).all()

@@ -77,6 +77,22 @@ def test_a_kill_just_before_a_design_is_concluded_costs_no_run_of_it():
     assert prob.model.function.calls == [(prob["x"][0], 0.0, 1)]
 
 
+def test_new_costs_do_not_waste_the_runs_of_an_unfinished_design():
+    def crashing(x, u, level):
+        if len(first.model.function.calls) > 8:
+            raise MemoryError
+        return tilted(x, u)
+
+    with pytest.raises(MemoryError):
+        solve(first := robust(crashing))
+    (unfinished,) = read_journal("study.jsonl").pending
+    second = robust(budget=22)
+    second.driver.add_fidelity("model", cost=2.0)
+    solve(second)
+    concluded = second.driver.history[2]
+    assert (concluded.number, concluded.cost) == (unfinished.number, 1 + 1 + 2)
+
+
 def test_a_journal_of_the_first_release_resumes():
     shutil.copy(SAMPLE, "study.jsonl")
     prob = robust(budget=14)

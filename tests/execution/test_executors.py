@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
 from importlib.util import find_spec
@@ -9,13 +10,12 @@ from pathlib import Path
 
 import openmdao.api as om
 import pytest
-from models import Function, bowl, problem, solve
+from models import Function, bowl, forks, problem, solve
 from requirements import needs
 
 from openmdao_mfego import MFEGODriver, read_journal
 
 needs_dask = needs("dask", find_spec("distributed") is not None, "Dask is not installed (pip install distributed)")
-forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 
 
 def processes():
@@ -92,6 +92,22 @@ def test_a_broken_executor_ends_the_study_without_blaming_a_design():
     with processes() as executor, pytest.raises(BrokenExecutor):
         solve(problem(lambda x, level: os._exit(1), executor=executor, journal="run.jsonl"))
     assert not read_journal("run.jsonl").history
+
+
+def test_after_a_signal_the_runs_that_cannot_be_ended_are_stored_and_no_others_start():
+    def function(x, level):
+        with open("starts.log", "a") as log:
+            log.write("start\n")
+        while len(read_journal("run.jsonl").pending) < 2:
+            time.sleep(0.01)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep(1.0)
+        return bowl(x)
+
+    with ThreadPoolExecutor(1) as executor:
+        assert solve(problem(function, executor=executor, workers=2, journal="run.jsonl")).interrupted
+    stored = read_journal("run.jsonl")
+    assert len(stored.history) == len(stored.pending) == Path("starts.log").read_text().count("start") == 1
 
 
 @pytest.mark.parametrize(
