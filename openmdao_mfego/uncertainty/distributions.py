@@ -21,6 +21,7 @@ class Distribution(Protocol):
     size: int
     dimension: int
     is_discrete: bool
+    is_drawn: bool  # whether `samples` ignores the scores, and makes the same random draws in every call
 
     def samples(self, scores: Floats) -> Floats:
         """(m, size) values that follow the distribution if the scores (m, dimension) are standard normal."""
@@ -36,7 +37,8 @@ class Distribution(Protocol):
 
 
 def check_distribution(name: str, given: Any) -> None:
-    if given is getattr(stats, str(getattr(given, "name", "")), stats) or isinstance(given, type):
+    is_family = given is getattr(stats, str(getattr(given, "name", "")), stats)  # stats.norm, and not stats.norm()
+    if is_family or isinstance(given, type):
         raise TypeError(f"The distribution of '{name}' needs its parameters, {_EXAMPLE}.")
     if not any(hasattr(given, method) for method in ("ppf", "icdf", "rvs")):
         raise TypeError(f"'{name}' needs a frozen SciPy distribution, {_EXAMPLE}, not {given!r}.")
@@ -50,6 +52,8 @@ def distribution_of(name: str, given: Any, shape: tuple[int, ...]) -> Distributi
 
 class _Marginals:
     """Independent entries. The distribution's parameters are broadcast over the input."""
+
+    is_drawn = False
 
     def __init__(self, name: str, quantile: Callable[[Any], Any], shape: tuple[int, ...]) -> None:
         self.size = self.dimension = int(np.prod(shape))
@@ -104,13 +108,13 @@ class _Joint:
 
     def __init__(self, name: str, given: Any, size: int) -> None:
         self.size, self._given = size, given
-        self._is_normal = isinstance(given, type(stats.multivariate_normal([0.0])))
+        self.is_drawn = not isinstance(given, type(stats.multivariate_normal([0.0])))
         self._pool = self._draws(_DRAWS)
         if self._pool.shape[1] != size:
             raise ValueError(f"'{name}' has {size} entries, but its distribution has {self._pool.shape[1]}.")
         self.is_discrete = bool((self._pool == self._pool.round()).all())
-        self._mean = np.ravel(given.mean) if self._is_normal else self._pool.mean(0)
-        covariance = np.atleast_2d(given.cov if self._is_normal else np.cov(self._pool.T))
+        self._mean = self._pool.mean(0) if self.is_drawn else np.ravel(given.mean)
+        covariance = np.atleast_2d(np.cov(self._pool.T) if self.is_drawn else given.cov)
         deviations = np.sqrt(np.diag(covariance))
         if not (np.isfinite(deviations).all() and deviations.any()):
             raise ValueError(f"The distribution of '{name}' has invalid parameters, or no spread.")
@@ -122,10 +126,10 @@ class _Joint:
         self._whiten = axes[:, kept] / np.sqrt(variances[kept]) / unit[:, None]
 
     def samples(self, scores: Floats) -> Floats:
-        return self._mean + scores @ self._colour if self._is_normal else self._draws(len(scores))
+        return self._draws(len(scores)) if self.is_drawn else self._mean + scores @ self._colour
 
     def nodes(self, scores: Floats, reach: float) -> Floats:
-        if self._is_normal:
+        if not self.is_drawn:
             return self.samples(scores)
         return self._pool[cdist(scores, self.coordinates(self._pool)).argmin(1)]
 

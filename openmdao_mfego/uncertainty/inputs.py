@@ -1,6 +1,6 @@
 """All uncertain inputs together."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -17,20 +17,30 @@ class Inputs:
         self.size = sum(each.size for each in distributions.values())
 
     def samples(self, scores: Floats) -> Floats:
-        return self._each(scores, "dimension", lambda each, part: each.samples(part))
+        """(m, size) values for standard normal scores (m, dimension)."""
+        parts = [each.samples(part) for each, part in self._with_scores(scores)]
+        # Inputs that are drawn share one random stream, which would tie them together row by row.
+        drawn = [k for k, each in enumerate(self.distributions.values()) if each.is_drawn]
+        for k in drawn[1:]:
+            parts[k] = np.random.default_rng(k).permutation(parts[k])
+        return np.hstack(parts)
 
     def nodes(self, scores: Floats, reach: float) -> Floats:
-        return self._each(scores, "dimension", lambda each, part: each.nodes(part, reach))
+        """(m, size) values at which to run."""
+        return np.hstack([each.nodes(part, reach) for each, part in self._with_scores(scores)])
 
     def coordinates(self, values: Floats) -> Floats:
-        return self._each(values, "size", lambda each, part: each.coordinates(part))
+        """(m, dimension), of about zero mean and unit spread."""
+        return np.hstack([self.distributions[name].coordinates(part) for name, part in self.by_name(values).items()])
 
     def by_name(self, values: Floats) -> dict[str, Floats]:
-        return dict(zip(self.distributions, self._split(values, "size"), strict=True))
+        parts = _split(values, [each.size for each in self.distributions.values()])
+        return dict(zip(self.distributions, parts, strict=True))
 
-    def _split(self, columns: Floats, width: str) -> list[Floats]:
-        ends = np.cumsum([getattr(each, width) for each in self.distributions.values()])
-        return np.split(columns, ends[:-1], axis=-1)
+    def _with_scores(self, scores: Floats) -> Iterator[tuple[Distribution, Floats]]:
+        parts = _split(scores, [each.dimension for each in self.distributions.values()])
+        return zip(self.distributions.values(), parts, strict=True)
 
-    def _each(self, columns: Floats, width: str, convert: Callable[[Distribution, Floats], Floats]) -> Floats:
-        return np.hstack(list(map(convert, self.distributions.values(), self._split(columns, width))))
+
+def _split(columns: Floats, widths: list[int]) -> list[Floats]:
+    return np.split(columns, np.cumsum(widths)[:-1], axis=-1)

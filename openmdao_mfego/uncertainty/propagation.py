@@ -23,8 +23,8 @@ PROPAGATIONS = ("kriging", "chaos", "sampling")
 MAX_DIMENSION = 100
 MAX_NODES = 500
 MAX_SAMPLES = 1_000_000
-_DRAWS = 48
-_CHEAP_DRAWS = 6
+# For the error of a risk: functions drawn from the surrogate, and from the cheap one below it.
+_DRAWS, _CHEAP_DRAWS = 48, 6
 _BLOCKS = 4
 
 
@@ -58,7 +58,7 @@ class Propagation:
         """Good numbers of runs at a design: the most accurate first, the leanest last."""
         d = self.inputs.dimension
         if self.method == "sampling":
-            return [min(int(np.ceil(round(in_tail / self.rarity, 6))), MAX_SAMPLES) for in_tail in (20, 10, 5)]
+            return [min(self._samples_for(in_tail), MAX_SAMPLES) for in_tail in (20, 10, 5)]
         return [each * d + 1 for each in ((6, 4, 2) if d <= 12 else (4, 3, 2))]
 
     @property
@@ -69,7 +69,7 @@ class Propagation:
 
     def check_count(self, count: int, helped: bool = False) -> None:
         if self.method == "sampling":
-            least, most, why = int(np.ceil(round(1 / self.rarity, 6))), MAX_SAMPLES, "to put one run into the tail"
+            least, most, why = self._samples_for(1), MAX_SAMPLES, "to put one run into the tail"
         else:
             least, most, why = 3 if helped else self.inputs.dimension + 2, MAX_NODES, "to fit a local surrogate"
         if not least <= count <= most:
@@ -111,6 +111,10 @@ class Propagation:
 
         return Spread(self.virtual, np.array([mean(k) for k in range(runs.responses.shape[1])]).T, draws, _BLOCKS)
 
+    def _samples_for(self, in_tail: int) -> int:
+        # Rounded first, because 1 / (1 - 0.9) is a little over 10.
+        return int(np.ceil(round(in_tail / self.rarity, 6)))
+
     def _plan(self, count: int) -> Plan:
         if self.method == "sampling":
             scores = sampling_scores(self.inputs.dimension, count)
@@ -118,7 +122,7 @@ class Propagation:
             return Plan(self.inputs.samples(scores), self.inputs.samples(1.01 * scores))
         scores, reach = node_scores(self.inputs.dimension, count, self.rarity)
         values, nearby = self.inputs.nodes(scores, reach), 0.94 * scores
-        nearby[0] = 0.1
+        nearby[0] = 0.1  # the centre, which no factor moves
         # A discrete input may have fewer values than there are runs.
         distinct = np.sort(np.unique(values, axis=0, return_index=True)[1])
         nodes = self.inputs.coordinates(values)

@@ -129,3 +129,11 @@ def test_what_a_local_surrogate_cannot_take_is_refused():
         propagation(method="sampling").check_count(19)
     with pytest.raises(ValueError, match="3 entries, but its distribution has 2"):
         propagation(stats.multivariate_normal([0, 0]), (3,))
+
+
+@pytest.mark.parametrize("method", ["kriging", "sampling"])
+def test_two_inputs_that_are_known_only_by_draws_are_independent(method):
+    gust = stats.multivariate_t([0.0, 0.0], np.eye(2), df=12)
+    how = Propagation(Inputs({name: distribution_of(name, gust, (2,)) for name in "ab"}), method, 0.05)
+    difference = how.spread(runs(how, lambda u: u[:, 0] - u[:, 2])).samples
+    assert difference.var() == pytest.approx(2 * 1.2, rel=0.15)
