@@ -94,6 +94,8 @@ class UncertaintyComp(om.ExplicitComponent):
             self.declare_partials("*", "*", method="fd", step=step, step_calc="rel_avg", minimum_step=1e-2 * step)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
+        if any(np.imag(inputs[name]).any() for name in self._passed):
+            raise RuntimeError(f"{self.msginfo}: Risks cannot take a complex step. Use method='fd'.")
         start = ModelState.of(self._model)
         made = [self._run(inputs, start, *choices) for choices in zip(*self._plan, strict=True)]
         spread = self._propagation.spread(Runs(*map(np.array, zip(*made, strict=True))))

@@ -96,3 +96,11 @@ def test_bad_input_is_refused_by_setup(change, message):
     with pytest.raises(ValueError, match=message):
         change(comp)
         alone(comp).setup()
+
+
+def test_a_complex_step_is_refused_and_not_answered_with_a_zero_derivative():
+    prob = alone(worst_of(tilted))
+    prob.model.approx_totals(method="cs")
+    prob.setup(force_alloc_complex=True).run_model()
+    with pytest.raises(RuntimeError, match="Use method='fd'"):
+        prob.compute_totals("worst", "x")
