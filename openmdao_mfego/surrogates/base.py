@@ -1,10 +1,10 @@
 """What all the models share: SMT's calls, levels, scaling, cross-validation and files."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import deepcopy
 from os import PathLike
-from typing import Any, Protocol, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 from smt.surrogate_models.surrogate_model import SurrogateModel
@@ -20,6 +20,8 @@ _TRENDS = ("constant", "linear", "quadratic")
 # Points predicted at a time, which bounds the memory.
 _BATCH = 1000
 
+_Part = TypeVar("_Part")
+
 
 class Response(Protocol):
     """One response over the scaled inputs `x` (m, d), at a level from 0 to the top."""
@@ -27,6 +29,13 @@ class Response(Protocol):
     def mean(self, x: Floats, level: int) -> Floats: ...
 
     def predict(self, x: Floats, level: int, gradients: bool = False) -> Prediction: ...
+
+
+def at_level(parts: Mapping[int, _Part], level: int) -> _Part:
+    """The part of one response's model that belongs to `level`."""
+    if level not in parts:
+        raise ValueError(f"A response was never observed at level {level}. Give it samples there, or ask another.")
+    return parts[level]
 
 
 class FidelityModel(SurrogateModel):
@@ -50,17 +59,20 @@ class FidelityModel(SurrogateModel):
             desc="Levels that learn a noise variance. Auto is 'lower', and for CoKriging 'all' inside the driver.",
         )
         self.supports.update(derivatives=True, variances=True, variance_derivatives=True)
-        self._responses: list[Any] = []
+        self._responses: Sequence[Any] = []
 
     @abstractmethod
     def _estimate(self, table: Table) -> Any: ...
 
     @abstractmethod
-    def _condition(self, table: Table, fit: Any) -> list[Any]:
-        """A `Response` for each column."""
+    def _condition(self, table: Table, fit: Any) -> Sequence[Response]:
+        """One for each column."""
+
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        """Raise the ValueError that training would raise for the options or for this size, whatever the samples."""
 
     def set_training_values(self, xt: Any, yt: Any, name: Hashable = None) -> None:
-        """Give one level's samples: `name=0` the lowest, and no name, or the highest number, the top."""
+        """Give `xt` (n, nx) and `yt` (n, ny) of one level: `name=0` the lowest, no name or the highest the top."""
         super().set_training_values(np.asarray(xt, float), np.asarray(yt, float), name)
 
     def train(self, hyperparameters: dict[str, Any] | None = None) -> None:
@@ -73,6 +85,7 @@ class FidelityModel(SurrogateModel):
         table, self._places = stack(sets, self._noisy_levels(len(sets)))
         self._sets = sets
         self.nx, self.ny = table.x.shape[1], table.y.shape[1]
+        self.check_problem(self.nx, self.ny, table.n_levels)
         if hyperparameters is None:
             self._origin, self._span = self._box(table.x)
         else:
@@ -124,6 +137,7 @@ class FidelityModel(SurrogateModel):
         errors = np.full(table.y.shape, np.nan)
         with blas_threads_for(len(table.x)):
             errors[rows[possible]] = self._held_out_errors(rows[possible])
+        # The table holds the average of a repeated design, from which the sample itself differs.
         own = next(reversed(self._sets.values()))[1]
         return (table.y[self._places[-1]] - own) + errors[self._places[-1]]
 
@@ -159,8 +173,9 @@ class FidelityModel(SurrogateModel):
 
     def _box(self, x: Floats) -> tuple[Floats, Floats]:
         """The origin and span that map the inputs to the unit cube."""
-        span = np.ptp(x, axis=0)
-        return x.min(0), np.where(span > 1e-13 * np.abs(x).max(0), span, np.abs(x).max(0) + (x == 0).all(0))
+        span, size = np.ptp(x, axis=0), np.abs(x).max(0)
+        # An input that never varied is measured by its own size, if it has one.
+        return x.min(0), np.where(span > 1e-13 * size, span, np.where(size > 0, size, 1.0))
 
     def _held_out_errors(self, rows: Ints) -> Floats:
         table = self._table
@@ -227,6 +242,9 @@ class KrigingModel(FidelityModel):
         declare("corr", "auto", values=("auto", *KERNELS), desc="Kernel; auto chooses by likelihood.")
         declare("pow_exp_power", 1.9, types=(int, float), desc="Power of the pow_exp kernel, from 1 to 2.")
         declare("poly", "quadratic", values=_TRENDS, desc="Highest trend term that a level may learn.")
+
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        self.settings()
 
     def settings(self, default_noise: Any = "lower") -> Settings:
         corr, noise, power = (self.options[name] for name in ("corr", "noise", "pow_exp_power"))

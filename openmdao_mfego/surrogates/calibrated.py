@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.base import KrigingModel
+from openmdao_mfego.surrogates.base import KrigingModel, at_level
 from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings
 from openmdao_mfego.surrogates.kriging import Fit, alone, condition_kriging, fit_kriging
 from openmdao_mfego.surrogates.overlap import overlap
 from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.training import Table, single_level, spread, varies
+from openmdao_mfego.surrogates.recursive import plain_multiple
+from openmdao_mfego.surrogates.training import Table, single_level, spread
 
 # A calibrated sample this near a better one, in the unit cube, adds nothing but ill-conditioning.
 _COINCIDENT = 1e-3
@@ -39,6 +40,11 @@ class CalibratedKriging(KrigingModel):
             "overlap_threshold", 0.5, types=(int, float), desc="Least overlap, from 0 to 1, of a sample that is kept."
         )
 
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        super().check_problem(n_inputs, n_responses, n_levels)
+        if not 0 <= (threshold := self.options["overlap_threshold"]) <= 1:
+            raise ValueError(f"overlap_threshold must lie between 0 and 1, not {threshold}.")
+
     def predict_calibrated(self, x: Any, name: Hashable = None, gradients: bool = False) -> Prediction:
         """One level's own Kriging, mapped to the top level, shaped as by `predict_moments`."""
         level = self._level(name)
@@ -59,8 +65,6 @@ class CalibratedKriging(KrigingModel):
 
     def _condition(self, table: Table, fit: list[dict[str, Fit]]) -> list["Calibration"]:
         threshold = self.options["overlap_threshold"]
-        if not 0 <= threshold <= 1:
-            raise ValueError(f"overlap_threshold must lie between 0 and 1, not {threshold}.")
         return [Calibration(table.column(j), fit[j], self.settings(), threshold) for j in range(self.ny)]
 
 
@@ -103,13 +107,10 @@ class Calibration:
         return self._model(level).predict(x, gradients=gradients)
 
     def calibrated(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
-        own = self.levels[level] if level == self.top else self._model(level)
-        return self._lift(own.predict(x, gradients=gradients), x, level, gradients)
+        return self._lift(at_level(self.levels, level).predict(x, gradients=gradients), x, level, gradients)
 
     def _model(self, level: int) -> Hierarchy:
-        if level not in self.levels:
-            raise ValueError(f"A response was never observed at level {level}, so it has no model there.")
-        return self.pooled if level == self.top else self.levels[level]
+        return self.pooled if level == self.top else at_level(self.levels, level)
 
     def _lift(self, value: Prediction, x: Floats, level: int, gradients: bool = False) -> Prediction:
         """Park's eq. 2.16, one level at a time."""
@@ -129,8 +130,8 @@ def _scale(low: Floats, high: Floats) -> float:
 
     About zero, as printed, the answer would depend on where the unit has its zero.
     """
-    if len(low) < 3 or not (varies(low) and varies(high)):
+    slope, known = plain_multiple(high, low)
+    if not known:
         return 1.0
-    slope = np.cov(low, high)[0, 1] / high.var(ddof=1)
     # An unrelated level would divide by zero. With this floor its variance is huge, and the filter removes it.
     return float(np.copysign(max(abs(slope), 1e-3 * spread(low) / spread(high)), slope))

@@ -37,6 +37,7 @@ class CoKriging(KrigingModel):
         errors = np.full((len(rows), self.ny), np.nan)
         for j, posterior in enumerate(self._responses):
             seen = np.isfinite(self._table.y[:, j])
+            # The posterior has only the rows that observed this response, and each is held out alone.
             groups = list((np.cumsum(seen) - 1)[rows[seen[rows]], None])
             errors[seen[rows], j] = posterior.scales[-1] * np.ravel(posterior.process.held_out_errors(groups))
         return errors

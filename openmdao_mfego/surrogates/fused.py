@@ -1,13 +1,13 @@
 """Lam's fusion of information sources that have no hierarchy."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.base import KrigingModel
+from openmdao_mfego.surrogates.base import KrigingModel, at_level
 from openmdao_mfego.surrogates.hierarchy import Hierarchy
 from openmdao_mfego.surrogates.kriging import alone, condition_kriging, fit_kriging
 from openmdao_mfego.surrogates.process import Prediction
@@ -123,13 +123,11 @@ class FusedKriging(KrigingModel):
 class Fusion:
     """One response. The top level stands for the fused estimate, and any other for that source alone."""
 
-    def __init__(self, sources: dict[int, Hierarchy], variances: list[Any], floor: float) -> None:
+    def __init__(self, sources: dict[int, Hierarchy], variances: Sequence[Variance], floor: float) -> None:
         self.sources, self.variances, self._floor = sources, variances, floor
 
     def source(self, level: int) -> Hierarchy:
-        if level not in self.sources:
-            raise ValueError(f"A response was never observed at source {level}, so it has no model there.")
-        return self.sources[level]
+        return at_level(self.sources, level)
 
     def mean(self, x: Floats, level: int) -> Floats:
         return self.predict(x, level).mean

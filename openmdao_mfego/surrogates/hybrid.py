@@ -10,11 +10,11 @@ from openmdao_mfego.surrogates.coregional_fit import fit_coregional
 from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.kriging import Fit, alone, condition_kriging, fit_kriging, learns_noise
 from openmdao_mfego.surrogates.multiquadric import Multiquadric, fit_multiquadric
-from openmdao_mfego.surrogates.recursive import Recursion, plain_multiple
+from openmdao_mfego.surrogates.recursive import Recursion, RecursiveModel, plain_multiple
 from openmdao_mfego.surrogates.training import Table, coarsen, single_level
 
 
-class HybridRBFKriging(KrigingModel):
+class HybridRBFKriging(RecursiveModel, KrigingModel):
     """A multiquadric model of the cheap samples, scaled and shifted, plus a Kriged deviation.
 
     The scale and the shift are estimated by likelihood. Only the deviation has a variance, so the cheap
@@ -28,32 +28,22 @@ class HybridRBFKriging(KrigingModel):
 
     name = "HybridRBFKriging"
 
-    def _estimate(self, table: Table) -> list[list[Any]]:
-        fits: list[list[Any]] = [[None] * table.n_levels for _ in range(self.ny)]
-        self._condition(table, fits)
-        return fits
-
-    def _condition(self, table: Table, fit: list[list[Any]]) -> list[Recursion]:
-        return [_build(table.column(j), fit[j], self.settings()) for j in range(self.ny)]
-
-
-def _build(table: Table, fits: list[Any], settings: Settings) -> Recursion:
-    """Each level's fit needs the model below it, so one that is None in `fits` is made and put there."""
-    model = Recursion(inherits_variance=False)
-    for k in np.unique(table.level).tolist():
-        samples, is_top = table.at(k), k == table.top
-        if not model.stages and not is_top:
-            fits[k] = fits[k] or fit_multiquadric(samples, learns_noise(settings, is_top))
-            model.stages[k] = 0.0, Multiquadric(samples, fits[k]["width"], fits[k]["smoothing"])
-            continue
-        below = model.below(samples.x)
-        fits[k] = fits[k] or _fit_deviation(samples, model.below(coarsen(samples.x)), alone(settings, is_top))
-        rho, known = plain_multiple(below, samples.y)
-        if known:
-            rest = condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
-            rho += rest.scales[0] * rest.process.coefficient_of(below - below.mean())
-        model.stages[k] = rho, condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
-    return model
+    def _build(self, table: Table, fits: list[Any]) -> Recursion:
+        model, settings = Recursion(inherits_variance=False), self.settings()
+        for k in np.unique(table.level).tolist():
+            samples, is_top = table.at(k), k == table.top
+            if not model.stages and not is_top:
+                fits[k] = fits[k] or fit_multiquadric(samples, learns_noise(settings, is_top))
+                model.stages[k] = 0.0, Multiquadric(samples, fits[k]["width"], fits[k]["smoothing"])
+                continue
+            below = model.below(samples.x)
+            fits[k] = fits[k] or _fit_deviation(samples, model.below(coarsen(samples.x)), alone(settings, is_top))
+            rho, known = plain_multiple(below, samples.y)
+            if known:
+                rest = condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
+                rho += rest.scales[0] * rest.process.coefficient_of(below - below.mean())
+            model.stages[k] = rho, condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
+        return model
 
 
 def _fit_deviation(samples: Table, below: Floats, settings: Settings) -> Fit:

@@ -1,12 +1,11 @@
 """Korondi's regression with Gaussian Markov random fields."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.markov_field import MarkovField, fit_field
-from openmdao_mfego.surrogates.recursive import Recursion
+from openmdao_mfego.surrogates.recursive import Recursion, RecursiveModel
 from openmdao_mfego.surrogates.training import Table, single_level
 
 # Number of inputs -> the default and the largest number of nodes along each.
@@ -14,7 +13,7 @@ _NODES = {1: (128, 2000), 2: (48, 150), 3: (14, 24)}
 _ORDERS = (2, 3, 4)
 
 
-class MarkovFieldRegression(FidelityModel):
+class MarkovFieldRegression(RecursiveModel):
     """A Matérn field on a lattice, with a sparse precision, for at most three inputs.
 
     Its cost grows only linearly with the number of samples. Each level is a multiple of the one below plus
@@ -37,21 +36,21 @@ class MarkovFieldRegression(FidelityModel):
         declare("nodes", "auto", values=("auto",), types=int, desc="Lattice nodes along each input.")
         declare("order", "auto", values=("auto", *_ORDERS), desc="Power of the operator; higher is smoother.")
 
-    def _estimate(self, table: Table) -> list[list[Any]]:
-        fits: list[list[Any]] = [[None] * table.n_levels for _ in range(self.ny)]
-        self._condition(table, fits)
-        return fits
-
-    def _condition(self, table: Table, fit: list[list[Any]]) -> list[Recursion]:
-        return [self._build(table.column(j), fit[j]) for j in range(self.ny)]
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        if n_inputs > self.max_inputs:
+            raise ValueError(
+                f"{self.name} takes at most {self.max_inputs} inputs, not {n_inputs}, because its lattice grows "
+                "exponentially with the dimension. Use CoKriging."
+            )
+        _checked_nodes(self.options["nodes"], n_inputs)
 
     def _build(self, table: Table, fits: list[Any]) -> Recursion:
-        """Each level's fit needs the model below it, so one that is None in `fits` is made and put there."""
         model, order = Recursion(inherits_variance=True), self.options["order"]
         for k in np.unique(table.level).tolist():
             samples = table.at(k)
             below = model.below(samples.x)
-            nodes = self._checked(fits[k]["nodes"] if fits[k] else self.options["nodes"])
+            # A fit may come from a file, and its nodes and order decide how much memory is taken.
+            nodes = _checked_nodes(fits[k]["nodes"] if fits[k] else self.options["nodes"], self.nx)
             noisy = k < self._noisy_levels(table.n_levels)
             fit = fits[k] = fits[k] or fit_field(samples, below, nodes, _ORDERS if order == "auto" else (order,), noisy)
             if fit["order"] not in _ORDERS:
@@ -59,13 +58,9 @@ class MarkovFieldRegression(FidelityModel):
             model.stages[k] = fit["rho"], MarkovField(single_level(samples.x, samples.y - fit["rho"] * below), fit)
         return model
 
-    def _checked(self, nodes: Any) -> int:
-        if self.nx > self.max_inputs:
-            raise ValueError(
-                f"{self.name} takes at most {self.max_inputs} inputs, not {self.nx}, because its lattice grows "
-                "exponentially with the dimension. Use CoKriging."
-            )
-        default, most = _NODES[self.nx]
-        if nodes != "auto" and not 6 <= nodes <= most:
-            raise ValueError(f"With {self.nx} inputs, nodes must lie between 6 and {most}, not {nodes}.")
-        return default if nodes == "auto" else int(nodes)
+
+def _checked_nodes(nodes: int | Literal["auto"], n_inputs: int) -> int:
+    default, most = _NODES[n_inputs]
+    if nodes != "auto" and not 6 <= nodes <= most:
+        raise ValueError(f"With {n_inputs} inputs, nodes must lie between 6 and {most}, not {nodes}.")
+    return default if nodes == "auto" else int(nodes)

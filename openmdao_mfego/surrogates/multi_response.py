@@ -32,6 +32,14 @@ class MultiResponseKriging(KrigingModel):
             desc="Search all hyper-parameters at once, or those of space and of the responses in turn.",
         )
 
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        super().check_problem(n_inputs, n_responses, n_levels)
+        if n_responses * n_levels > MAX_CHANNELS:
+            raise ValueError(
+                f"{self.name} takes at most {MAX_CHANNELS} responses times levels, not {n_responses * n_levels}. "
+                "Split the responses into related groups, or use CoKriging, which models each on its own."
+            )
+
     @property
     def correlation(self) -> Floats:
         """(ny, ny) correlation that the model learned between the responses of the top level."""
@@ -55,11 +63,6 @@ class MultiResponseKriging(KrigingModel):
         return self._responses[0].joint, self._table.top * self.ny + np.arange(self.ny)
 
     def _estimate(self, table: Table) -> Fit:
-        if self.ny * table.n_levels > MAX_CHANNELS:
-            raise ValueError(
-                f"{self.name} takes at most {MAX_CHANNELS} responses times levels, not {self.ny * table.n_levels}. "
-                "Split the responses into related groups, or use CoKriging, which models each on its own."
-            )
         return fit_coregional(table, self.settings(), self._separable, self.options["fitting"] == "iterative")
 
     def _condition(self, table: Table, fit: Fit) -> list["_Column"]:

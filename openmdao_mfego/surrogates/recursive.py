@@ -1,13 +1,15 @@
 """Models in which each level is a multiple of the mean of the level below, plus a deviation fitted after it."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.surrogates.base import FidelityModel, at_level
 from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.training import varies
+from openmdao_mfego.surrogates.training import Table, varies
 
 
 @dataclass
@@ -37,13 +39,29 @@ class Recursion:
         return total
 
     def _up_to(self, level: int) -> list[tuple[float, Any]]:
-        if level not in self.stages:
-            raise ValueError(f"A response was never observed at level {level}, so it has no model there.")
-        return [stage for k, stage in self.stages.items() if k <= level]
+        return [*(stage for k, stage in self.stages.items() if k < level), at_level(self.stages, level)]
+
+
+class RecursiveModel(FidelityModel):
+    """A model that is one `Recursion` for each response."""
+
+    @abstractmethod
+    def _build(self, table: Table, fits: list[Any]) -> Recursion:
+        """Each level's fit needs the model below it, so one that is None in `fits` is made and put there."""
+
+    def _estimate(self, table: Table) -> list[list[Any]]:
+        fits: list[list[Any]] = [[None] * table.n_levels for _ in range(self.ny)]
+        self._condition(table, fits)
+        return fits
+
+    def _condition(self, table: Table, fit: list[list[Any]]) -> list[Recursion]:
+        return [self._build(table.column(j), fit[j]) for j in range(self.ny)]
 
 
 def plain_multiple(below: Floats, y: Floats) -> tuple[float, bool]:
-    """The least-squares multiple of `below` in `y`, and whether the samples can tell it. If not, it is one."""
+    """The least-squares multiple of `below` in `y`, and whether the samples can tell it."""
     if len(y) < 3 or not varies(below):
         return 1.0, False
-    return float(np.cov(below, y)[0, 1] / below.var(ddof=1)) if varies(y) else 0.0, varies(y)
+    if not varies(y):
+        return 0.0, False
+    return float(np.cov(below, y)[0, 1] / below.var(ddof=1)), True

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego import surrogates
+from openmdao_mfego.files import replace_text
 from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import WrappedModel, changed_options
 
@@ -21,6 +22,8 @@ _SMT_MODELS = ("KRG", "KPLS", "KPLSK", "LS", "QP", "IDW", "RBF", "RMTB", "RMTC")
 _SMT_APPLICATIONS = ("MFK", "MFKPLS", "MFKPLSK", "MFCK")
 # With this SMT unpickles whatever it finds in a folder, so a file must not be able to set it.
 _LOCAL_OPTIONS = ("data_dir",)
+# SMT refuses an option with an AssertionError, and OpenMDAO a variable's name with a NameError.
+_SIGNS_OF_DAMAGE = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, AssertionError, NameError)
 
 
 def describe_model(model: FidelityModel) -> dict[str, Any]:
@@ -52,22 +55,16 @@ def describe_model(model: FidelityModel) -> dict[str, Any]:
 
 
 def write(path: str | PathLike[str], content: Mapping[str, Any]) -> None:
-    """Replace the file in one step, so that a failure leaves the old one."""
     text = json.dumps({"format": FORMAT, "version": VERSION, **content}, allow_nan=False)
-    target = Path(path)
+    target = Path(path).expanduser()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: the folder {target.parent} does not exist.")
-    partial = target.with_name(f"{target.name}.{os.getpid()}.partial")
-    try:
-        partial.write_text(text + "\n", encoding="utf-8")
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    replace_text(target, text + "\n")
 
 
 def read(path: str | PathLike[str], options: Mapping[str, Any]) -> tuple[FidelityModel, dict[str, Any]]:
     """The trained model, and the file's whole content."""
-    with open(path, "rb") as file:
+    with Path(path).expanduser().open("rb") as file:
         if os.fstat(file.fileno()).st_size > MAX_BYTES:
             raise ValueError(f"{path} is larger than {MAX_BYTES >> 20} MB, the limit for a saved surrogate.")
         raw = file.read(MAX_BYTES)
@@ -77,25 +74,31 @@ def read(path: str | PathLike[str], options: Mapping[str, Any]) -> tuple[Fidelit
         raise ValueError(f"{path} is not a saved surrogate, or it is cut short: {error}") from None
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved surrogate. Give a file that save() wrote.")
-    if content.get("version") != VERSION:
+    with reporting_damage(path):
+        is_newer = content["version"] > VERSION
+    if is_newer:
         raise ValueError(
-            f"{path} has format version {content.get('version')!r}, and this release reads up to {VERSION}. "
+            f"{path} has format version {content['version']}, and this release reads up to {VERSION}. "
             "Upgrade openmdao-mfego."
         )
     with reporting_damage(path):
         missing = [key for key in content["omitted_options"] if key not in options]
     if missing:
         raise ValueError(f"{path} could not hold the option {missing[0]}. Pass it again: load(path, {missing[0]}=...).")
-    with reporting_damage(path):
+    with reporting_damage(path, list(options)):
         return _restore(content, options), content
 
 
 @contextmanager
-def reporting_damage(path: str | PathLike[str]) -> Iterator[None]:
+def reporting_damage(path: str | PathLike[str], options: Sequence[str] = ()) -> Iterator[None]:
+    """Name the file in an error or, if the caller gave any, the `options`, which are the likelier cause."""
     try:
         yield
-    except (LookupError, TypeError, ValueError, AttributeError, AssertionError, ArithmeticError) as error:
-        raise ValueError(f"{path} is damaged ({type(error).__name__}: {error}). Save the surrogate again.") from error
+    except _SIGNS_OF_DAMAGE as error:
+        cause = f"{type(error).__name__}: {error}"
+        if options:
+            raise ValueError(f"{path} cannot be loaded with the options {options} ({cause}). Check them.") from error
+        raise ValueError(f"{path} is damaged ({cause}). Save the surrogate again.") from error
 
 
 def _restore(content: dict[str, Any], options: Mapping[str, Any]) -> FidelityModel:

@@ -46,7 +46,6 @@ def test_agrees_with_mfk_on_nested_data_with_fixed_hyperparameters():
     assert_close(model.predict_values(x), mfk.predict_values(x), 1e-6)
     # MFK adds the uncertainty of rho, which here is given, so its variance is the larger.
     ratio = model.predict_variances(x) / mfk.predict_variances(x)
-    print(ratio.min(), ratio.max())
     assert 0.5 < ratio.min() <= ratio.max() < 1.0 + 1e-3
 
 

@@ -57,7 +57,10 @@ def test_more_samples_than_a_dense_model_takes():
     assert rmse(model, lambda x: fine(x)[:, :1]) < 0.015
 
 
-def test_limits_are_stated():
+def test_limits_are_stated_also_before_there_are_samples():
+    MarkovFieldRegression().check_problem(3, 1, 2)
+    with pytest.raises(ValueError, match="at most 3 inputs, not 4"):
+        MarkovFieldRegression().check_problem(4, 1, 2)
     with pytest.raises(ValueError, match="at most 3 inputs, not 4"):
         trained(MarkovFieldRegression, [(latin(9, 4), latin(9, 1))])
     with pytest.raises(ValueError, match="between 6 and 24"):

@@ -109,6 +109,11 @@ def test_nan_is_a_value_that_was_not_observed(kind):
     assert_close(model.predict_values(x)[seen], y[seen], 1e-3)
     assert np.isfinite(model.predict_values(x)).all()
     np.testing.assert_array_equal(np.isfinite(model.leave_one_out()), seen)
+    if kind is CoKriging or kind.multi_response:
+        assert np.isnan(model.predict_moments(x, name=0).mean[:, 1]).all()
+    else:
+        with pytest.raises(ValueError, match="never observed at level 0"):
+            model.predict_moments(x, name=0)
 
 
 def test_leave_one_out_equals_training_without_the_sample(kind):
@@ -178,8 +183,8 @@ def test_bad_input_is_named(kind):
         fitted(kind, 2).predict_moments(x, name=5)
     with pytest.raises(ValueError, match=r"shape \(points, 2\)"):
         fitted(kind, 2).predict_moments(np.zeros((3, 4)))
+    fitted(kind, 1).save("model.json")
     with pytest.raises(ValueError, match="holds a"):
-        fitted(kind, 1).save("model.json")
         (CalibratedKriging if kind is CoKriging else CoKriging).load("model.json")
     if kind.hierarchical:
         model = kind()

@@ -33,6 +33,7 @@ def test_a_file_resaved_by_an_editor(encoding):
     ("change", "message"),
     [
         ({"version": 2}, "Upgrade openmdao-mfego"),
+        ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a saved surrogate"),
         ({"model": "os.system"}, "no model named"),
         ({"levels": []}, "damaged"),
@@ -75,3 +76,15 @@ def test_a_refused_save_leaves_the_old_file():
     with pytest.raises(ValueError, match="Mine cannot be saved"):
         trained(Mine, [(latin(4), np.arange(4.0))]).save("model.json")
     assert Path("model.json").read_text() == "old"
+
+
+def test_a_wrong_option_is_not_blamed_on_the_file():
+    with pytest.raises(ValueError, match=r"cannot be loaded with the options \['kernel'\]"):
+        CoKriging.load(SAMPLES / "CoKriging.json", kernel="matern32")
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    CoKriging.load(SAMPLES / "CoKriging.json").save("~/model.json")
+    assert (tmp_path / "model.json").exists() and CoKriging.load("~/model.json").trained
