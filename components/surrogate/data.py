@@ -30,18 +30,7 @@ def read_samples(
     if isinstance(data, tuple | list) and len(data) == 2:
         data, names = {"x": data[0], "y": data[1]}, {}
         inputs, outputs = [Variable("x", np.zeros(width(inputs)))], [Variable("y", np.zeros(width(outputs)))]
-    given, wanted = (
-        [
-            Field(
-                names.get(v.name, v.name),
-                v.size,
-                units=v.units,
-                aliases=(v.name.replace(":", "."),) * (v.name not in names),
-            )
-            for v in variables
-        ]
-        for variables in (inputs, outputs)
-    )
+    given, wanted = ([_field(variable, names) for variable in each] for each in (inputs, outputs))
     table = read_table(data, given + wanted, decimal).of_fidelity(fidelity)
     x = np.hstack([table.read(field) for field in given])
     absent = [field.name for field in wanted if table.absent(field)]
@@ -60,3 +49,10 @@ def read_samples(
     if not (useful & placed).any():
         raise ValueError(f"{table.origin} has no results for '{fidelity}'. Check that its runs succeeded.")
     return x[useful & placed], y[useful & placed]
+
+
+def _field(variable: Variable, names: Mapping[str, str]) -> Field:
+    if variable.name in names:
+        return Field(names[variable.name], variable.size, units=variable.units)
+    # The data may spell with a dot what a component has to spell with a colon.
+    return Field(variable.name, variable.size, units=variable.units, aliases=(variable.name.replace(":", "."),))

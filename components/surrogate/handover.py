@@ -9,28 +9,32 @@ import numpy as np
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.methods import METHODS
 from openmdao_mfego.study.tables import stem
-from openmdao_mfego.surrogates import CoKriging
+from openmdao_mfego.surrogates import CoKriging, FusedKriging
 from openmdao_mfego.surrogates.wrapped import as_fidelity_model
 
 from .variables import Variable
 
 
 def surrogate_of(driver: Any) -> Any:
-    chosen = driver.options["surrogate"] or METHODS[driver.options["method"]].surrogate
+    method = driver.options["method"]
+    chosen = driver.options["surrogate"] or (METHODS[method] if isinstance(method, str) else method).surrogate
     surrogate = as_fidelity_model(chosen if hasattr(chosen, "options") else chosen())
     if type(surrogate) is CoKriging and surrogate.options["noise"] == "auto":
         surrogate.options["noise"] = "all"  # as in the search
+    if isinstance(surrogate, FusedKriging):
+        # The search knows the sources by level, and a component by name.
+        history, stated = driver.history, surrogate.options["fidelity_variance"]
+        names = {k: name for k, name in enumerate(_sources_of(driver)) if name in history.fidelity[history.success]}
+        surrogate.options["fidelity_variance"] = {
+            names.get(level): variance for level, variance in stated.items() if level is None or level in names
+        }
     return surrogate
 
 
 def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, tuple[Floats, Floats]]]:
-    """Inputs, outputs, and the successful runs of each fidelity, lowest first."""
+    """Inputs, outputs, and the successful runs of each source, lowest first."""
     history = driver.history
-    fidelities, units = list(driver.result.runs), history.to_table().units
-    if not fidelities:
-        raise RuntimeError(
-            "The driver has not finished. Declare the variables, and use add_data(name, driver.history)."
-        )
+    fidelities, units = _sources_of(driver), history.to_table().units
     reference = history.success & (history.fidelity == fidelities[-1])
     if not reference.any():
         raise ValueError(f"The driver has no successful run of '{fidelities[-1]}', so there is nothing to model.")
@@ -40,6 +44,17 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
     outputs, y_columns = _grouped(history.f_names + history.g_names, np.zeros(y.shape[1]), units, inputs)
     rows = {name: history.success & (history.fidelity == name) for name in fidelities}
     return inputs, outputs, {name: (x[r][:, x_columns], y[r][:, y_columns]) for name, r in rows.items() if r.any()}
+
+
+def _sources_of(driver: Any) -> list[str]:
+    """In the order of the search's levels, where those that have only data come just below the reference."""
+    runnable = list(driver.result.runs)
+    if not runnable:
+        raise RuntimeError(
+            "The driver has not finished. Declare the variables, and use add_data(name, driver.history)."
+        )
+    with_data_only = dict.fromkeys(run.fidelity for run in driver.history if run.fidelity not in runnable)
+    return [*runnable[:-1], *with_data_only, runnable[-1]]
 
 
 def _grouped(

@@ -2,27 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from os import PathLike
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates import storage
 from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import as_fidelity_model
 
 from . import handover, moments
 from .data import read_samples
-from .variables import Variable, width, with_columns
-
-
-class LeaveOneOut(NamedTuple):
-    """How well one output is predicted at each reference sample when that sample is left out."""
-
-    errors: Floats  # (samples, *shape): prediction less sample; NaN where not observed
-    rmse: float  # in the output's units
-    relative: float  # rmse over the standard deviation of the samples
+from .dataset import Dataset, LeaveOneOut
+from .variables import Variable, with_columns
 
 
 class SurrogateComp(om.ExplicitComponent):
@@ -32,9 +24,8 @@ class SurrogateComp(om.ExplicitComponent):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
-        self._arguments: dict[str, Variable] = {}
-        self._predicted: dict[str, Variable] = {}
-        self._samples: dict[str, tuple[Floats, Floats]] = {}
+        self._data = Dataset()
+        # The vec_size, and whether there is a deviation, under which variables were added.
         self._layouts: set[tuple[int, bool]] = set()
         self._model: FidelityModel | None = None
         self._trained_for: Any = None
@@ -54,12 +45,12 @@ class SurrogateComp(om.ExplicitComponent):
 
     def add_input(self, name: str, val: Any = 0.0, shape: Any = None, units: str | None = None, **kwargs: Any) -> Any:
         """As for any component, but `val` and `shape` are those of one point, whatever `vec_size` is."""
-        variable = self._record(self._arguments, name, val, shape, units, kwargs.get("desc", ""))
+        variable = self._record(self._data.inputs, name, val, shape, units, kwargs.get("desc", ""))
         return super().add_input(name, variable.spread_over(self.options["vec_size"]), units=units, **kwargs)
 
     def add_output(self, name: str, val: Any = 0.0, shape: Any = None, units: str | None = None, **kwargs: Any) -> Any:
         """As `add_input`. It also adds `<name>_std`."""
-        variable = self._record(self._predicted, name, val, shape, units, kwargs.get("desc", ""))
+        variable = self._record(self._data.outputs, name, val, shape, units, kwargs.get("desc", ""))
         value = variable.spread_over(self.options["vec_size"])
         meta = super().add_output(name, value, units=units, **kwargs)
         if self._has_std():
@@ -96,13 +87,11 @@ class SurrogateComp(om.ExplicitComponent):
             raise TypeError(
                 f"add_data takes the name of the source first, such as 'fine', not {type(source).__name__}."
             )
-        if not (self._arguments and self._predicted):
+        if not (self._data.inputs and self._data.outputs):
             raise RuntimeError(f"{self.msginfo}: call add_input and add_output before add_data.")
-        variables = list(self._arguments.values()), list(self._predicted.values())
-        x, y = read_samples(data, *variables, names or {}, fidelity or source, decimal)
-        if source in self._samples:
-            x, y = (np.vstack(part) for part in zip(self._samples[source], (x, y), strict=True))
-        self._samples[source], self._model = (x, y), None
+        variables = list(self._data.inputs.values()), list(self._data.outputs.values())
+        self._data.add(source, *read_samples(data, *variables, names or {}, fidelity or source, decimal))
+        self._model = None
 
     @property
     def surrogate(self) -> FidelityModel:
@@ -114,24 +103,17 @@ class SurrogateComp(om.ExplicitComponent):
 
     def leave_one_out(self) -> dict[str, LeaveOneOut]:
         """The cross-validation error of each output, with the hyper-parameters held."""
-        errors, y = self.surrogate.leave_one_out(), next(reversed(self.surrogate.training_sets.values()))[1]
-        report = {}
-        for variable, columns in with_columns(self._predicted.values()):
-            own = errors[:, columns]
-            rmse = float(np.sqrt(np.nanmean(own**2))) if np.isfinite(own).any() else np.nan
-            spread = float(np.sqrt(np.nanvar(y[:, columns], axis=0).mean()))
-            relative = rmse / spread if spread else np.nan
-            report[variable.name] = LeaveOneOut(own.reshape(-1, *variable.value.shape), rmse, relative)
-        return report
+        return self._data.leave_one_out(self.surrogate)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the variables, the samples and the trained model as JSON."""
         content = storage.describe_model(self.surrogate)
         described = {
             kind: [{"name": v.name, "value": v.value.tolist(), "units": v.units, "desc": v.desc} for v in each.values()]
-            for kind, each in [("inputs", self._arguments), ("outputs", self._predicted)]
+            for kind, each in [("inputs", self._data.inputs), ("outputs", self._data.outputs)]
         }
-        storage.write(path, content | {"component": described | {"fidelities": self._order()}})
+        order = self._data.order(self.options["fidelities"])
+        storage.write(path, content | {"component": described | {"fidelities": order}})
 
     @classmethod
     def load(cls, path: str | PathLike[str], vec_size: int = 1, std: bool = True, **model_options: Any) -> Self:
@@ -145,8 +127,8 @@ class SurrogateComp(om.ExplicitComponent):
             for add, kind in [(component.add_input, "inputs"), (component.add_output, "outputs")]:
                 for entry in described[kind]:
                     add(entry["name"], entry["value"], units=entry["units"], desc=entry["desc"])
-            component._check_columns(model)
-            component._samples = dict(zip(described["fidelities"], model.training_sets.values(), strict=False))
+            component._data.check_columns(model)
+            component._data.samples = dict(zip(described["fidelities"], model.training_sets.values(), strict=False))
         component._model, component._trained_for = model, (model, None)
         return component
 
@@ -165,33 +147,33 @@ class SurrogateComp(om.ExplicitComponent):
             for variable in variables:
                 add(variable.name, variable.value, units=variable.units)
         uses_all = as_fidelity_model(options["surrogate"]).multi_fidelity
-        component._samples = dict(list(samples.items())[0 if uses_all else -1 :])
+        component._data.samples = samples if uses_all else dict([samples.popitem()])
         return component
 
     def setup_partials(self) -> None:
-        if not (self._arguments and self._predicted):
+        if not (self._data.inputs and self._data.outputs):
             raise RuntimeError(f"{self.msginfo} needs at least one add_input and one add_output.")
         points = self.options["vec_size"]
         if self._layouts != {(points, self._has_std())}:
             raise RuntimeError(f"{self.msginfo}: set vec_size, std and surrogate before adding variables.")
         _ = self.surrogate  # trained now, so that bad data stop the run before it starts
-        for output in self._predicted.values():
-            for argument in self._arguments.values():
+        for output in self._data.outputs.values():
+            for argument in self._data.inputs.values():
                 point, row, column = np.indices((points, output.size, argument.size)).reshape(3, -1)
                 rows, cols = point * output.size + row, point * argument.size + column
                 self.declare_partials(self._names(output), argument.name, rows=rows, cols=cols)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
         found = moments.values(self.surrogate, self._points(inputs), self._has_std())
-        for output, columns in with_columns(self._predicted.values()):
+        for output, columns in with_columns(self._data.outputs.values()):
             for name, values in zip(self._names(output), found, strict=True):
                 outputs[name] = values[:, columns].reshape(outputs[name].shape)
 
     def compute_partials(self, inputs: Any, partials: Any) -> None:
         found = moments.slopes(self.surrogate, self._points(inputs))
-        for output, rows in with_columns(self._predicted.values()):
+        for output, rows in with_columns(self._data.outputs.values()):
             for name, slopes in zip(self._names(output), found, strict=False):
-                for argument, columns in with_columns(self._arguments.values()):
+                for argument, columns in with_columns(self._data.inputs.values()):
                     partials[name, argument.name] = slopes[:, rows, columns].ravel()
 
     @classmethod
@@ -200,7 +182,7 @@ class SurrogateComp(om.ExplicitComponent):
         return surrogate
 
     def _record(self, known: dict[str, Variable], name: str, val: Any, shape: Any, units: Any, desc: str) -> Variable:
-        if self._samples and name not in known:
+        if self._data.samples and name not in known:
             raise RuntimeError(
                 f"{self.msginfo}: add the variable '{name}' before add_data, which reads the data at once."
             )
@@ -219,43 +201,17 @@ class SurrogateComp(om.ExplicitComponent):
         return [output.name, f"{output.name}_std"][: 1 + self._has_std()]
 
     def _points(self, inputs: Any) -> Any:
-        return np.hstack([inputs[name].reshape(self.options["vec_size"], -1) for name in self._arguments])
-
-    def _order(self) -> list[str]:
-        order = list(self.options["fidelities"] or self._samples)
-        if sorted(order) != sorted(self._samples):
-            raise ValueError(f"{self.msginfo}: fidelities is {order}, but there are data of {list(self._samples)}.")
-        return order
+        return np.hstack([inputs[name].reshape(self.options["vec_size"], -1) for name in self._data.inputs])
 
     def _train(self) -> FidelityModel:
         model = as_fidelity_model(self.options["surrogate"] or type(self)._default_surrogate)
-        if self._samples:
-            model.training_points.clear()
-            for level, source in enumerate(self._order()):
-                model.set_training_values(*self._samples[source], name=level if model.hierarchical else source)
-            self._check_observed(self._order()[-1])
-        elif not model.training_points:
+        if not (self._data.samples or model.training_points):
             raise RuntimeError(f"{self.msginfo} has no training data. Call add_data, or give it a trained surrogate.")
-        if self._samples or not model.trained:
-            model.train()
-        self._check_columns(model)
+        try:
+            self._data.train(model, self.options["fidelities"])
+        except ValueError as error:
+            raise ValueError(f"{self.msginfo}: {error}") from error
         return model
-
-    def _check_observed(self, reference: str) -> None:
-        for output, columns in with_columns(self._predicted.values()):
-            if np.isnan(self._samples[reference][1][:, columns]).all(0).any():
-                raise ValueError(
-                    f"{self.msginfo}: '{output.name}' has no value in the data of '{reference}', the reference. "
-                    "Give it one, or make another source the last."
-                )
-
-    def _check_columns(self, model: FidelityModel) -> None:
-        declared = width(self._arguments.values()), width(self._predicted.values())
-        if (model.nx, model.ny) != declared:
-            raise ValueError(
-                f"{self.msginfo}: the model has {model.nx} inputs and {model.ny} responses, but the variables have "
-                f"{declared[0]} and {declared[1]} entries."
-            )
 
 
 def _of_difference(units: str | None) -> str | None:

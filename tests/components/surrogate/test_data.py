@@ -3,11 +3,13 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
+from components.analysis import analyse
 from models import bowl, problem, solve
 from smt.surrogate_models import KRG
 
 from openmdao_mfego.components import MultiFidelitySurrogateComp, MultiResponseSurrogateComp
-from openmdao_mfego.surrogates import HybridRBFKriging
+from openmdao_mfego.methods import Method
+from openmdao_mfego.surrogates import FusedKriging, HybridRBFKriging
 
 
 def polar():
@@ -51,16 +53,6 @@ def responses(x, level):
     return [bowl(x, level), x[0] + x[1], x[0] - x[1]]
 
 
-def evaluate(comp, x):
-    prob = om.Problem()
-    prob.model.add_subsystem("surrogate", comp, promotes=["*"])
-    prob.setup()
-    if x is not None:
-        prob["x"] = x
-    prob.run_model()
-    return prob
-
-
 def test_a_run_reaches_the_component_by_every_route():
     prob = problem(
         responses, constraint={"upper": 9.0, "ref": 5.0}, n_constraints=2, cheap=0.2, budget=9, journal="run.jsonl"
@@ -72,10 +64,10 @@ def test_a_run_reaches_the_component_by_every_route():
     assert not history.success.all()
 
     handed = MultiFidelitySurrogateComp.from_driver(prob.driver)
-    at_best = evaluate(handed, None)
+    at_best = analyse(handed)
     np.testing.assert_allclose(at_best["x"], best.x)
     np.testing.assert_allclose([*at_best["f"], *at_best["g"]], best.responses, atol=2e-3)
-    joint = evaluate(MultiResponseSurrogateComp.from_driver(prob.driver, vec_size=2), [[0.3, 0.4], [0.5, 0.2]])
+    joint = analyse(MultiResponseSurrogateComp.from_driver(prob.driver, vec_size=2), x=[[0.3, 0.4], [0.5, 0.2]])
     np.testing.assert_allclose(joint["g"], [[0.7, -0.1], [0.7, 0.3]], atol=0.01)
 
     for data in (prob.driver.result.journal, "cases.sql", "history.csv", history):
@@ -101,7 +93,22 @@ def test_the_driver_hands_over_its_own_model_with_units_and_dotted_names(surroga
     solve(prob)
     comp = MultiFidelitySurrogateComp.from_driver(prob.driver)
     assert comp.surrogate.name in ("HybridRBFKriging", "KRG")
-    found = evaluate(comp, None)
+    found = analyse(comp)
     found.set_val("beam:span", 4.0, units="m")
     found.run_model()
     assert found.get_val("beam:mass", units="g") == pytest.approx(1000, rel=0.05)
+
+
+def test_the_driver_hands_over_a_method_of_the_users_own_and_variances_by_level():
+    method = Method(FusedKriging(fidelity_variance={0: 0.25, 1: 0.01}))
+    solve(prob := problem(method=method, cheap=0.25, budget=4))
+    model = MultiFidelitySurrogateComp.from_driver(prob.driver).surrogate
+    assert [model.predict_fidelity_variances([[0.5, 0.5]], name).item() for name in ("cheap", "fine")] == [0.25, 0.01]
+
+
+def test_the_driver_hands_over_a_source_that_has_only_data():
+    prob, x = problem(cheap=0.25, budget=4), np.random.default_rng(0).random((12, 2))
+    prob.driver.add_data("tunnel", {"x": x, "f": [bowl(each, 0) for each in x]})
+    runs = solve(prob).runs
+    sets = MultiFidelitySurrogateComp.from_driver(prob.driver).surrogate.training_sets
+    assert [len(y) for _, y in sets.values()] == [runs["cheap"], 12, runs["fine"]]

@@ -1,19 +1,12 @@
 import numpy as np
 import openmdao.api as om
 import pytest
-from openmdao.utils.assert_utils import assert_check_partials
+from components.analysis import analyse, check_partials
 from smt.surrogate_models import QP
 from surrogates.sampling import MODELS, assert_close, latin, levels, trained
 
 from openmdao_mfego.components import MetaModelSurrogate
 from openmdao_mfego.surrogates import CoKriging
-
-
-def set_up(comp):
-    prob = om.Problem()
-    prob.model.add_subsystem("meta", comp, promotes=["*"])
-    prob.setup(force_alloc_complex=True)
-    return prob
 
 
 @pytest.mark.parametrize("kind", [CoKriging, QP])
@@ -22,11 +15,10 @@ def test_in_the_single_fidelity_component_with_vectors(kind):
     comp = om.MetaModelUnStructuredComp(vec_size=3, default_surrogate=MetaModelSurrogate(kind))
     comp.add_input("x", points, training_data=x)
     comp.add_output("y", np.zeros((3, 2)), training_data=y)
-    prob = set_up(comp)
-    prob.run_model()
+    prob = analyse(comp)
     assert_close(prob["y"], trained(kind(print_global=False), [(x, y)]).predict_values(points), 1e-8)
-    assert_check_partials(prob.check_partials(form="central", step=1e-4, out_stream=None), atol=1e-4, rtol=1e-4)
-    assert_check_partials(prob.check_partials(method="cs", out_stream=None))
+    check_partials(prob, atol=1e-4, rtol=1e-4, form="central", step=1e-4)
+    check_partials(prob, atol=1e-6, rtol=1e-6, method="cs")
 
 
 @pytest.mark.parametrize("kind", MODELS)
@@ -36,11 +28,10 @@ def test_in_the_multi_fidelity_component_the_first_fidelity_is_the_top(kind):
     comp.add_input("a", 0.3)
     comp.add_input("b", 0.6)
     comp.add_output("y", 0.0, surrogate=MetaModelSurrogate(kind()))
-    prob = set_up(comp)
     for suffix, (x, y) in [("", top), ("_fi2", cheap)]:
         for name, values in [("a", x[:, 0]), ("b", x[:, 1]), ("y", y)]:
             comp.options[f"train_{name}{suffix}"] = values
-    prob.run_model()
+    prob = analyse(comp)
     expected = trained(kind, sets).predict_moments([[0.3, 0.6]], gradients=True)
     assert_close(prob["y"], expected.mean[0], 1e-9)
     assert_close(prob.compute_totals("y", ["a", "b"], return_format="array"), expected.mean_gradient[0], 1e-9)

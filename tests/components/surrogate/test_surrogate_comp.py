@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
-from openmdao.utils.assert_utils import assert_check_partials
+from components.analysis import analyse, check_partials
 from smt.applications import MFK
 from smt.surrogate_models import KRG, QP
 from surrogates.sampling import MODELS, assert_close, fine, latin, levels, trained
@@ -11,6 +11,8 @@ from surrogates.sampling import MODELS, assert_close, fine, latin, levels, train
 from openmdao_mfego.components import MultiFidelitySurrogateComp, MultiResponseSurrogateComp
 from openmdao_mfego.surrogates import CoKriging, FusedKriging
 from openmdao_mfego.surrogates import MarkovFieldRegression as Markov
+
+VERSION_1 = Path(__file__).parents[2] / "samples" / "surrogates_v1" / "component.json"
 
 
 def truth(x):
@@ -39,16 +41,6 @@ def component(kind=MultiFidelitySurrogateComp, cheap=True, **options):
     return comp
 
 
-def run(comp, **values):
-    prob = om.Problem()
-    prob.model.add_subsystem("surrogate", comp, promotes=["*"])
-    prob.setup(force_alloc_complex=True)
-    for name, value in values.items():
-        prob[name] = value
-    prob.run_model()
-    return prob
-
-
 @pytest.mark.parametrize(
     "surrogate",
     [
@@ -62,28 +54,27 @@ def run(comp, **values):
 def test_any_model_with_vectors_and_partials(surrogate):
     comp = component(surrogate=surrogate, vec_size=3, cheap=not (surrogate is QP or type(surrogate) is KRG))
     x = latin(3, 3, 7)
-    prob = run(comp, w=x[:, :2], a=x[:, 2])
+    prob = analyse(comp, w=x[:, :2], a=x[:, 2])
     expected = comp.surrogate.predict_moments(x)
     assert_close(np.column_stack([prob["lift"], prob["loads"]]), expected.mean, 1e-9)
     if surrogate is QP:
         assert "lift_std" not in comp.get_io_metadata("output")
     else:
         assert_close(np.column_stack([prob["lift_std"], prob["loads_std"]]) ** 2, expected.variance, 1e-9)
-    checked = prob.check_partials(form="central", step=1e-4, out_stream=None)
-    assert_check_partials(checked, atol=2e-4, rtol=1e-3)
+    check_partials(prob, atol=2e-4, rtol=1e-3, form="central", step=1e-4)
 
 
 @pytest.mark.parametrize("kind", [MultiFidelitySurrogateComp, MultiResponseSurrogateComp])
 def test_samples_units_and_complex_step(kind):
     sample = {name: values[4] for name, values in truth(latin(14, 3, 1)).items()}
-    prob = run(component(kind))
+    prob = analyse(component(kind))
     prob.set_val("w", 100 * sample["w"], units="cm")
     prob.set_val("a", np.degrees(sample["a"]), units="deg")
     prob.run_model()
     assert prob.get_val("lift", units="kN") == pytest.approx(sample["lift"] / 1000, abs=1e-7)
     assert prob["loads"] == pytest.approx(sample["loads"], abs=1e-4)
     assert 0 <= prob.get_val("lift_std", units="kN")[0] < 1e-6
-    assert_check_partials(prob.check_partials(method="cs", out_stream=None), atol=1e-8, rtol=1e-8)
+    check_partials(prob, atol=1e-8, rtol=1e-8, method="cs")
 
 
 def curve(function, **options):
@@ -123,7 +114,7 @@ def test_a_spread_in_celsius_has_no_offset():
     comp.add_input("x", 0.4)
     comp.add_output("t", units="degC")
     comp.add_data("probe", ([0, 0.5, 1], [20, 35, 25]))
-    prob = run(comp)
+    prob = analyse(comp)
     assert prob.get_val("t_std", units="degK") == prob["t_std"]
 
 
@@ -145,15 +136,20 @@ def test_save_load_and_add_more(surrogate, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(type(comp.surrogate), "_estimate", lambda *_: pytest.fail("loading must not fit"))
         loaded = MultiFidelitySurrogateComp.load("wing.json", vec_size=2)
-        prob = run(loaded, w=x[:, :2], a=x[:, 2])
+        prob = analyse(loaded, w=x[:, :2], a=x[:, 2])
     assert_close(prob.get_val("lift", units="N"), comp.surrogate.predict_values(x)[:, 0], 1e-9)
     loaded.add_data("fine", truth(x))
     assert [len(y) for _, y in loaded.surrogate.training_sets.values()] == [30, 16]
 
 
+def test_a_file_with_an_impossible_name_is_called_damaged():
+    Path("edited.json").write_text(VERSION_1.read_text().replace('"alpha"', '"*"'))
+    with pytest.raises(ValueError, match=r"edited\.json is damaged"):
+        MultiResponseSurrogateComp.load("edited.json")
+
+
 def test_a_file_of_version_1():
-    path = Path(__file__).parents[2] / "samples" / "surrogates_v1" / "component.json"
-    prob = run(MultiResponseSurrogateComp.load(path), alpha=3.0)
+    prob = analyse(MultiResponseSurrogateComp.load(VERSION_1), alpha=3.0)
     assert prob["cl"] == pytest.approx(np.sin(0.3), abs=1e-3)
     assert prob.get_val("moment", units="N*m") == pytest.approx([-0.9, 0.3], abs=1e-2)
 
@@ -163,13 +159,13 @@ def test_a_trained_model_is_used_as_it_is():
     comp = MultiFidelitySurrogateComp(surrogate=model, std=False)
     comp.add_input("x", [0.3, 0.6])
     comp.add_output("y", shape=2)
-    assert_close(run(comp)["y"], model.predict_values([[0.3, 0.6]])[0], 1e-9)
+    assert_close(analyse(comp)["y"], model.predict_values([[0.3, 0.6]])[0], 1e-9)
 
 
 def test_fidelities_sets_the_order():
     comp = curve(np.cos, fidelities=["cheap", "model"])
     comp.add_data("cheap", ([0, 1, 2], [5, 6, 5]))
-    assert run(comp)["y"] == pytest.approx(np.cos(1.5), abs=1e-3)
+    assert analyse(comp)["y"] == pytest.approx(np.cos(1.5), abs=1e-3)
     comp.options["fidelities"] = ["cheap", "fine"]
     with pytest.raises(ValueError, match="there are data of"):
         comp.leave_one_out()
@@ -182,7 +178,7 @@ def test_a_subclass_can_declare_everything_in_setup():
             self.add_output("y")
             self.add_data("model", (np.arange(6.0), np.arange(6.0) ** 2))
 
-    prob = run(Square())
+    prob = analyse(Square())
     prob.setup()
     prob.run_model()
     assert prob["y"] == pytest.approx(2.25, abs=0.01)
@@ -207,13 +203,13 @@ def test_misuse_is_named():
     comp.add_input("x")
     comp.add_output("y")
     with pytest.raises(RuntimeError, match="no training data"):
-        run(comp)
+        analyse(comp)
     with pytest.raises(RuntimeError, match="reads the data at once"):
         curve(np.cos).add_input("z")
     late = curve(np.cos)
     late.options["vec_size"] = 4
     with pytest.raises(RuntimeError, match="before adding variables"):
-        run(late)
+        analyse(late)
     with pytest.raises(TypeError, match="takes an SMT surrogate model"):
         curve(np.cos, surrogate=om.KrigingSurrogate())
     trained(CoKriging, levels(1)).save("model.json")
