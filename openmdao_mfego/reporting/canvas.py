@@ -73,3 +73,12 @@ def draw_limits(draw_line: Any, goal: Any) -> None:
     for limit in {getattr(goal, "lower", np.inf), getattr(goal, "upper", np.inf)}:
         if np.isfinite(limit):
             draw_line(limit, color=RED, linewidth=1, linestyle="--", label="limit")
+
+
+def shade_infeasible(axes: Any, goal: Any) -> None:
+    """Tint what lies beyond a constraint's limits, within the vertical range that the axes have."""
+    bottom, top = axes.get_ylim()
+    for start, end in [(bottom, getattr(goal, "lower", -np.inf)), (getattr(goal, "upper", np.inf), top)]:
+        if start < end:
+            axes.axhspan(start, end, color=RED, alpha=0.08, linewidth=0, zorder=0, label="infeasible")
+    axes.set_ylim(bottom, top)

@@ -40,6 +40,8 @@ class Account:
 
 
 class _Finished:
+    """The strategy of a study that will make no more runs."""
+
     def __init__(self) -> None:
         self.state: dict[str, Any] = {}
 

@@ -8,6 +8,7 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from openmdao_mfego.files import replace_text
 from openmdao_mfego.reporting import front_plots, risk_plots, run_plots, surrogate_plots, tables
 from openmdao_mfego.reporting.canvas import figure_class
 from openmdao_mfego.reporting.findings import Findings, Journal, NothingToPlot
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = ["write_report"]
 
 Part = Callable[[Findings], Iterable[Html]]
+Draw = Callable[[Findings], "Figure"]
 
 
 def write_report(
@@ -41,25 +43,27 @@ def write_report(
     path, findings = Path(path).expanduser(), Findings(journal)
     _check_target(path)
     body = [tag("h1", "Optimization report"), note(findings.stored.path.name), *tables.verdict(findings, message)]
-    draws = plots
-    try:
-        if plots:
-            figure_class()
-        else:
-            body.append(note("The plots were left out. `openmdao mfego_report JOURNAL` draws them."))
-    except ImportError as error:
-        body.append(note(f"{error}. Then `openmdao mfego_report JOURNAL` draws them."))
-        draws = False
-    for title, parts in _sections(findings, draws, plots):
+    why_not = _why_matplotlib_is_missing() if plots else "The plots were left out."
+    if why_not:
+        body.append(note(f"{why_not} `openmdao mfego_report JOURNAL` draws the page again, with its plots."))
+    for title, parts in _sections(findings, draws=not why_not, fits=plots):
         # Parts that lack the same thing say so once.
         if content := list(dict.fromkeys(html for part in parts for html in _rendered(part, findings, title))):
             body.append(tag("section", tag("h2", title), *content))
-    _replace(path, document(f"Optimization report: {findings.stored.path.name}", *body))
+    replace_text(path, document(f"Optimization report: {findings.stored.path.name}", *body))
     return path
 
 
+def _why_matplotlib_is_missing() -> str | None:
+    try:
+        figure_class()
+    except ImportError as error:
+        return f"{error}."
+    return None
+
+
 def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str, list[Part]]]:
-    def plot(draw: Callable[[Findings], "Figure"], caption: str) -> list[Part]:
+    def plot(draw: Draw, caption: str) -> list[Part]:
         return [lambda findings: [image(_svg(draw, findings), caption), note(caption)]] if draws else []
 
     several = findings.goals.n_objectives > 1
@@ -68,42 +72,31 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
         caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."
         yield "Under uncertainty", [tables.risks, *plot(risk_plots.distributions, caption)]
     if several:
-        yield (
-            "Front",
-            [
-                *plot(front_plots.front, "The feasible reference runs."),
-                *plot(front_plots.parallel_coordinates, "One line for each design on the front."),
-                tables.front_designs,
-            ],
-        )
+        front = plot(front_plots.front, "The feasible reference runs.")
+        lines = plot(front_plots.parallel_coordinates, "One line for each design on the front.")
+        yield "Front", [*front, *lines, tables.front_designs]
         yield "Progress", plot(front_plots.hypervolume, "The volume that the verified front dominates, against cost.")
     else:
         yield "Progress", plot(run_plots.convergence, "The best verified value against the cost of all sources.")
     yield "Runs and cost", [tables.accounts, *plot(run_plots.spending, "When each source ran, and what it cost.")]
     if fits and len(findings.stored.sources) > 1:
         caption = (
-            "Each cheap source against the reference, at the reference's designs. Filled marks are runs of the cheap "
-            "source, and open ones its surrogate. An offset from the line does no harm; scatter does."
+            "Each cheap source against the reference, at the reference's designs, and their correlation r. Filled "
+            "marks are runs of the cheap source, and open ones its surrogate. An offset from the line does no harm; "
+            "scatter does."
         )
         yield "Cheap sources", [tables.worth, *plot(surrogate_plots.tracking, caption)]
-    yield (
-        "Surrogate",
-        [
-            *plot(
-                surrogate_plots.leave_one_out,
-                "Co-Kriging, fitted for this page, predicts each reference run from all others. Q² is 1 if it does "
-                "so perfectly, and 0 if no better than their mean.",
-            ),
-            *plot(surrogate_plots.slices, "Slices through the best design, along the variables that matter most."),
-        ],
+    caption = (
+        "Co-Kriging, fitted for this page, predicts each reference run from all others. Q² is 1 if it does "
+        "so perfectly, and 0 if no better than their mean. It says little of regions without reference runs."
     )
-    yield (
-        "Which variables matter",
-        plot(
-            surrogate_plots.importance,
-            "Total-effect Sobol indices of the surrogate within the bounds. They are only as good as its Q².",
-        ),
+    slices = plot(surrogate_plots.slices, "Slices through the best design, along the variables that matter most.")
+    yield "Surrogate", [*plot(surrogate_plots.leave_one_out, caption), *slices]
+    caption = (
+        "The share of each response's variance within the bounds that involves each variable (total-effect Sobol "
+        "indices). They come from the surrogate, and are only as good as it is."
     )
+    yield "Which variables matter", plot(surrogate_plots.importance, caption)
     yield "Failed runs", [tables.failures]
 
 
@@ -121,7 +114,7 @@ def _rendered(part: Part, findings: Findings, title: str) -> list[Html]:
         return [note(f"A part could not be drawn: {error!r}")]
 
 
-def _svg(draw: Callable[[Findings], "Figure"], findings: Findings) -> bytes:
+def _svg(draw: Draw, findings: Findings) -> bytes:
     from matplotlib import style
 
     # The user's own settings, such as TeX for all text, are for the user's plots.
@@ -136,13 +129,3 @@ def _check_target(path: Path) -> None:
     with suppress(FileNotFoundError), path.open("rb") as file:
         if is_journal(file.read(400)):
             raise ValueError(f"'{path}' is a journal, and is left as it is. Give the report another name.")
-
-
-def _replace(path: Path, page: str) -> None:
-    """A browser that reloads meanwhile sees the old page or the new, never half of one."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        draft.write_text(page, encoding="utf-8", errors="replace")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from openmdao_mfego.reporting.findings import Findings
+from openmdao_mfego.reporting.refit import varies
 
 
 @dataclass(frozen=True)
@@ -42,5 +43,5 @@ def payoffs(findings: Findings) -> list[Payoff]:
 
 
 def correlation(cheap: np.ndarray, reference: np.ndarray) -> float:
-    varies = len(cheap) > 2 and all(np.ptp(each) > 1e-9 * np.abs(each).max() for each in (cheap, reference))
-    return float(np.corrcoef(cheap, reference)[0, 1]) if varies else np.nan
+    is_known = len(cheap) > 2 and varies(cheap) and varies(reference)
+    return float(np.corrcoef(cheap, reference)[0, 1]) if is_known else np.nan

@@ -65,8 +65,7 @@ class Refit:
     def relative_error(self, column: int) -> float:
         """The root mean square of the held-out errors over the spread of the values; zero if they do not vary."""
         actual, predicted = self.held_out(column)
-        varies = np.ptp(actual) > 1e-9 * np.abs(actual).max()
-        return float(np.sqrt(np.mean((predicted - actual) ** 2)) / actual.std()) if varies else 0.0
+        return float(np.sqrt(np.mean((predicted - actual) ** 2)) / actual.std()) if varies(actual) else 0.0
 
     @property
     def error(self) -> float:
@@ -101,8 +100,7 @@ class Refit:
         for index in np.flatnonzero(space.upper > space.lower):
             changed = np.where(np.arange(len(space.variables)) == index, second, first)
             effects[index] = np.mean((values(changed) - base) ** 2, axis=0) / 2
-        varies = np.ptp(base, axis=0) > 1e-9 * np.abs(base).max(0)
-        return np.clip(effects / np.where(varies, base.var(0), np.inf), 0.0, 1.0)
+        return np.clip(effects / np.where(varies(base), base.var(0), np.inf), 0.0, 1.0)
 
     def _posterior(self, column: int) -> Hierarchy:
         return self._posteriors[self._modelled.index(column)]
@@ -115,6 +113,11 @@ class Refit:
             inside = np.clip(values, *(limit[row] for limit in Warp.of(samples, own)))
             values = inside + width * np.sinh(np.clip((values - inside) / width, -50.0, 50.0))
         return values / samples.goals.scale[own]
+
+
+def varies(values: Floats) -> Any:
+    """Whether each column differs by more than a fit's rounding."""
+    return np.ptp(values, axis=0) > 1e-9 * np.abs(values).max(0)
 
 
 def _rows_of(samples: Samples, rows: Any) -> Samples:

@@ -31,7 +31,8 @@ def convergence(findings: Findings) -> "Figure":
     if verified.any():
         # The first runs are often so poor that they hide the rest.
         reach = np.quantile(np.abs(f[reference] - best[-1]), 0.5) or 0.01 * abs(best[-1]) or 1.0
-        axes[0, 1].set(ylim=sorted(best[-1] + sign * reach * np.array([-0.25, 1.1])), ylabel="close to the best")
+        axes[0, 1].set(ylim=sorted(best[-1] + sign * reach * np.array([-0.25, 1.1])))
+        axes[0, 1].set_title("close-up", fontsize=9, loc="left", x=0.03, y=0.9)
     legend(figure, axes[0, 0])
     return figure
 
@@ -54,7 +55,7 @@ def spending(findings: Findings) -> "Figure":
     bars = total.barh(range(len(accounts)), [each.cost for _, each in accounts], color=colours, height=0.6)
     total.bar_label(bars, [f"{each.runs} run{'s' * (each.runs != 1)}" for _, each in accounts], padding=4, fontsize=8)
     total.margins(x=0.2)
-    for axes, name in [(order, "cost at the end of each run"), (total, "cost in all")]:
+    for axes, name in [(order, "cost so far, as each run ended"), (total, "cost in all")]:
         axes.set_yticks(range(len(accounts)), names)
         axes.set(xlabel=name, ylim=(-0.6, len(accounts) - 0.4))
     legend(figure, order)

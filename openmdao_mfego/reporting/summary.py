@@ -25,11 +25,11 @@ def describe_best(study: Study) -> str:
     if not best.feasible:
         return f"none feasible yet, least violation {study.goals.violation(best.responses * study.goals.scale):.3g}"
     if study.goals.n_objectives > 1:
-        return f"front of {len(study.front)}, compromise {_objectives(study, best.f, 4)}"
-    return f"best {_objectives(study, best.f, 7)}"
+        return f"front of {len(study.front)}, compromise {describe_objectives(study, best.f, 4)}"
+    return f"best {describe_objectives(study, best.f, 7)}"
 
 
-def _objectives(study: Study, values: Floats, digits: int) -> str:
+def describe_objectives(study: Study, values: Floats, digits: int) -> str:
     pairs = zip(study.goals.objectives, values, strict=True)
     return ", ".join(f"{each.name} = {value:.{digits}g} {each.units or ''}".rstrip() for each, value in pairs)
 
@@ -39,9 +39,10 @@ def verdict(study: Study) -> str:
     on_runs = _verdict_on_runs(study) + _doubts(study)
     if study.estimate is None:
         return on_runs
+    values = describe_objectives(study, study.estimate.f, 7)
     return (
         f"{on_runs} The method's own answer, result.estimate, is the optimum of its surrogate: "
-        f"{_objectives(study, study.estimate.f, 7)} is an estimate that no run has verified, unlike result.best."
+        f"{values} is an estimate that no run has verified, unlike result.best."
     )
 
 

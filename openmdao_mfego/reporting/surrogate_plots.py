@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.reporting.canvas import BLUE, GREY, colour_of, draw_limits, grid, label, legend, text
+from openmdao_mfego.reporting.canvas import (
+    BLUE,
+    GREY,
+    colour_of,
+    draw_limits,
+    grid,
+    label,
+    legend,
+    shade_infeasible,
+    text,
+)
 from openmdao_mfego.reporting.findings import Findings, NothingToPlot, positions
 from openmdao_mfego.reporting.payoff import correlation
 from openmdao_mfego.study.space import Variable
@@ -37,7 +47,7 @@ def tracking(findings: Findings) -> "Figure":
                 each.text(0.04, 0.98 - 0.08 * lines, f"r = {r:.3f}", **place)
                 lines += 1
         _diagonal(each, refit.observed(column, len(sources) - 1)[1])
-        each.set(xlabel=label(findings.goals.responses[column], 26), ylabel="cheap source")
+        each.set(xlabel=f"reference {label(findings.goals.responses[column], 18)}", ylabel="cheap source")
     legend(figure, *axes.flat)
     return figure
 
@@ -75,6 +85,8 @@ def slices(findings: Findings, variables: Sequence[str] | None = None) -> "Figur
     for row, column in zip(axes, refit.columns, strict=True):
         row[0].set_ylabel(label(findings.goals.responses[column], 22))
         _share_range(row)
+        for each in row:
+            shade_infeasible(each, findings.goals.responses[column])
     legend(figure, *axes[:, 0])
     return figure
 

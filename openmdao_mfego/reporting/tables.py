@@ -8,7 +8,7 @@ import numpy as np
 from openmdao_mfego.reporting.findings import Findings
 from openmdao_mfego.reporting.markup import Html, note, table, tag
 from openmdao_mfego.reporting.payoff import payoffs
-from openmdao_mfego.reporting.summary import describe_best
+from openmdao_mfego.reporting.summary import describe_best, describe_objectives
 from openmdao_mfego.study.goals import Constraint, Objective
 from openmdao_mfego.study.records import Evaluation
 from openmdao_mfego.study.space import Variable
@@ -46,6 +46,11 @@ def best_design(findings: Findings) -> Iterator[Html]:
         ["Objective", "Value", "Units", ""],
         [(each.name, value, each.units, "minimised" if each.scale > 0 else "maximised") for each, value in objectives],
     )
+    results = (run for run in findings.history if run.fidelity == findings.reference and np.isfinite(run.f).all())
+    first = next(results, best)
+    if first is not best:
+        values = describe_objectives(findings.study, first.f, 7)
+        yield note(f"The first reference result had {values}{'' if first.feasible else ', and was infeasible'}.")
     if goals.constraints:
         constraints = zip(goals.constraints, best.g, np.nanstd(findings.history.g, axis=0), strict=True)
         yield table(
@@ -58,8 +63,10 @@ def _bounds(variable: Variable, value: float) -> tuple[float | None, float | Non
     if variable.choices is not None:
         return None, None, f"one of {len(variable.choices)} choices"
     lower, upper = variable.lower, variable.upper
-    at_bound = min(value - lower, upper - value) <= _CLOSE * (upper - lower)
-    return lower, upper, "fixed" if lower == upper else "at a bound" * bool(at_bound)
+    if lower == upper:
+        return lower, upper, "fixed"
+    gap, side = min((value - lower, "lower"), (upper - value, "upper"))
+    return lower, upper, f"at its {side} bound" if gap <= _CLOSE * (upper - lower) else ""
 
 
 def _status(constraint: Constraint, value: float, spread: float) -> str:
@@ -80,7 +87,7 @@ def risks(findings: Findings) -> Iterator[Html]:
 def accounts(findings: Findings) -> Iterator[Html]:
     spent = findings.stored.model_runs.spent or np.inf
     yield table(
-        ["Source", "Runs", "Failed", "Existing results", "Cost", "Share of cost", "Seconds a run"],
+        ["Source", "Runs", "Failed", "Existing results", "Cost", "Share of cost", "Seconds per run"],
         [
             (
                 *(each.source.name, each.runs, each.failed, each.given, float(f"{each.cost:.4g}")),
@@ -93,21 +100,32 @@ def accounts(findings: Findings) -> Iterator[Html]:
 
 
 def worth(findings: Findings) -> Iterator[Html]:
+    if not (found := payoffs(findings)):
+        yield note("No cheap source has a result yet.")
+        return
     yield table(
-        ["Source", "Weakest correlation", "Cost in reference runs", "Error with it", "Error without it", "Paid?"],
+        [
+            "Source",
+            "Weakest correlation",
+            "Cost in reference runs",
+            "Error with it",
+            "Error without it",
+            "Worth its cost?",
+        ],
         [
             (
                 *(each.name, round(each.correlation, 3), round(each.price, 2)),
                 *(f"{100 * error:.3g}%" for error in (each.error, each.error_without)),
                 "probably" if each.paid else "probably not",
             )
-            for each in payoffs(findings)
+            for each in found
         ],
     )
     yield note(
-        "The errors are the surrogate's at held-out reference runs, as a share of their spread. A source paid if it "
-        "cut the error by more than its cost in reference runs would have, taking the error to fall in proportion "
-        "to their number. That is an estimate: only a study without the source can settle it."
+        "The correlation with the reference is that of the response where it is weakest. The errors are the "
+        "surrogate's at held-out reference runs, as a share of their spread. A source was worth its cost if it cut "
+        "the error more than spending the same on reference runs would have. That is an estimate: only a study "
+        "without the source can settle it."
     )
 
 

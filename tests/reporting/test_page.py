@@ -60,6 +60,13 @@ def test_a_study_with_awkward_names_is_shown_in_full_and_as_text():
     assert dollars in page.pictures[0] and cheap in page.pictures[2]
 
 
+def test_the_best_design_is_set_against_its_bounds_and_the_first_result():
+    runs = [("fine", [0.2], "diverged"), ("fine", [0.5], [3.0, 1.0]), ("fine", [1.0], [2.0, 0.0])]
+    page = Page(stored(unit_box(1), [Objective("f", units="kg")], runs, [Constraint("g", upper=0)]), plots=False)
+    assert "at its upper bound" in page.text
+    assert "The first reference result had f = 3 kg, and was infeasible." in page.text
+
+
 def test_several_objectives_get_the_front():
     runs = [("fine", [x], [x, (1 - x) ** 2, 1.0]) for x in (0.0, 0.4, 1.0)]
     page = Page(stored(unit_box(1), [Objective("a"), Objective("b"), Objective("level")], runs))

@@ -51,6 +51,15 @@ def test_a_slice_follows_a_scaled_or_steep_function_in_the_users_units(function)
     assert len(plots.slices(path).axes) == 2
 
 
+def test_a_slice_tints_the_side_of_a_limit_that_is_infeasible():
+    runs = [("fine", x, [x[0], x[0], x[0]]) for x in points(6, 1)]
+    path = stored(unit_box(1), [Objective("f")], runs, [Constraint("g", lower=0.2), Constraint("h", upper=0.7)])
+    objective, above, below = plots.slices(path).axes
+    assert not objective.patches
+    assert above.patches[0].get_bbox().intervaly == pytest.approx([above.get_ylim()[0], 0.2])
+    assert below.patches[0].get_bbox().intervaly == pytest.approx([0.7, below.get_ylim()[1]])
+
+
 def test_leave_one_out_is_what_a_model_without_that_run_predicts():
     path = stored(unit_box(2), [Objective("f", 10)], [("fine", x, [np.sin(6 * x).sum()]) for x in points(9, 2)])
     actual, predicted = plots.leave_one_out(path).axes[0].lines[0].get_xydata().T
