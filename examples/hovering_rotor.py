@@ -109,7 +109,7 @@ def main(arguments: list[str] | None = None) -> om.Problem:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--no-xrotor", action="store_true", help="use two levels of BEMT")
     parser.add_argument("--quick", action="store_true", help=f"spend {QUICK_BUDGET:g} top-fidelity runs")
-    parser.add_argument("--budget", type=float, default=BUDGET, help="in top-fidelity runs (default: %(default)g)")
+    parser.add_argument("--budget", type=float, help=f"in top-fidelity runs (default: {BUDGET:g})")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--picture", type=Path, help="where to draw the result (default: the outputs folder)")
     options = parser.parse_args(arguments)
@@ -123,7 +123,9 @@ def main(arguments: list[str] | None = None) -> om.Problem:
         print("XROTOR was not found. Put it on the PATH to make it the top fidelity.")
 
     prob = build_problem([lower, upper])
-    prob.driver = MFEGODriver(budget=QUICK_BUDGET if options.quick else options.budget, seed=options.seed)
+    budget = options.budget or (QUICK_BUDGET if options.quick else BUDGET)
+    prob.driver = MFEGODriver(budget=budget, seed=options.seed)
+    # A dearer cheap level is run less often, which keeps --quick quick.
     prob.driver.add_fidelity(lower, cost=LOWER_COST * (4 if options.quick else 1), inputs={"fidelity": lower})
     prob.driver.add_fidelity(upper, cost=1.0, inputs={"fidelity": upper})
     prob.setup()

@@ -162,7 +162,8 @@ def main(arguments: list[str] | None = None) -> om.Problem:
     prob.run_driver()
 
     print()
-    for name, (*_, units) in (VARIABLES | {"area": ("ft**2",), "time_to_bank": ("s",)}).items():
+    shown = {name: units for name, (*_, units) in VARIABLES.items()} | {"area": "ft**2", "time_to_bank": "s"}
+    for name, units in shown.items():
         print(f"{name:14}{prob.get_val(name, units).item():8.3f} {units or ''}")
     return prob
 

@@ -1,18 +1,15 @@
 import functools
-import runpy
 import shutil
-from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib.image
 import numpy as np
 import openmdao.api as om
 import pytest
+from example_scripts import load_example
 from requirements import needs_xfoil
 from scipy.optimize import minimize
 
-SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "aeroelastic_airfoil.py"
-example = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+example = load_example("aeroelastic_airfoil")
 pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
 
 

@@ -1,11 +1,8 @@
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
-
 import pytest
+from example_scripts import load_example
 
 pytest.importorskip("openaerostruct")
-example = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples" / "aerostructural_wing.py")))
+example = load_example("aerostructural_wing")
 
 
 def test_the_quick_study_runs_both_meshes_and_its_answer_is_openaerostructs_own(capsys):

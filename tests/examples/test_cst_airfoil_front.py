@@ -1,6 +1,6 @@
 import numpy as np
-import openmdao.api as om
 import pytest
+from components.analysis import analyse
 from example_scripts import load_example
 from requirements import needs_xfoil
 
@@ -11,13 +11,7 @@ pytestmark = [pytest.mark.filterwarnings("ignore:The problem name"), needs_xfoil
 
 
 def xfoil(coords, given="alpha", **inputs):
-    prob = om.Problem()
-    prob.model.add_subsystem("aero", XfoilComp(given=given, transition=example.TRIPS), promotes=["*"])
-    prob.setup()
-    for name, value in {"coords": coords, **inputs}.items():
-        prob[name] = value
-    prob.run_model()
-    return prob
+    return analyse(XfoilComp(given=given, transition=example.TRIPS), coords=coords, **inputs)
 
 
 @pytest.mark.parametrize("objectives", [2, 3])

@@ -1,15 +1,12 @@
-import runpy
 import shutil
-from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib.image
 import pytest
+from example_scripts import load_example
 from requirements import needs
 from scipy.optimize import minimize
 
-SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "hovering_rotor.py"
-example = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+example = load_example("hovering_rotor")
 pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
 needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from components.analysis import rerun
 from example_scripts import load_example
 from requirements import needs_xfoil
 from scipy.stats import beta, norm
@@ -9,9 +10,7 @@ pytestmark = [pytest.mark.filterwarnings("ignore:The problem name"), needs_xfoil
 
 
 def forces(prob, **inputs):
-    for name, value in inputs.items():
-        prob[name] = value
-    prob.run_model()
+    rerun(prob, **inputs)
     return np.array([prob["cl"].item(), prob["cd"].item()])
 
 

@@ -1,25 +1,21 @@
-import runpy
 import shutil
-from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from components.analysis import rerun
+from example_scripts import load_example
 from requirements import needs
 from scipy.stats import qmc
 
 from openmdao_mfego import MFEGODriver
 
-SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "propeller_model.py"
-example = SimpleNamespace(**runpy.run_path(str(SCRIPT)))
+example = load_example("propeller_model")
 pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
 needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
 
 
 def coefficients(prob, **inputs):
-    for name, value in inputs.items():
-        prob[name] = value
-    prob.run_model()
+    rerun(prob, **inputs)
     return np.array([prob["tc"].item(), prob["pc"].item()])
 
 

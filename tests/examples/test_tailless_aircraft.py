@@ -1,14 +1,11 @@
-import runpy
-from pathlib import Path
-from types import SimpleNamespace
-
 import numpy as np
 import openmdao.api as om
 import pytest
+from example_scripts import load_example
 from scipy.integrate import solve_ivp
 
 pytest.importorskip("openaerostruct")
-example = SimpleNamespace(**runpy.run_path(str(Path(__file__).parents[2] / "examples" / "tailless_aircraft.py")))
+example = load_example("tailless_aircraft")
 
 
 def test_the_area_damping_and_time_to_bank_agree_with_theory():
