@@ -3,7 +3,6 @@
 Costs are the meshes' CPU times, measured first, over that of the fine mesh. See docs/other-models.md.
 """
 
-import argparse
 import runpy
 import time
 import warnings
@@ -12,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import openmdao.api as om
+from bookkeeping import parser_for
 
 from openmdao_mfego import MFEGODriver
 
@@ -62,7 +62,7 @@ def search(example: dict[str, Any], costs: dict[str, float], optimum: float, **o
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = parser_for(__doc__)
     parser.add_argument("example", choices=["aerostructural_wing", "tailless_aircraft"])
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--budget", type=float, default=60.0, help="in fine runs (default: %(default)g)")
@@ -77,9 +77,8 @@ def main() -> None:
     optimum = options.optimum or slsqp(example, times["fine"])
     for seed in options.seeds:
         for label, used in [("all meshes", costs), ("fine alone", {"fine": 1.0})]:
-            print(
-                f"seed {seed}, {label}: {search(example, used, optimum, budget=options.budget, seed=seed)}", flush=True
-            )
+            outcome = search(example, used, optimum, budget=options.budget, seed=seed)
+            print(f"seed {seed}, {label}: {outcome}", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,37 +7,24 @@ Each run is stored as it ends, so the command can be stopped and continued. All 
 the next. The table goes into docs/methods.md.
 """
 
-import argparse
-import json
 import re
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from bookkeeping import header, load, parser_for, row, store
 from papers_cases import Row, Score, rows
 
-RESULTS = Path(__file__).parent / "results" / "papers.json"
+RESULTS = "papers"
 PAGE = Path(__file__).parents[1] / "docs" / "methods.md"
 
 Results = dict[str, dict[str, Score]]  # by case, then by seed
 
 
 def cases(table: list[Row]) -> dict[str, Callable[[int], Score]]:
-    ours = {f"{row.problem} / {row.variant}": row.ours for row in table}
-    return ours | {f"{row.problem} / auto": row.auto for row in table if row.auto}
-
-
-def load() -> Results:
-    return json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
-
-
-def store(results: Results) -> None:
-    lines = [f"{json.dumps(name)}: {json.dumps(scores)}" for name, scores in sorted(results.items())]
-    RESULTS.parent.mkdir(exist_ok=True)
-    partial = RESULTS.with_suffix(".tmp")
-    partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
-    partial.replace(RESULTS)
+    ours = {f"{each.problem} / {each.variant}": each.ours for each in table}
+    return ours | {f"{each.problem} / auto": each.auto for each in table if each.auto}
 
 
 def cell(scores: dict[str, Score]) -> str:
@@ -50,17 +37,17 @@ def cell(scores: dict[str, Score]) -> str:
 
 
 def markdown(table: list[Row], results: Results) -> str:
-    lines, previous = ["| Problem and measure | Variant | Paper | Ours | `auto` |", "| --- " * 5 + "|"], None
-    for row in table:
-        ours, auto = (cell(results.get(f"{row.problem} / {name}", {})) for name in (row.variant, "auto"))
-        problem, auto = (row.problem, auto if row.auto else "") if row.problem != previous else ("", "")
-        lines.append(f"| {problem} | {row.variant} | {row.paper} | {ours} | {auto} |")
-        previous = row.problem
+    lines, previous = [header(["Problem and measure", "Variant", "Paper", "Ours", "`auto`"])], None
+    for each in table:
+        ours, auto = (cell(results.get(f"{each.problem} / {name}", {})) for name in (each.variant, "auto"))
+        problem, auto = (each.problem, auto if each.auto else "") if each.problem != previous else ("", "")
+        lines.append(row([problem, each.variant, each.paper, ours, auto]))
+        previous = each.problem
     return "\n".join(lines) + "\n"
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=10, help="0 only fills the table")
     parser.add_argument("--only", default="", help="a regular expression for the cases, such as 'Lam' or 'auto'")
     parser.add_argument("--afresh", action="store_true", help="forget the stored runs of those cases")
@@ -69,17 +56,17 @@ def main() -> None:
     if not chosen:
         parser.error("--only matches none of:\n" + "\n".join(cases(table)))
     if options.afresh:
-        store({name: scores for name, scores in load().items() if name not in chosen})
+        store(RESULTS, {name: scores for name, scores in load(RESULTS).items() if name not in chosen})
     for seed in range(options.seeds):
         for name, run in chosen.items():
-            if str(seed) not in load().get(name, {}):
+            if str(seed) not in load(RESULTS).get(name, {}):
                 started, (figure, reached) = time.process_time(), run(seed)
-                results = load()
+                results = load(RESULTS)
                 results.setdefault(name, {})[str(seed)] = float(f"{figure:.5g}"), bool(reached)
-                store(results)
+                store(RESULTS, dict(sorted(results.items())))
                 seconds = time.process_time() - started
                 print(f"{name}, seed {seed}: {figure:.4g}{'' if reached else ', missed'} ({seconds:.1f} s)", flush=True)
-    text = markdown(table, load())
+    text = markdown(table, load(RESULTS))
     page = re.sub(r"\| Problem and measure .*\n(\|.*\n)+", lambda _: text, PAGE.read_text(encoding="utf-8"))
     PAGE.write_text(page, encoding="utf-8")
     print(text)

@@ -1,4 +1,4 @@
-"""The papers' test problems, and how each is scored. Misprints are corrected as docs/methods.md says."""
+"""How a run on each of the papers' problems is scored, and the figure that the paper gives."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -7,18 +7,17 @@ from functools import partial
 import moocore
 import numpy as np
 from papers_trial import AUTO, Problem, Trial
-from race_problems.functions import branin, camel, himmelblau, rastrigin, rosenbrock
 from scipy.optimize import minimize
 from several_objectives import PROBLEMS, REFERENCE
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.task import Task
 from openmdao_mfego.methods import METHODS, ConstantLiar, GeneticSearch, LooseImprovement, Method
+from openmdao_mfego.problems import AnalyticModel, ariyarit, lam, park
 from openmdao_mfego.study.records import Source
 from openmdao_mfego.surrogates import NonseparableMultiResponseKriging, SeparableMultiResponseKriging
 
 PARK, LAM, ARIYARIT = (METHODS[name] for name in ("park", "lam", "ariyarit"))
-FINE = Source("fine")
 
 # A figure, and whether the goal was reached. If not, the figure is what was spent.
 Score = tuple[float, bool]
@@ -35,14 +34,9 @@ class Row:
     auto: Callable[[int], Score] | None
 
 
-def _local_minimum(function: Callable[[Floats], float], near: Sequence[float]) -> Floats:
-    return minimize(function, near, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-14}).x
-
-
-def peaks(x: Floats) -> float:
-    u, v = x
-    hills = 3 * (1 - u) ** 2 * np.exp(-(u**2) - (v + 1) ** 2) - np.exp(-((u + 1) ** 2) - v**2) / 3
-    return hills - 10 * (u / 5 - u**3 - v**5) * np.exp(-(u**2) - v**2)
+def _beside_auto(problem: str, variant: str, paper: object, score: Callable[..., Score], method: Method) -> Row:
+    """`score` takes a method and a seed."""
+    return Row(problem, variant, str(paper), partial(score, method), partial(score, AUTO))
 
 
 def samples_to_converge(problem: Problem, optima: Floats, method: Method, seed: int) -> Score:
@@ -60,15 +54,16 @@ def _park_infills() -> list[Row]:
     infills = {"balancing": "balancing", "switching": "switching", "believer": "believer"}
     infills |= {f"liar, {lie}": ConstantLiar(lie=lie) for lie in ("max", "min")}
     rows = []
-    for name, function, bounds, near, signs, figures in [
-        ("4.1, camel", camel, [(-2, 2), (-1, 1)], [0.09, -0.71], [1, -1], [54, 48, 69, 74, 79]),
-        ("4.2, peaks", peaks, [(-3, 3)] * 2, [0.23, -1.63], [1], [51, 54, 66, 78, 79]),
+    for name, model, signs, figures in [
+        ("4.1, camel", park.camel(), [1, -1], [54, 48, 69, 74, 79]),
+        ("4.2, peaks", park.peaks(), [1], [51, 54, 66, 78, 79]),
     ]:
-        optima = np.outer(signs, _local_minimum(function, near))
-        score = partial(samples_to_converge, Problem(bounds, [(FINE, function)]), optima)
+        # The budget counts samples.
+        problem = replace(Problem.of(model), levels=[(Source("high", cost=1.0), model.levels["high"].function)])
+        score = partial(samples_to_converge, problem, np.outer(signs, model.optimum.x))
         for (variant, infill), figure in zip(infills.items(), figures, strict=True):
-            ours = partial(score, replace(PARK, infill=infill))
-            rows.append(Row(f"Park table {name}: samples", variant, str(figure), ours, partial(score, AUTO)))
+            method = replace(PARK, infill=infill)
+            rows.append(_beside_auto(f"Park table {name}: samples", variant, figure, score, method))
     return rows
 
 
@@ -81,101 +76,60 @@ def cost_to_reach(
 
 
 def _park_fidelities() -> list[Row]:
-    camels = [
-        lambda x: 0.7 * camel(x - [0.1, -0.1]) + 0.5,
-        lambda x: 1.2 * camel(x + np.array([0.05, -0.05])) + 0.3,
-        camel,
-    ]
-    rastrigins = [
-        lambda x: 0.9 * rastrigin(x, 0.5) - 5,
-        lambda x: 0.8 * rastrigin(x + np.array([0.1, -0.1])) + 5,
-        rastrigin,
-    ]
-    sources, rows = [Source("low", 0.1), Source("medium", 1.0), Source("high", 6.0)], []
-    for name, functions, bounds, target, budget, start, figures in [
-        ("camel", camels, [(-2, 2), (-1, 1)], -1.0316 * 0.995, 400, (12, 8, 4), (110, 150)),
-        ("Rastrigin", rastrigins, [(-5.12, 5.12)] * 2, 1e-4, 750, (30, 25, 15), (245, 492)),
+    rows = []
+    for name, whole, target, budget, start, figures in [
+        ("camel", Problem.of(park.camel()), -1.0316 * 0.995, 400, (12, 8, 4), (110, 150)),
+        ("Rastrigin", Problem.of(park.rastrigin()), 1e-4, 750, (30, 25, 15), (245, 492)),
     ]:
-        whole = Problem(bounds, list(zip(sources, functions, strict=True)))
-        for variant, problem, figure in zip(
-            ("three fidelities", "one fidelity"), (whole, whole.reference_only()), figures, strict=True
-        ):
+        variants = {"three fidelities": whole, "one fidelity": whole.reference_only()}
+        for (variant, problem), figure in zip(variants.items(), figures, strict=True):
             score = partial(cost_to_reach, problem, target, budget, start[-len(problem.levels) :])
-            rows.append(
-                Row(
-                    f"Park §4.2, {name}, {variant}: cost",
-                    "balancing",
-                    str(figure),
-                    partial(score, PARK),
-                    partial(score, AUTO),
-                )
-            )
+            rows.append(_beside_auto(f"Park §4.2, {name}, {variant}: cost", "balancing", figure, score, PARK))
     return rows
 
 
-def _weakly_coupled(x: Floats) -> Floats:
-    return np.array([3 * np.cos(x[0]) + 4 * np.cos(2 * x[1]), 1.5 * np.cos(x[0] + 1) + 2 * np.cos(2 * x[1] + 1)])
-
-
-def _strongly_coupled(x: Floats) -> Floats:
-    """Sellar's two disciplines, solved in closed form."""
-    root = np.sqrt(0.01 + max(x[2] ** 2 - 0.2 * x[2] + x[0] + 0.8 * x[1], 0.0)) - 0.1
-    return np.array([root**2, root + x[2] + x[1]])
-
-
-def _coupled(
-    bounds: Sequence[tuple[float, float]],
-    disciplines: Callable,
-    derived: Callable,
-    limits: Sequence[tuple[float, float]],
-) -> Problem:
-    def analysis(x: Floats) -> Floats:
-        return np.append(derived(x[None, :], disciplines(x)[None, :]), disciplines(x))
-
-    return Problem(bounds, [(FINE, analysis)], 1, limits, derived)
-
-
 def _park_responses() -> list[Row]:
-    weak = _coupled(
-        [(0, 5)] * 2, _weakly_coupled, lambda x, f: f[:, 0] + 2 * f[:, 1] + x[:, 1], [(-np.inf, np.inf)] * 2
-    )
-    strong = _coupled(
-        [(0, 10), (0, 10), (-10, 10)],
-        _strongly_coupled,
-        lambda x, f: x[:, 0] ** 2 + x[:, 1] + f[:, 0] + np.exp(-f[:, 1]),
-        [(3.16, np.inf), (-np.inf, 24.0)],
-    )
+    """The objective is derived from the two disciplines, and only they are modelled."""
+    weak, strong = park.weakly_coupled(), park.strongly_coupled()
+    problems = {
+        "weakly": Problem.of(
+            weak, limits=[(-np.inf, np.inf)] * 2, derived=lambda x, f: f[:, 0] + 2 * f[:, 1] + x[:, 1]
+        ),
+        "strongly": Problem.of(
+            strong,
+            limits=[(3.16, np.inf), (-np.inf, 24.0)],
+            derived=lambda x, f: x[:, 0] ** 2 + x[:, 1] + f[:, 0] + np.exp(-f[:, 1]),
+        ),
+    }
     models = {
         "separate": PARK.surrogate,
         "RC-MRK": SeparableMultiResponseKriging,
         "FEC-MRK": NonseparableMultiResponseKriging,
     }
     rows = []
-    for name, problem, least, start, figures in [
-        ("weakly", weak, weak.levels[0][1](np.array([2.6416, 1.2847]))[0], 10, ["31", "23", "24"]),
-        ("strongly", strong, 3.183394, 15, ["", "up to 25 % fewer", "up to 25 % fewer"]),
+    for name, least, start, figures in [
+        ("weakly", weak.optimum.f, 10, ["31", "23", "24"]),
+        ("strongly", strong.optimum.f, 15, ["", "up to 25 % fewer", "up to 25 % fewer"]),
     ]:
-        score = partial(cost_to_reach, problem, least + 1e-4 * abs(least), 60, (start,))
+        score = partial(cost_to_reach, problems[name], least + 1e-4 * abs(least), 60, (start,))
         for (variant, model), figure in zip(models.items(), figures, strict=True):
-            ours = partial(score, replace(PARK, surrogate=model))
-            rows.append(Row(f"Park §4.3, {name} coupled: samples", variant, figure, ours, partial(score, AUTO)))
+            method = replace(PARK, surrogate=model)
+            rows.append(_beside_auto(f"Park §4.3, {name} coupled: samples", variant, figure, score, method))
     return rows
-
-
-def _wavy_rosenbrock(x: Floats, waves: float) -> Floats:
-    return np.array([rosenbrock(x), x[0] ** 2 + (x[1] - 1) / 2]) + waves * np.sin(10 * x[0] + 5 * x[1])
 
 
 def runs_to_locate(method: Method, seed: int) -> Score:
     """Lam's estimate is held against the optimum of the fused sources, and our best run against the reference's."""
-    levels = [(Source("cheap", 1.0, variance=1e-2), 0.1), (Source("fine", 1000.0, variance=1e-3), 0.0)]
-    problem = Problem(
-        [(-2, 2)] * 2, [(source, partial(_wavy_rosenbrock, waves=w)) for source, w in levels], 1, [(-np.inf, 0.0)]
-    )
-    truth = partial(_wavy_rosenbrock, waves=0.0 if method is AUTO else 0.1 / 11)
+    model = lam.rosenbrock()
+    low, high = model.levels.values()
+    share = 0.0 if method is AUTO else high.variance / (low.variance + high.variance)
+
+    def truth(x: Floats) -> Floats:
+        return share * low.function(x) + (1 - share) * high.function(x)
+
     limit = {"type": "ineq", "fun": lambda x: -truth(x)[1]}
     optimum = minimize(lambda x: truth(x)[0], [0.58, 0.34], constraints=limit, tol=1e-12).x
-    trial = Trial(problem, method, seed, 60_000, () if method is AUTO else (5, 5))
+    trial = Trial(Problem.of(model, limits=[(-np.inf, 0.0)]), method, seed, 60_000, () if method is AUTO else (5, 5))
     for count in trial.reference_runs():
         found = trial.study.best if method is AUTO else trial.study.estimate_optimum()
         if found is not None and getattr(found, "feasible", True) and np.linalg.norm(found.x - optimum) < 1e-3:
@@ -184,8 +138,8 @@ def runs_to_locate(method: Method, seed: int) -> Score:
 
 
 def _lam() -> list[Row]:
-    ours = partial(runs_to_locate, replace(LAM, infill=LooseImprovement(threshold=1e-5)))
-    return [Row("Lam §IV.A, Rosenbrock: expensive runs", "lam", "25", ours, partial(runs_to_locate, AUTO))]
+    method = replace(LAM, infill=LooseImprovement(threshold=1e-5))
+    return [_beside_auto("Lam §IV.A, Rosenbrock: expensive runs", "lam", 25, runs_to_locate, method)]
 
 
 def evolved_value(function: Callable[[Floats], Floats], reach: float, crossover: str, seed: int) -> Score:
@@ -212,11 +166,14 @@ def _ariyarit_crossovers() -> list[Row]:
     ]
 
 
-def _with_cheap_data(
-    bounds: Sequence[tuple[float, float]], cheap: Callable, fine: Callable, n_objectives: int = 1
-) -> Problem:
+def _with_cheap_data(model: AnalyticModel, sign: float = 1.0) -> Problem:
     """The paper runs the cheap source only at the start, so no method may run it again."""
-    return Problem(bounds, [(Source("cheap", runnable=False), cheap), (FINE, fine)], n_objectives)
+    low, high = model.levels.values()
+    levels = [
+        (Source("low", runnable=False), lambda x: sign * np.asarray(low.function(x))),
+        (Source("high"), lambda x: sign * np.asarray(high.function(x))),
+    ]
+    return replace(Problem.of(model), levels=levels)
 
 
 def infills_to_optimum(problem: Problem, least: float, most: float, method: Method, seed: int) -> Score:
@@ -227,32 +184,15 @@ def infills_to_optimum(problem: Problem, least: float, most: float, method: Meth
 
 
 def _ariyarit_infills() -> list[Row]:
-    def tilted(x: Floats) -> float:
-        return branin(x) - 22.5 * x[1]
-
-    def cheap_himmelblau(x: Floats) -> float:
-        return -himmelblau(x * [0.5, 0.8]) - x[1] ** 3 + (x[0] + 1) ** 2
-
-    def cheap_rosenbrock(x: Floats) -> float:
-        return (100 * (0.5 * x[1:] - 0.6 * x[:-1] ** 2) ** 2 + (0.6 * x[:-1] - 0.5) ** 2).sum()
-
     rows = []
-    for name, bounds, cheap, fine, figure in [
-        ("camel", [(-2, 2)] * 2, lambda x: camel(0.7 * x) + x[0] * x[1] - 65, camel, 7),
-        ("Branin", [(-5, 10), (0, 15)], lambda x: tilted(0.7 * x) + 20 * (0.9 + x[0]) ** 2 - 50, tilted, 3),
-        ("Himmelblau", [(-3, 3)] * 2, cheap_himmelblau, lambda x: -himmelblau(x), 3),
-        ("Rosenbrock", [(0, 2)] * 4, cheap_rosenbrock, rosenbrock, 4),
+    for name, problem, figure in [
+        ("camel", _with_cheap_data(ariyarit.camel()), 7),
+        ("Branin", _with_cheap_data(ariyarit.branin()), 3),
+        ("Himmelblau", _with_cheap_data(ariyarit.himmelblau(), sign=-1.0), 3),
+        ("Rosenbrock", _with_cheap_data(ariyarit.rosenbrock()), 4),
     ]:
-        score = partial(infills_to_optimum, _with_cheap_data(bounds, cheap, fine), *_range(fine, bounds))
-        rows.append(
-            Row(
-                f"Ariyarit §3.4, {name}: infills",
-                "ariyarit",
-                str(figure),
-                partial(score, ARIYARIT),
-                partial(score, AUTO),
-            )
-        )
+        score = partial(infills_to_optimum, problem, *_range(problem.levels[-1][1], problem.bounds))
+        rows.append(_beside_auto(f"Ariyarit §3.4, {name}: infills", "ariyarit", figure, score, ARIYARIT))
     return rows
 
 
@@ -271,34 +211,17 @@ def final_hypervolume(problem: Problem, method: Method, seed: int) -> Score:
 
 def _ariyarit_fronts() -> list[Row]:
     rows = []
-    for name, given in PROBLEMS.items():
-        analyses = (partial(given.function, fine=fine) for fine in (False, True))
-        whole = _with_cheap_data([(given.lower, given.upper)] * 5, *analyses, given.n_objectives)
+    for name, model in PROBLEMS.items():
+        whole = _with_cheap_data(model)
         for variant, problem, figure in [
             ("two fidelities", whole, "higher"),
             ("one fidelity", whole.reference_only(), "lower"),
         ]:
-            score = partial(final_hypervolume, problem)
-            rows.append(
-                Row(
-                    f"Ariyarit §4.3, {name}, {variant}: hypervolume",
-                    "ariyarit",
-                    figure,
-                    partial(score, ARIYARIT),
-                    partial(score, AUTO),
-                )
-            )
+            title, score = f"Ariyarit §4.3, {name}, {variant}: hypervolume", partial(final_hypervolume, problem)
+            rows.append(_beside_auto(title, "ariyarit", figure, score, ARIYARIT))
     return rows
 
 
 def rows() -> list[Row]:
-    parts = (
-        _park_infills,
-        _park_fidelities,
-        _park_responses,
-        _lam,
-        _ariyarit_crossovers,
-        _ariyarit_infills,
-        _ariyarit_fronts,
-    )
-    return [row for part in parts for row in part()]
+    of_park = _park_infills() + _park_fidelities() + _park_responses()
+    return of_park + _lam() + _ariyarit_crossovers() + _ariyarit_infills() + _ariyarit_fronts()

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.stats import qmc
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.methods import METHODS, Method, build_strategy
+from openmdao_mfego.problems import AnalyticModel
 from openmdao_mfego.structure import with_structure
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
@@ -29,6 +31,13 @@ class Problem:
     # The objective as a function of designs (m, d) and of the other responses (m, k), if it is one.
     derived: Callable[[Floats, Floats], Floats] | None = None
 
+    @classmethod
+    def of(cls, model: AnalyticModel, **fields: Any) -> "Problem":
+        levels = [
+            (Source(name, each.cost, variance=each.variance), each.function) for name, each in model.levels.items()
+        ]
+        return cls(list(zip(model.lower, model.upper, strict=True)), levels, len(model.objectives), **fields)
+
     def reference_only(self) -> "Problem":
         return replace(self, levels=self.levels[-1:])
 
@@ -43,11 +52,8 @@ class Trial:
             [Constraint(f"g{k}", *limits) for k, limits in enumerate(problem.limits)],
         )
         self._analyses = {source.name: analysis for source, analysis in problem.levels}
-        sources, sampler, data = (
-            [source for source, _ in problem.levels],
-            qmc.LatinHypercube(space.dimension, rng=seed),
-            [],
-        )
+        sources, sampler = [source for source, _ in problem.levels], qmc.LatinHypercube(space.dimension, rng=seed)
+        data = []
         for source, count in zip(sources, start, strict=False):
             for x in space.from_unit(sampler.random(count)):
                 run = Proposal(-1, x, source.name, source.cost if source.runnable else 0.0)

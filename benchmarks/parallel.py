@@ -8,7 +8,6 @@ those of the whole study, with the runs that were still under way then. Studies 
 mostly sleep. On a busy machine the search takes longer, and the speed-up falls: raise --seconds.
 """
 
-import argparse
 import os
 import statistics
 import tempfile
@@ -17,18 +16,16 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import openmdao.api as om
+from bookkeeping import parser_for
+from race_problems.functions import hartmann
 
 from openmdao_mfego import MFEGODriver
 
-# The constants of Dixon and Szegő (1978).
-WEIGHTS = np.array([1.0, 1.2, 3.0, 3.2])
-WIDTHS = np.array([[3.0, 10, 30], [0.1, 10, 35], [3.0, 10, 30], [0.1, 10, 35]])
-CENTRES = np.array([[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]) / 1e4
 TARGET = -3.86278 + 0.01
 BUDGET = 50
 
 # Each step down in fidelity costs a tenth, reweights the four wells and moves them.
-REWEIGHTING = np.array([0.1, -0.1, -0.3, 0.3])
+WEIGHTS, REWEIGHTING = np.array([1.0, 1.2, 3.0, 3.2]), np.array([0.1, -0.1, -0.3, 0.3])
 SHIFT = 0.03
 
 
@@ -46,8 +43,7 @@ class SleepingHartmann(om.ExplicitComponent):
         x, steps = inputs["x"], inputs["steps_down"].item()
         # Real runs differ in length, here by up to a quarter either way.
         time.sleep(self.options["seconds"] * 0.1**steps * (0.75 + 0.5 * (1e3 * x.sum() % 1)))
-        wells = np.exp(-(WIDTHS * (x + SHIFT * steps - CENTRES) ** 2).sum(1))
-        outputs["f"] = -(WEIGHTS + steps * REWEIGHTING) @ wells
+        outputs["f"] = hartmann(x + SHIFT * steps, WEIGHTS + steps * REWEIGHTING)
 
 
 def study(workers: int, seed: int, fidelities: int, seconds: float) -> tuple[float, float, bool]:
@@ -72,7 +68,7 @@ def study(workers: int, seed: int, fidelities: int, seconds: float) -> tuple[flo
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--workers", type=int, default=4)
     parser.add_argument("--fidelities", type=int, default=1, choices=(1, 2, 3))

@@ -6,16 +6,14 @@
 The suite `speed` is a ratio of times, so it always runs both. `mf2` and `speed` need: pip install mf2 'setuptools<80'
 """
 
-import argparse
-import json
 import time
 import warnings
 from collections import defaultdict
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import surrogates_problems as problems
+from bookkeeping import header, load, parser_for, row, store
 from scipy.stats import gmean
 from smt.applications import MFK
 from smt.surrogate_models import KRG
@@ -23,7 +21,7 @@ from threadpoolctl import threadpool_limits
 
 from openmdao_mfego import surrogates
 
-STORED = Path(__file__).with_name("surrogates_peers.json")
+STORED = "surrogates_peers"
 MODELS = {
     "KRG": partial(KRG, print_global=False),
     "MFK": partial(MFK, print_global=False),
@@ -51,7 +49,9 @@ SUITES = {
 
 def measure(name: str, case: problems.Case, measure_of_error: str) -> list[float] | None:
     """Error, coverage and CPU seconds of the fit, or None if the model does not apply."""
-    if (name.startswith("MFK") and len(case.levels) == 1) or (name == "Markov" and case.x.shape[1] > 3):
+    if (name.startswith("MFK") and len(case.levels) == 1) or (
+        name == "Markov" and case.x.shape[1] > MODELS[name].max_inputs
+    ):
         return None
     levels = case.levels[-1:] if name == "KRG" else case.levels
     means, variances, seconds = [], [], 0.0
@@ -89,22 +89,21 @@ def run(suite: str, stored: dict, fresh: bool) -> None:
 
 
 def report(suite: str, results: dict) -> None:
-    def row(label: str, cells: list[str]) -> None:
-        print(f"| {label} | {' | '.join(cells)} |")
+    def show(label: str, cells: list[str]) -> None:
+        print(row([label, *cells]))
 
     _, names, measure_of_error = SUITES[suite]
-    row(f"{suite}: {measure_of_error}", names)
-    row("---", ["---"] * len(names))
+    print(header([f"{suite}: {measure_of_error}", *names]))
     for problem, outcomes in results.items():
-        row(problem, [f"{np.mean(outcomes[name], 0)[0]:.2g}" if outcomes[name] else "–" for name in names])
+        show(problem, [f"{np.mean(outcomes[name], 0)[0]:.2g}" if outcomes[name] else "–" for name in names])
     pooled = {name: np.array([o for outcomes in results.values() for o in outcomes[name]]) for name in names}
     complete = {name: all(outcomes[name] for outcomes in results.values()) for name in names}
     if suite in ("mf2", "park"):
-        row("Geometric mean of all fits", [f"{gmean(pooled[n][:, 0]):.2g}" if complete[n] else "–" for n in names])
-    row("Coverage of the 95 % interval", [f"{pooled[name][:, 1].mean():.0%}" for name in names])
-    row("Mean fit, CPU s", [f"{pooled[name][:, 2].mean():.2f}" for name in names])
+        show("Geometric mean of all fits", [f"{gmean(pooled[n][:, 0]):.2g}" if complete[n] else "–" for n in names])
+    show("Coverage of the 95 % interval", [f"{pooled[name][:, 1].mean():.0%}" for name in names])
+    show("Mean fit, CPU s", [f"{pooled[name][:, 2].mean():.2f}" for name in names])
     if suite == "park":
-        row("Longest fit, CPU s", [f"{pooled[name][:, 2].max():.2f}" for name in names])
+        show("Longest fit, CPU s", [f"{pooled[name][:, 2].max():.2f}" for name in names])
     if suite == "speed":
         error, _, seconds = pooled["MFK"].mean(0) / pooled["CoKriging"].mean(0)
         print(f"\nMFK takes {seconds:.0f} times as long as CoKriging, for {error:.2f} times the error.")
@@ -112,19 +111,18 @@ def report(suite: str, results: dict) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = parser_for(__doc__)
     parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}; default: all")
     parser.add_argument("--fresh", action="store_true", help="run SMT's models too, and store their results")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()}; choose from {', '.join(SUITES)}")
-    stored = json.loads(STORED.read_text(encoding="utf-8")) if STORED.exists() else {}
+    stored = load(STORED)
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for suite in arguments.suites or SUITES:
             run(suite, stored, arguments.fresh)
-            lines = ",\n".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in stored.items())
-            STORED.write_text(f"{{\n{lines}\n}}\n", encoding="utf-8")
+            store(STORED, stored)
 
 
 if __name__ == "__main__":

@@ -6,21 +6,19 @@
 Every run of the model is charged. A design is scored by its true risks, whatever the search believed of it.
 """
 
-import argparse
-import json
 import os
 from functools import cache
-from pathlib import Path
 
 import moocore
 import numpy as np
+from bookkeeping import header, load, parser_for, row, store
 from scipy import stats
 from scipy.optimize import minimize_scalar
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.problems import korondi
 
-RESULTS = Path(__file__).parent / "results" / "uncertainty.json"
+RESULTS = "uncertainty"
 # The lowest budgets of tables 5.4 and 5.6.
 BUDGETS = {f"TU{k}": 2000 for k in range(4)} | {f"TMU{k}": 6000 for k in range(4)}
 
@@ -79,29 +77,29 @@ def trial(case: str, seed: int) -> dict[str, float]:
 
 
 def table(results: dict[str, dict[str, dict[str, float]]]) -> str:
-    lines = ["| Case | Seeds | Expensive runs | Cheap runs | Miss: median | Miss: worst | Error of the risk |"]
-    lines.append("| --- " * 7 + "|")
+    titles = ["Case", "Seeds", "Expensive runs", "Cheap runs", "Miss: median", "Miss: worst", "Error of the risk"]
+    lines = [header(titles)]
     for case in (case for case in BUDGETS if results.get(case)):
         column = {key: [run[key] for run in results[case].values()] for key in ("high", "low", "miss", "risk_error")}
         cells = [case, len(results[case]), *(f"{np.mean(column[key]):.0f}" for key in ("high", "low"))]
         cells += [f"{np.median(column['miss']):.2g}", f"{max(column['miss']):.2g}"]
-        lines.append(f"| {' | '.join(map(str, cells))} | {100 * max(column['risk_error']):.3f} % |")
+        lines.append(row([*cells, f"{100 * max(column['risk_error']):.3f} %"]))
     return "\n".join(lines)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_for(__doc__)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--cases", nargs="+", choices=list(BUDGETS), default=list(BUDGETS))
     parser.add_argument("--afresh", action="store_true", help="discard what is stored for these cases")
     arguments = parser.parse_args()
     os.environ["OPENMDAO_REPORTS"] = "0"
-    results = json.loads(RESULTS.read_text(encoding="utf-8")) if RESULTS.exists() else {}
+    results = load(RESULTS)
     results |= {case: {} for case in arguments.cases if arguments.afresh or case not in results}
     for seed in range(arguments.seeds):
         for case in (case for case in arguments.cases if str(seed) not in results[case]):
             results[case][str(seed)] = trial(case, seed)
-            RESULTS.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
+            store(RESULTS, results)
     print("True optimum of TU: x = {:.5f}, risk {:.5f}".format(*true_optimum()))
     print(table(results))
 

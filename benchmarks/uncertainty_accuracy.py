@@ -7,12 +7,11 @@ within 1 %. Monte Carlo's is the sample size at which the root-mean-square error
 samples of 2,000 runs and scaled by the inverse square root. The truth comes from 2**21 quasi-random samples.
 """
 
-import json
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
+from bookkeeping import header, row, store
 from scipy import stats
 from scipy.stats import qmc
 
@@ -20,9 +19,8 @@ from openmdao_mfego import Superquantile
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.uncertainty.distributions import distribution_of
 from openmdao_mfego.uncertainty.inputs import Inputs
-from openmdao_mfego.uncertainty.propagation import Propagation, Runs
+from openmdao_mfego.uncertainty.propagation import Propagation, Runs, Spread
 
-RESULTS = Path(__file__).parent / "results" / "uncertainty_accuracy.json"
 MEASURE, TOLERANCE = Superquantile(0.95), 0.01
 Function = Callable[[Floats], Floats]
 
@@ -62,21 +60,24 @@ def monte_carlo_runs(function: Function, distribution: Any, dimension: int, trut
 def surrogate_figures(function: Function, inputs: Inputs, method: str, truth: float) -> dict[str, Any]:
     how = Propagation(inputs, method, MEASURE.rarity)
 
-    def error(count: int, estimated: bool = False) -> float:
+    def spread_of(count: int) -> Spread:
         values = how.plan(count).values
-        spread = how.spread(Runs(values, function(values)[:, None]))
-        return (spread.error(0, MEASURE) if estimated else MEASURE(spread.samples) - truth) / truth
+        return how.spread(Runs(values, function(values)[:, None]))
+
+    def error(count: int) -> float:
+        return (MEASURE(spread_of(count).samples) - truth) / truth
 
     step, default = 2 * inputs.dimension, how.run_counts[0]
     counts = range(step + 1, 10 * step, step)
     needed = next((n for n in counts if all(abs(error(m)) <= TOLERANCE for m in (n, n + step))), None)
-    return {"needed": needed, "default": default, "error": error(default), "estimate": error(default, True)}
+    estimate = spread_of(default).error(0, MEASURE) / truth
+    return {"needed": needed, "default": default, "error": error(default), "estimate": estimate}
 
 
 def main() -> None:
     results: dict[str, Any] = {}
-    print("| Response | Inputs | Monte Carlo | Kriging | Chaos | Ratio | Default runs | Error | Estimated |")
-    print("| --- " * 9 + "|")
+    runs_needed = ["Monte Carlo", "Kriging", "Chaos", "Ratio"]
+    print(header(["Response", "Inputs", *runs_needed, "Default runs", "Error", "Estimated"]))
     for name, (function, distribution, dimension) in CASES.items():
         levels = qmc.Sobol(dimension, rng=1, bits=52).random_base2(21)
         truth = MEASURE(function(distribution.ppf(levels)))
@@ -87,8 +88,8 @@ def main() -> None:
         ratio = f"{plain / kriging['needed']:,.0f}" if kriging["needed"] else "missed"
         cells = [name, dimension, f"{plain:,}", kriging["needed"], chaos["needed"] or "missed", ratio]
         cells += [kriging["default"], f"{100 * kriging['error']:+.2f} %", f"{100 * kriging['estimate']:.2f} %"]
-        print(f"| {' | '.join(map(str, cells))} |")
-    RESULTS.write_text(json.dumps(results, indent=1) + "\n", encoding="utf-8")
+        print(row(cells))
+    store("uncertainty_accuracy", results)
 
 
 if __name__ == "__main__":
