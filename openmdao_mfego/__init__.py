@@ -8,7 +8,8 @@ __path__ = extend_path(__path__, __name__)
 from openmdao_mfego.asktell import AskTell
 from openmdao_mfego.driver import MFEGODriver
 from openmdao_mfego.study.goals import Constraint, Objective
-from openmdao_mfego.study.journal_file import JournalError, repair_journal
+from openmdao_mfego.study.journal_file import repair_journal
+from openmdao_mfego.study.journal_lines import JournalError
 from openmdao_mfego.study.journal_records import read_journal
 from openmdao_mfego.study.space import Variable
 from openmdao_mfego.uncertainty.measures import FailureProbability, Mean, MeanStd, Quantile, Superquantile

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.study.journal_file import Record
+from openmdao_mfego.study.journal_lines import Record
 
 
 def differences(old: Record, new: Record, used: set[str]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,14 @@ from openmdao_mfego.study.space import DesignSpace
 # The point of the run that leaves the model at the nominal optimum.
 CLOSING = -1
 
-# A design, a fidelity, a point of its plan, and whether it is that point's substitute.
-Key = tuple[bytes, str, int, bool]
+
+class Key(NamedTuple):
+    """Tells the runs apart, so that none is made twice."""
+
+    design: bytes
+    fidelity: str
+    point: int  # of that fidelity's plan
+    substitute: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +49,7 @@ class InnerRun(Evaluation, Inner):
 
 
 def key_of(run: InnerProposal | InnerRun) -> Key:
-    return run.x.tobytes(), run.fidelity, run.point, run.substitute
+    return Key(run.x.tobytes(), run.fidelity, run.point, run.substitute)
 
 
 class InnerHistory(History):

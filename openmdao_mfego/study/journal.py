@@ -11,7 +11,8 @@ from typing import Any, Self
 from openmdao_mfego.study.differences import differences
 from openmdao_mfego.study.existing import without_repeats
 from openmdao_mfego.study.inner_runs import InnerRun
-from openmdao_mfego.study.journal_file import MAX_JOURNAL_BYTES, JournalError, JournalFile, Record, as_json
+from openmdao_mfego.study.journal_file import JournalFile
+from openmdao_mfego.study.journal_lines import MAX_JOURNAL_BYTES, JournalError, Record, as_json
 from openmdao_mfego.study.journal_records import (
     evaluation_record,
     evaluations_in,
@@ -48,6 +49,7 @@ class Journal:
         try:
             with understood(self.path):
                 self._resume(conditions or {}, keep_seed)
+                self._begin(conditions or {})
         except BaseException:
             self.close()
             raise
@@ -66,7 +68,7 @@ class Journal:
 
     def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None:
         # A strategy changes its state only while it proposes, so this is also its state after the run.
-        # Results come first for the room in a file. As text, the state may hold what strict JSON cannot.
+        # It is stored as text, as it may hold NaN, and left out of a large file, which must keep room for results.
         roomy = self._file.size < MAX_JOURNAL_BYTES // 2
         strategy = {"basis": self._basis, "state": as_json(state)} if roomy else {}
         self._append("proposal", {**proposal_record(proposal), "strategy": strategy})
@@ -123,8 +125,11 @@ class Journal:
         if isinstance(study, UncertainStudy):
             study.restore_runs(runs_in(records, study.space, study.runs.goals, study.runs.u_names))
 
+    def _begin(self, conditions: Mapping[str, Any]) -> None:
+        """Store today's problem and data. The strategy's state is taken up only if it was made for the same."""
+        study, records = self._study, self._file.records
         described = study_record(study, conditions)
-        rows = _plain([evaluation_record(row, study.goals) for row in data])
+        rows = _plain([evaluation_record(row, study.goals) for row in study.history if row.given])
         basis = [[described[key] for key in ("variables", "objectives", "constraints", "sources")], rows]
         self._basis = zlib.crc32(as_json(basis).encode())
         strategy = (latest(records, "proposal") or {}).get("strategy", {})

@@ -12,7 +12,7 @@ import numpy as np
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.inner_runs import InnerHistory, InnerRun
-from openmdao_mfego.study.journal_file import JournalError, Record, read_records
+from openmdao_mfego.study.journal_lines import JournalError, Record, read_records
 from openmdao_mfego.study.journal_risks import StoredRisk, risks_in
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable

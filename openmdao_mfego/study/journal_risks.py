@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.study.journal_file import Record
+from openmdao_mfego.study.journal_lines import Record
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
 

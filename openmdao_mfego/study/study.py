@@ -1,24 +1,21 @@
-"""The ask/tell loop."""
+"""Which run to make next, and when to stop."""
 
-import time
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from math import fsum
-from typing import Any, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from openmdao_mfego.arrays import Bools, Floats
-from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Goals
-from openmdao_mfego.study.history import History
-from openmdao_mfego.study.inner_runs import InnerRun
+from openmdao_mfego.study.ledger import Ledger, Log, judged
 from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
 from openmdao_mfego.study.sources import Sources
 from openmdao_mfego.study.space import DesignSpace
+
+__all__ = ["Limits", "Log", "Study", "covers", "judged"]
 
 # Sums of costs such as 0.1 are not exact.
 _ROUNDING = 1e-12
@@ -33,20 +30,8 @@ class Limits:
     target: float | None = None  # an objective value, in the user's units, that is good enough
 
 
-class Log(Protocol):
-    """Is told of each event before the study goes on."""
-
-    def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None: ...
-
-    def evaluated(self, evaluation: Evaluation) -> None: ...
-
-    def withdrawn(self, proposal: Proposal) -> None: ...
-
-    def ran(self, run: InnerRun) -> None: ...
-
-
-class Study:
-    """Proposes runs within a budget, and keeps their results. The last source is the reference."""
+class Study(Ledger):
+    """Proposes runs within a budget. The last source is the reference."""
 
     step = "run"  # what messages call one evaluation
 
@@ -63,26 +48,16 @@ class Study:
     ) -> None:
         if limits.target is not None and goals.n_objectives > 1:
             raise ValueError("target= is a value of one objective, but there are several. Stop by the budget instead.")
-        self.space, self.goals, self.strategy, self.limits = space, goals, strategy, limits
+        self.strategy, self.limits = strategy, limits
         self._sources = Sources(sources, space, goals)
-        self.sources, self.reference = self._sources.levels, self._sources.levels[-1]
-        self.history = History(space, goals)
-        self.pending: list[Proposal] = []
-        self.restore(data)
+        self.sources = self._sources.levels
+        super().__init__(space, goals, self.sources[-1], data)
         self.budget = self._checked_budget()
         self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
         self.start = None if start is None else space.clip(start)
         self.stop_reason: str | None = None
         self.estimate: Estimate | None = None
-        self.log: Log | None = None
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
-
-    def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
-        """Take these as all that has happened so far, in `asked` proposals."""
-        self.history = History(self.space, self.goals)
-        for evaluation in evaluations:
-            self.history.append(evaluation)
-        self.pending, self._asked = list(pending), asked
 
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
@@ -97,36 +72,6 @@ class Study:
         self._asked += 1
         self.pending.append(proposal)
         return proposal
-
-    def tell(
-        self,
-        proposal: Proposal,
-        responses: ArrayLike | None,
-        failure: str | None = None,
-        seconds: float = 0.0,
-        x: Floats | None = None,
-    ) -> Evaluation:
-        """Finish a pending run with its objectives and then its constraints, or with why it failed.
-
-        `x` is the design that was run, if that is not quite the one proposed.
-        """
-        self._check_pending(proposal)
-        values, failure = judged(self.goals, responses, failure)
-        run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
-        evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
-        self.pending.remove(proposal)
-        # Memory first: if the disk is full, the result can still be had from the history.
-        self.history.append(evaluation)
-        if self.log is not None:
-            self.log.evaluated(evaluation)
-        return evaluation
-
-    def withdraw(self, proposal: Proposal) -> None:
-        """Give up a pending run, free of charge."""
-        self._check_pending(proposal)
-        if self.log is not None:
-            self.log.withdrawn(proposal)
-        self.pending.remove(proposal)
 
     def review_pending(self) -> None:
         """Charge the runs that an earlier process left unfinished at today's costs. Withdraw those now ruled out."""
@@ -154,32 +99,6 @@ class Study:
             return None
         x, (f, g) = self.space.from_unit(found[0]), np.split(found[1] / self.goals.scale, [self.goals.n_objectives])
         return Estimate(x, f, g, self.space.design(x))
-
-    @property
-    def runs(self) -> History:
-        """The runs of the model. Under uncertainty, an evaluation takes several."""
-        return self.history
-
-    def run_of(self, design: Evaluation | Proposal) -> Evaluation | None:
-        """The run that shows the model at this design, if it has been made."""
-        return design if isinstance(design, Evaluation) else None
-
-    def repeat_of(self, evaluation: Evaluation) -> Proposal:
-        """The run that would show the model at this design."""
-        return Proposal(evaluation.number, evaluation.x, evaluation.fidelity, evaluation.cost, evaluation.design)
-
-    @property
-    def best(self) -> Evaluation | None:
-        """The best feasible reference run within the bounds or, failing that, the one that violates least.
-
-        With several objectives, the best is the front's compromise.
-        """
-        compromise = self.front.compromise if self.goals.n_objectives > 1 else None
-        return compromise or min(self._reference_runs(), key=self._rank, default=None)
-
-    @property
-    def front(self) -> ParetoFront:
-        return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
 
     @property
     def remaining(self) -> float:
@@ -234,23 +153,6 @@ class Study:
             if answer.level == samples.top or not samples.allowed.any():
                 return self._why_not(answer.level)
 
-    def _reference_runs(self) -> list[Evaluation]:
-        """Those within the bounds that have every response."""
-        history = self.history
-        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
-        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
-        return [history[row] for row in np.flatnonzero(rows)]
-
-    def _check_pending(self, proposal: Proposal) -> None:
-        if proposal not in self.pending:
-            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
-
-    def _charge(self, proposal: Proposal, cost: float) -> Proposal:
-        """Replace a pending run by the same at another cost."""
-        self._check_pending(proposal)
-        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
-        return charged
-
     def _designs(self) -> Floats:
         return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
 
@@ -298,10 +200,6 @@ class Study:
             return f"the limit of {most_runs} {self.step}s of '{self.reference.name}' is reached"
         return None
 
-    def _rank(self, run: Evaluation) -> tuple[float, float]:
-        y = run.responses * self.goals.scale
-        return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
-
     def _checked_budget(self) -> float:
         budget = self.limits.budget
         if budget is None:
@@ -309,7 +207,7 @@ class Study:
         at_hand = self.history.fidelity[self.history.success].tolist()
         lacking = [max(2 - at_hand.count(source.name), 0) * source.cost for source in self.sources if source.runnable]
         least = fsum(lacking) + self.reference.cost
-        if not least * (1 - _ROUNDING) <= budget < np.inf:
+        if not covers(budget, least):
             raise ValueError(
                 f"A budget of {budget:g} cannot start a search, which takes two runs of each fidelity and one "
                 f"more of the last. Set a finite budget of at least {least:g}, in the unit of the costs."
@@ -317,16 +215,6 @@ class Study:
         return float(budget)
 
 
-def judged(goals: Goals, responses: ArrayLike | None, failure: str | None) -> tuple[Floats, str | None]:
-    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN."""
-    if failure is None:
-        values = np.array([] if responses is None else responses, float).ravel()
-        if len(values) != len(goals.responses):
-            names = ", ".join(response.name for response in goals.responses)
-            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
-        pairs = zip(goals.responses, values, strict=True)
-        bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
-        if not bad:
-            return values, None
-        failure = ", ".join(bad[:3])
-    return np.full(len(goals.responses), np.nan), failure
+def covers(budget: float, cost: float) -> bool:
+    """Whether a budget is finite, and enough."""
+    return cost * (1 - _ROUNDING) <= budget < np.inf

@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.allocation import Allocation
 from openmdao_mfego.study.inner_runs import CLOSING, InnerHistory, InnerProposal, InnerRun, Key, key_of
+from openmdao_mfego.study.ledger import judged
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.risk_goals import RiskGoals
 from openmdao_mfego.study.samples import Strategy
 from openmdao_mfego.study.sources import Sources
 from openmdao_mfego.study.space import DesignSpace
-from openmdao_mfego.study.study import Limits, Study, judged
+from openmdao_mfego.study.study import Limits, Study, covers
 from openmdao_mfego.uncertainty.propagation import Propagation, Runs, Spread
 from openmdao_mfego.uncertainty.risk import Risk
 
@@ -88,7 +89,7 @@ class UncertainStudy(Study):
         owed = {key: run.cost for key, run in self._under_way.items()}
         for design in self.pending:
             price = {name: source.cost_of(design.x) for name, source in self.allocation.sources.items()}
-            owed |= {key: price[key[1]] for key in self._missing(design) if key[1] in price}
+            owed |= {key: price[key.fidelity] for key in self._missing(design)}
         return self.budget - self._reserve - self._runs.spent - fsum(owed.values())
 
     def next_run(self) -> InnerProposal | None:
@@ -97,8 +98,8 @@ class UncertainStudy(Study):
         for design in self.pending:
             for key in self._missing(design):
                 if key not in self._under_way:
-                    plan = self.allocation.plans[key[1]]
-                    values = (plan.substitutes if key[3] else plan.values)[key[2]]
+                    plan = self.allocation.plans[key.fidelity]
+                    values = (plan.substitutes if key.substitute else plan.values)[key.point]
                     self._under_way[key] = self._inner(design, key, values)
                     return self._under_way[key]
         return None
@@ -119,17 +120,18 @@ class UncertainStudy(Study):
         return run
 
     def repeat_of(self, evaluation: Evaluation) -> InnerProposal:
-        return self._inner(evaluation, (b"", evaluation.fidelity, CLOSING, False), self.uncertainty.nominal)
+        key = Key(evaluation.x.tobytes(), evaluation.fidelity, CLOSING)
+        return self._inner(evaluation, key, self.uncertainty.nominal)
 
     def run_of(self, design: Evaluation | Proposal) -> InnerRun | None:
         for point in (CLOSING, 0):
-            run = self._finished.get((design.x.tobytes(), design.fidelity, point, False))
+            run = self._finished.get(Key(design.x.tobytes(), design.fidelity, point))
             if run is not None and self._is_nominal(run):
                 return run
         return None
 
     def runs_behind(self, design: Evaluation | Proposal) -> list[InnerRun]:
-        return [self._finished[key] for key in self._keys(design, True) if key in self._finished]
+        return [self._finished[key] for key in self._keys(design, with_helper=True) if key in self._finished]
 
     def risks_at(self, evaluation: Evaluation) -> dict[str, Risk]:
         if not any(evaluation is each for each in self.history) or evaluation.given or not evaluation.success:
@@ -165,20 +167,21 @@ class UncertainStudy(Study):
             return
         x, helper = design.x.tobytes(), self.allocation.helper_of(design.fidelity)
         for point in range(self.allocation.runs_of(design.fidelity)):
-            yield x, design.fidelity, point, False
-            if (substitute := (x, design.fidelity, point, True)) in self._granted or substitute in self._finished:
+            yield Key(x, design.fidelity, point)
+            substitute = Key(x, design.fidelity, point, substitute=True)
+            if substitute in self._granted or substitute in self._finished:
                 yield substitute
         if with_helper and helper:
-            yield from ((x, helper, point, False) for point in range(self.allocation.runs_of(helper)))
+            yield from (Key(x, helper, point) for point in range(self.allocation.runs_of(helper)))
 
     def _missing(self, design: Proposal) -> list[Key]:
         if self._lost_run(design) is not None:
             return []
-        return [key for key in self._keys(design, True) if key not in self._finished]
+        return [key for key in self._keys(design, with_helper=True) if key not in self._finished]
 
     def _lost_run(self, design: Proposal) -> InnerRun | None:
         """A failed run that nothing stands in for. Risks without it would lack part of the distribution."""
-        last = {key[2]: self._finished.get(key) for key in self._keys(design)}
+        last = {key.point: self._finished.get(key) for key in self._keys(design)}
         return next((run for run in last.values() if run is not None and not run.success), None)
 
     def _grant_substitutes(self, design: Proposal) -> None:
@@ -188,7 +191,7 @@ class UncertainStudy(Study):
         while not capped and (run := self._lost_run(design)) and not (run.substitute or self._is_nominal(run)):
             if np.array_equal(plan.substitutes[run.point], plan.values[run.point]):
                 return
-            self._granted.add(key := (*key_of(run)[:3], True))
+            self._granted.add(key := key_of(run)._replace(substitute=True))
             if self.overspent:
                 self._granted.remove(key)
                 return
@@ -221,7 +224,7 @@ class UncertainStudy(Study):
         if budget is None:
             return super()._checked_budget() + self._reserve
         least = fsum(2 * each.cost for each in self.sources if each.runnable) + self.reference.cost + self._reserve
-        if not least * (1 - 1e-12) <= budget < np.inf:
+        if not covers(budget, least):
             raise ValueError(
                 f"A budget of {budget:g} cannot start a search under uncertainty, where one design of "
                 f"'{self.reference.name}' costs {self.reference.cost:g}, as it takes several runs. "

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from openmdao_mfego import AskTell, Constraint, JournalError, Variable, read_journal, repair_journal
-from openmdao_mfego.study import journal_file
+from openmdao_mfego.study import journal_lines
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "journal_v1.jsonl"
 PATH = Path("study.jsonl")
@@ -164,7 +164,7 @@ def test_unknown_records_and_fields_are_ignored_but_broken_ones_are_not():
 
 def test_the_size_limit(monkeypatch):
     fill()
-    monkeypatch.setattr(journal_file, "MAX_JOURNAL_BYTES", 100)
+    monkeypatch.setattr(journal_lines, "MAX_JOURNAL_BYTES", 100)
     with pytest.raises(JournalError, match="larger than the limit"):
         read_journal(PATH)
 

@@ -1,0 +1,138 @@
+"""What has happened in a study: the runs that are finished or under way, and the best of them."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.front import ParetoFront
+from openmdao_mfego.study.goals import Goals
+from openmdao_mfego.study.history import History
+from openmdao_mfego.study.inner_runs import InnerRun
+from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.space import DesignSpace
+
+
+class Log(Protocol):
+    """Is told of each event before the study goes on."""
+
+    def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None: ...
+
+    def evaluated(self, evaluation: Evaluation) -> None: ...
+
+    def withdrawn(self, proposal: Proposal) -> None: ...
+
+    def ran(self, run: InnerRun) -> None: ...
+
+
+class Ledger:
+    """Keeps the results, starting from `data`. Only those of the `reference` can be the answer."""
+
+    def __init__(self, space: DesignSpace, goals: Goals, reference: Source, data: Sequence[Evaluation] = ()) -> None:
+        self.space, self.goals, self.reference = space, goals, reference
+        self.log: Log | None = None
+        self.restore(data)
+
+    def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
+        """Take these as all that has happened so far, in `asked` proposals."""
+        self.history = History(self.space, self.goals)
+        for evaluation in evaluations:
+            self.history.append(evaluation)
+        self.pending: list[Proposal] = list(pending)
+        self._asked = asked
+
+    def tell(
+        self,
+        proposal: Proposal,
+        responses: ArrayLike | None,
+        failure: str | None = None,
+        seconds: float = 0.0,
+        x: Floats | None = None,
+    ) -> Evaluation:
+        """Finish a pending run with its objectives and then its constraints, or with why it failed.
+
+        `x` is the design that was run, if that is not quite the one proposed.
+        """
+        self._check_pending(proposal)
+        values, failure = judged(self.goals, responses, failure)
+        run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
+        evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
+        self.pending.remove(proposal)
+        # Memory first: if the disk is full, the result can still be had from the history.
+        self.history.append(evaluation)
+        if self.log is not None:
+            self.log.evaluated(evaluation)
+        return evaluation
+
+    def withdraw(self, proposal: Proposal) -> None:
+        """Give up a pending run, free of charge."""
+        self._check_pending(proposal)
+        if self.log is not None:
+            self.log.withdrawn(proposal)
+        self.pending.remove(proposal)
+
+    @property
+    def runs(self) -> History:
+        """The runs of the model. Under uncertainty, an evaluation takes several."""
+        return self.history
+
+    def run_of(self, design: Evaluation | Proposal) -> Evaluation | None:
+        """The run that shows the model at this design, if it has been made."""
+        return design if isinstance(design, Evaluation) else None
+
+    def repeat_of(self, evaluation: Evaluation) -> Proposal:
+        """The run that would show the model at this design."""
+        return Proposal(evaluation.number, evaluation.x, evaluation.fidelity, evaluation.cost, evaluation.design)
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best feasible reference run within the bounds or, failing that, the one that violates least.
+
+        With several objectives, the best is the front's compromise.
+        """
+        compromise = self.front.compromise if self.goals.n_objectives > 1 else None
+        return compromise or min(self._reference_runs(), key=self._rank, default=None)
+
+    @property
+    def front(self) -> ParetoFront:
+        return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
+
+    def _reference_runs(self) -> list[Evaluation]:
+        """Those within the bounds that have every response."""
+        history = self.history
+        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
+        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
+        return [history[row] for row in np.flatnonzero(rows)]
+
+    def _check_pending(self, proposal: Proposal) -> None:
+        if proposal not in self.pending:
+            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
+
+    def _charge(self, proposal: Proposal, cost: float) -> Proposal:
+        """Replace a pending run by the same at another cost."""
+        self._check_pending(proposal)
+        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
+        return charged
+
+    def _rank(self, run: Evaluation) -> tuple[float, float]:
+        y = run.responses * self.goals.scale
+        return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
+
+
+def judged(goals: Goals, responses: ArrayLike | None, failure: str | None) -> tuple[Floats, str | None]:
+    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN."""
+    if failure is None:
+        values = np.array([] if responses is None else responses, float).ravel()
+        if len(values) != len(goals.responses):
+            names = ", ".join(response.name for response in goals.responses)
+            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
+        pairs = zip(goals.responses, values, strict=True)
+        bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
+        if not bad:
+            return values, None
+        failure = ", ".join(bad[:3])
+    return np.full(len(goals.responses), np.nan), failure
