@@ -79,3 +79,10 @@ def interrupted(number, at_call, **options):
 
     prob = problem(function, **options)
     return prob
+
+
+def refused(prob, message, error=ValueError):
+    """The problem raises before its model has run."""
+    with pytest.raises(error, match=message):
+        solve(prob)
+    assert not prob.model.function.calls

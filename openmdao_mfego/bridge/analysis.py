@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -11,27 +11,18 @@ import numpy as np
 import openmdao.api as om
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.binding import Binding
 from openmdao_mfego.bridge.conditions import conditions_of
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
-from openmdao_mfego.bridge.separate import check_names, counterpart, find_source, ready_problem, share_inputs
-from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, write_all
+from openmdao_mfego.bridge.separate import ready_problem
+from openmdao_mfego.bridge.slots import is_independent, read_all, write_all
 from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
-from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot, feeds_any, nominal, write_uncertain
+from openmdao_mfego.bridge.uncertain_inputs import feeds_any, nominal, write_uncertain
 from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.study.inner_runs import Inner
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.tables import SOLE_SOURCE
-
-
-@dataclass(frozen=True)
-class _Binding:
-    fidelity: Fidelity
-    problem: om.Problem
-    design_slots: list[Slot]
-    response_slots: list[Slot]
-    uncertain_slots: list[UncertainSlot]
-    pristine: ModelState
 
 
 class Analyses:
@@ -51,9 +42,13 @@ class Analyses:
     ) -> None:
         self._problem, self._formulation = problem, formulation
         self._pristine = ModelState.of(problem.model)
-        self._bindings = {f.source.name: self._bind(f, ready_problem(f, problem, wrappers)) for f in fidelities}
+        self._bindings = {
+            f.source.name: Binding.of(f, ready_problem(f, problem, wrappers), problem.model, formulation)
+            for f in fidelities
+        }
         for first, second in combinations(self._bindings.values(), 2):
-            _check_distinct(first, second)
+            first.check_differs_from(second)
+        # By model: the fidelity that it last ran, and its state once the components ahead of the design had run.
         self._prepared: dict[int, tuple[str, ModelState]] = {}
 
     @property
@@ -66,7 +61,7 @@ class Analyses:
         for name, binding in self._bindings.items():
             model = binding.problem.model
             owner = f" of fidelity '{name}'" if name != SOLE_SOURCE else ""
-            _set_inputs(binding)
+            binding.set_inputs()
             varied = binding.design_slots + [each.slot for each in binding.uncertain_slots if not each.perturbs]
             found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, varied).items()}
             binding.pristine.restore(model)
@@ -159,28 +154,26 @@ class Analyses:
         """Put the problem's own model back as it was before the first run."""
         self._pristine.restore(self._problem.model)
 
-    def _reset(self, binding: _Binding) -> None:
+    def _reset(self, binding: Binding) -> None:
         self.rewind()
         if binding.problem is self._problem:
-            _set_inputs(binding)
+            binding.set_inputs()
 
     def _write(self, x: Floats, responses: Floats) -> None:
         write_all(self._formulation.response_slots, self._problem.model, responses)
         self.show_design(x)
 
-    def _prepare(self, binding: _Binding, proposal: Proposal) -> None:
+    def _prepare(self, binding: Binding, proposal: Proposal) -> None:
         """OpenMDAO runs components that no design variable feeds once, but a fidelity or an uncertain input may."""
         model, name = binding.problem.model, binding.fidelity.source.name
-        ahead = model._pre_components if binding.problem is self._problem else None
-        ahead_varies = bool(ahead and binding.uncertain_slots) and feeds_any(
-            model, binding.uncertain_slots, ahead or ()
-        )
+        ahead = (model._pre_components or ()) if binding.problem is self._problem else ()
+        ahead_varies = bool(ahead and binding.uncertain_slots) and feeds_any(model, binding.uncertain_slots, ahead)
         prepared = self._prepared.pop(id(model), None)
         if prepared is not None and prepared[0] == name:
             prepared[1].restore(model)
         else:
             binding.pristine.restore(model)
-            _set_inputs(binding)
+            binding.set_inputs()
             if ahead and not ahead_varies:
                 with self._only(binding, "pre"):
                     model.run_solve_nonlinear()
@@ -193,58 +186,7 @@ class Analyses:
             with self._only(binding, "pre"):
                 model.run_solve_nonlinear()
 
-    def _only(self, binding: _Binding, stage: str) -> AbstractContextManager[None]:
+    def _only(self, binding: Binding, stage: str) -> AbstractContextManager[None]:
         if binding.problem is self._problem and self._problem.options["group_by_pre_opt_post"]:
             return self._problem.model._relevance.nonlinear_active(stage)
         return nullcontext()
-
-    def _bind(self, fidelity: Fidelity, problem: om.Problem) -> _Binding:
-        own, model = self._problem.model, problem.model
-        design, responses = self._formulation.design_slots, self._formulation.response_slots
-        uncertain = self._formulation.uncertain_slots
-        if problem is not self._problem:
-            varied = design + [each.slot for each in uncertain]
-            check_names(fidelity, own, varied + responses)
-            share_inputs(fidelity, own, model, varied)
-            uncertain = [replace(each, slot=counterpart(each.slot, fidelity, own, model)) for each in uncertain]
-            design, responses = ([counterpart(s, fidelity, own, model) for s in slots] for slots in (design, responses))
-            for slot in design + [each.slot for each in uncertain]:
-                _check_settable(fidelity, model, slot.variable, slot.source)
-        for name in fidelity.inputs:
-            source = find_source(fidelity, model, name)
-            _check_settable(fidelity, model, name, source)
-            if any(source == slot.source for slot in design):
-                raise ValueError(f"{fidelity}: '{name}' is a design variable, so inputs= cannot set it too.")
-            if any(source == each.slot.source for each in uncertain):
-                raise ValueError(f"{fidelity}: '{name}' is uncertain, so inputs= cannot set it too.")
-        binding = _Binding(fidelity, problem, design, responses, uncertain, ModelState.of(model))
-        try:
-            _set_inputs(binding)
-        finally:
-            binding.pristine.restore(model)
-        return binding
-
-
-def _set_inputs(binding: _Binding) -> None:
-    for name, value in binding.fidelity.inputs.items():
-        try:
-            binding.problem.set_val(name, value)
-        except (TypeError, ValueError) as error:
-            raise ValueError(f"{binding.fidelity}: '{name}' cannot be set to {value!r}. {error}") from error
-
-
-def _check_settable(fidelity: Fidelity, model: om.Group, name: str, source: str) -> None:
-    if not is_independent(model, source):
-        raise ValueError(
-            f"{fidelity}: '{name}' is computed by the model (as '{source}'), which would overwrite any value "
-            "given to it. Name an unconnected input, or an output of an IndepVarComp."
-        )
-
-
-def _check_distinct(first: _Binding, second: _Binding) -> None:
-    a, b = first.fidelity, second.fidelity
-    if first.problem is second.problem and not (a.inputs or b.inputs or a.names or b.names):
-        raise ValueError(
-            f"Fidelities '{a.source.name}' and '{b.source.name}' are the same analysis. "
-            "Tell them apart with inputs= or model=."
-        )

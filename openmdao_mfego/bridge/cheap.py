@@ -67,7 +67,7 @@ class _Evaluator:
         varying: set[str],
     ) -> None:
         self._model, self._formulation, self._flow, self._slots, self._inputs = model, formulation, flow, slots, inputs
-        self.columns, self.given = (_columns(formulation.response_slots, each) for each in (slots, inputs))
+        self.columns, self.given = (_columns(formulation, each) for each in (slots, inputs))
         self._units, self._timed = flow.units_among(nodes & varying), 0
         self._iterates = any(not isinstance(flow.systems[unit], om.ExplicitComponent) for unit in self._units)
         before = ModelState.of(model)
@@ -128,10 +128,9 @@ def _marked(slots: list[Slot], names: Collection[str]) -> list[Slot]:
     return [slot for slot in slots if slot.name in names or slot.variable in names]
 
 
-def _columns(slots: list[Slot], chosen: list[Slot]) -> Ints:
-    ends = np.cumsum([len(slot.indices) for slot in slots])
-    spans = {slot.name: range(end - len(slot.indices), end) for slot, end in zip(slots, ends, strict=True)}
-    return np.array([column for slot in chosen for column in spans[slot.name]], int)
+def _columns(formulation: Formulation, chosen: list[Slot]) -> Ints:
+    slots = formulation.slots_by_column
+    return np.array([column for wanted in chosen for column, slot in enumerate(slots) if slot is wanted], int)
 
 
 def _check_avoids_analysis(

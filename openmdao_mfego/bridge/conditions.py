@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.bridge.slots import Slot, is_independent
+from openmdao_mfego.bridge.slots import Slot, all_sources, is_independent
 
 _LISTED_ENTRIES = 8
 
@@ -14,7 +14,7 @@ def conditions_of(model: om.Group, design_slots: list[Slot]) -> dict[str, Any]:
     """JSON data for each independent variable that is a number, a string or an array of numbers."""
     readers = {source: target for target, source in sorted(model._conn_global_abs_in2out.items())}
     found = {}
-    for source in [*model._var_allprocs_abs2meta["output"], *model._var_allprocs_discrete["output"]]:
+    for source in all_sources(model):
         if not is_independent(model, source):
             continue
         varied = [index for slot in design_slots if slot.source == source for index in slot.indices]

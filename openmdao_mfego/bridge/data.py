@@ -13,7 +13,7 @@ from openmdao_mfego.bridge.case_files import is_case_file, read_cases
 from openmdao_mfego.study.csv_files import CsvFile
 from openmdao_mfego.study.existing import Layout, evaluations_of, with_data_sources, without_repeats
 from openmdao_mfego.study.history import History
-from openmdao_mfego.study.journal_file import is_journal
+from openmdao_mfego.study.journal_lines import is_journal
 from openmdao_mfego.study.journal_records import read_journal
 from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.tables import Field, Table, table_of_arrays

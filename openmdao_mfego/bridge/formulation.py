@@ -10,7 +10,7 @@ import openmdao.api as om
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
+from openmdao_mfego.bridge.slots import Slot, is_discrete, is_independent, read_all, size_and_units, source_named
 from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot
 from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
@@ -49,7 +49,7 @@ class Formulation:
 
         self.space = DesignSpace(
             [
-                Variable(name, lower, upper, slot.units, _is_discrete(model, slot), *declared.get(slot.name, ()))
+                Variable(name, lower, upper, slot.units, is_discrete(model, slot.source), *declared.get(slot.name, ()))
                 for slot in self.design_slots
                 for name, lower, upper in _entries(model, slot, driver._designvars, lower=-np.inf, upper=np.inf)
             ]
@@ -72,16 +72,18 @@ class Formulation:
         fields = ([_field(model, slot) for slot in each] for each in (self.design_slots, self.response_slots))
         self.layout = Layout(self.space, self.goals, *fields)
 
+    @property
+    def slots_by_column(self) -> list[Slot]:
+        """For each scalar response, the slot that it is an entry of."""
+        return [slot for slot in self.response_slots for _ in slot.indices]
+
 
 def _given_slots(model: om.Group, names: Sequence[str], responses: list[Slot]) -> list[Slot]:
     """For each whole output, the response that it already is, or else a new slot."""
     found: dict[str, Slot] = {}
     for name in names:
-        try:
-            source = next((slot.source for slot in responses if slot.name == name), "") or model.get_source(name)
-        except (KeyError, RuntimeError):
-            source = ""
-        if source not in model._var_allprocs_abs2meta["output"] or is_independent(model, source):
+        source = next((slot.source for slot in responses if slot.name == name), None) or source_named(model, name)
+        if source is None or is_discrete(model, source) or is_independent(model, source):
             raise ValueError(f"given= names '{name}', which is not a continuous output that the model computes.")
         size, units = size_and_units(model, source)
         same = [slot for slot in responses if slot.source == source]
@@ -97,12 +99,8 @@ def _given_slots(model: om.Group, names: Sequence[str], responses: list[Slot]) -
     return list(found.values())
 
 
-def _is_discrete(model: om.Group, slot: Slot) -> bool:
-    return slot.source in model._var_allprocs_discrete["output"]
-
-
 def _choices_by_slot(model: om.Group, slots: list[Slot], given: Mapping[str, Choices]) -> dict[str, Choices]:
-    discrete = [slot for slot in slots if _is_discrete(model, slot)]
+    discrete = [slot for slot in slots if is_discrete(model, slot.source)]
     names = [slot.name for slot in discrete]
     for name in given:
         if name not in names:
@@ -143,7 +141,7 @@ def slot_of(model: om.Group, name: str, meta: dict[str, Any]) -> Slot:
     source = meta["source"]
     size, source_units = size_and_units(model, source)
     indices = np.arange(size)
-    if meta["indices"] is not None and source in model._var_allprocs_discrete["output"]:
+    if meta["indices"] is not None and is_discrete(model, source):
         shape = size if meta["flat_indices"] else np.shape(model.get_val(source, get_remote=True))
         indices = np.ravel(indices.reshape(shape)[meta["indices"]()])
     elif meta["indices"] is not None:

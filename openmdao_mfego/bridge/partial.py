@@ -10,7 +10,7 @@ from openmdao.core.system import System
 
 from openmdao_mfego.bridge.gating import GatedGroup
 from openmdao_mfego.bridge.recording import recorded_parts
-from openmdao_mfego.bridge.slots import is_independent
+from openmdao_mfego.bridge.slots import all_sources, is_independent
 
 
 class Dataflow:
@@ -32,7 +32,7 @@ class Dataflow:
         for name, unit in self._units.items():
             self._units[name] = next((group for group in groups if unit and name.startswith(f"{group}.")), unit)
         self.graph = nx.DiGraph()
-        for source in [*model._var_allprocs_abs2meta["output"], *model._var_allprocs_discrete["output"]]:
+        for source in all_sources(model):
             self.graph.add_node(source)
             if not is_independent(model, source):
                 self.graph.add_edge(self.unit_of(source), source)

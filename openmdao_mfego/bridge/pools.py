@@ -3,7 +3,8 @@
 import warnings
 from dataclasses import replace
 from functools import partial
-from typing import Any
+
+from openmdao.utils.options_dictionary import OptionsDictionary
 
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.recording import recorded_parts
@@ -13,18 +14,18 @@ from openmdao_mfego.execution.loop import Pool
 from openmdao_mfego.execution.processes import ProcessPool, can_fork
 
 
-def uses_processes(options: Any) -> bool:
+def uses_processes(options: OptionsDictionary) -> bool:
     """A time limit needs a process that can be killed, even if there is only one worker."""
     return options["executor"] is None and ((options["workers"] or 1) > 1 or options["timeout"] is not None)
 
 
-def needs_recipe(options: Any) -> bool:
+def needs_recipe(options: OptionsDictionary) -> bool:
     if options["executor"] is not None:
         return True
     return uses_processes(options) and (options["model_factory"] is not None or not can_fork())
 
 
-def check_execution(options: Any, ranks: int) -> None:
+def check_execution(options: OptionsDictionary, ranks: int) -> None:
     if ranks > 1 and (uses_processes(options) or options["executor"] is not None):
         raise ValueError(
             "workers=, timeout= and executor= cannot be used under MPI, where every rank runs this script. "
@@ -37,7 +38,7 @@ def check_execution(options: Any, ranks: int) -> None:
         )
 
 
-def build_pool(options: Any, analyses: Analyses, recipe: Recipe | None) -> Pool | None:
+def build_pool(options: OptionsDictionary, analyses: Analyses, recipe: Recipe | None) -> Pool | None:
     """None means that the runs are made in this process."""
     if options["executor"] is None and not uses_processes(options):
         return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -24,7 +23,7 @@ def uncertainty_of(
     formulation: Formulation,
     declared: Sequence[Declared],
     measures: Mapping[str, Measure],
-    options: Any,
+    options: om.OptionsDictionary,
 ) -> Uncertainty | None:
     """Also gives the formulation its uncertain slots."""
     if not declared:
@@ -74,7 +73,7 @@ def certain_parts(
 ) -> list[CheapResponses]:
     """Cheap responses are computed at the nominal design, so no uncertain input may reach them."""
     reached = Dataflow(model).downstream([each.slot.source for each in formulation.uncertain_slots])
-    slots = [slot for slot in formulation.response_slots for _ in slot.indices]
+    slots = formulation.slots_by_column
     for column in (column for part in parts for column in part.columns):
         measures = [each.searched for each in risks.criteria if each.column == column]
         if slots[column].source in reached or measures != [Mean()]:
@@ -87,7 +86,7 @@ def certain_parts(
 
 def _by_column(formulation: Formulation, measures: Mapping[str, Measure]) -> list[Measure]:
     """The most specific name wins: an entry's, then an alias, then the variable's."""
-    slots = [slot for slot in formulation.response_slots for _ in slot.indices]
+    slots = formulation.slots_by_column
     names = [
         (goal.name, s.name, s.variable, s.source) for goal, s in zip(formulation.goals.responses, slots, strict=True)
     ]

@@ -1,7 +1,6 @@
 """Tie a separate model to the variables of the problem being optimised."""
 
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from openmdao.core.system import System
 from openmdao.utils.units import is_compatible
 
 from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.slots import Slot, is_independent, size_and_units
+from openmdao_mfego.bridge.slots import Slot, did_you_mean, is_discrete, is_independent, size_and_units, source_named
 
 
 def is_own(fidelity: Fidelity, problem: om.Problem) -> bool:
@@ -53,14 +52,10 @@ def set_up(problem: om.Problem, parent: om.Problem | None = None) -> None:
 
 def find_source(fidelity: Fidelity, model: om.Group, name: str, remedy: str = "") -> str:
     """The output that holds the variable `name`."""
-    try:
-        return str(model.get_source(name))
-    except (KeyError, RuntimeError):
-        close = get_close_matches(name, sorted(set(model._resolver.prom_iter())), n=3, cutoff=0.5)
-        hint = f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
-        raise ValueError(
-            f"{fidelity}: its model has no variable '{name}'.{hint} {remedy or 'Use a promoted or absolute name.'}"
-        ) from None
+    if (source := source_named(model, name)) is None:
+        remedy = remedy or "Use a promoted or absolute name."
+        raise ValueError(f"{fidelity}: its model has no variable '{name}'.{did_you_mean(model, name)} {remedy}")
+    return source
 
 
 def counterpart(slot: Slot, fidelity: Fidelity, own: om.Group, other: om.Group) -> Slot:
@@ -106,7 +101,7 @@ def share_inputs(fidelity: Fidelity, own: om.Group, other: om.Group, design_slot
         source, target = own.get_source(name), other.get_source(other_name)
         if not (is_independent(own, source) and is_independent(other, target)):
             continue
-        if target in other._var_allprocs_discrete["output"]:
+        if is_discrete(other, target):
             other.set_val(other_name, own.get_val(source, get_remote=True))
             continue
         size, units = size_and_units(own, source)

@@ -1,6 +1,7 @@
 """Read and write the part of a model variable that the driver names."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -72,3 +73,26 @@ def is_independent(model: om.Group, source: str) -> bool:
     """Whether a value set here survives a run of the model."""
     meta = model._var_allprocs_abs2meta["output"].get(source) or model._var_allprocs_discrete["output"][source]
     return source.startswith("_auto_ivc.") or "openmdao:indep_var" in meta.get("tags", ())
+
+
+def is_discrete(model: om.Group, source: str) -> bool:
+    return source in model._var_allprocs_discrete["output"]
+
+
+def all_sources(model: om.Group) -> list[str]:
+    """Every output, continuous or discrete."""
+    return [*model._var_allprocs_abs2meta["output"], *model._var_allprocs_discrete["output"]]
+
+
+def source_named(model: om.Group, name: str) -> str | None:
+    """The output that holds the variable `name`, if there is such a variable."""
+    try:
+        return str(model.get_source(name))
+    except (KeyError, RuntimeError):
+        return None
+
+
+def did_you_mean(model: om.Group, name: str) -> str:
+    """A sentence, with a leading space, that offers names like this one. Empty if there are none."""
+    close = get_close_matches(name, sorted(set(model._resolver.prom_iter())), n=3, cutoff=0.5)
+    return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import openmdao.api as om
 from openmdao.utils.units import is_compatible, valid_units
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.slots import Slot, is_independent, size_and_units
+from openmdao_mfego.bridge.slots import Slot, did_you_mean, is_discrete, is_independent, size_and_units, source_named
 from openmdao_mfego.uncertainty.distributions import check_distribution, distribution_of
 from openmdao_mfego.uncertainty.inputs import Inputs
 
@@ -52,7 +51,7 @@ def bind(
             raise ValueError(f"'{each.name}' is declared uncertain twice. Give each entry one distribution.")
         label = each.name if each.name not in distributions else f"{each.name}{slot.indices.tolist()}"
         distributions[label] = distribution = distribution_of(each.name, each.distribution, shape)
-        if slot.source not in model._var_allprocs_abs2meta["output"]:
+        if is_discrete(model, slot.source):
             kind = np.asarray(model.get_val(slot.source, get_remote=True)).dtype.kind
             if kind not in "fiu" or (kind != "f" and not distribution.is_discrete):
                 raise ValueError(
@@ -65,16 +64,12 @@ def bind(
 
 def scalars(model: om.Group, slots: Sequence[UncertainSlot]) -> list[tuple[str, str | None]]:
     """The name and units of each uncertain value."""
-    return [
-        (
-            each.slot.name
-            + f"[{index}]" * (size_and_units(model, each.slot.source)[0] > 1)
-            + ":offset" * each.perturbs,
-            each.slot.units,
-        )
-        for each in slots
-        for index in each.slot.indices
-    ]
+    found = []
+    for each in slots:
+        is_array, suffix = size_and_units(model, each.slot.source)[0] > 1, ":offset" if each.perturbs else ""
+        for index in each.slot.indices:
+            found.append((each.slot.name + (f"[{index}]" if is_array else "") + suffix, each.slot.units))
+    return found
 
 
 def nominal(model: om.Group, slots: Sequence[UncertainSlot]) -> Floats:
@@ -99,12 +94,10 @@ def feeds_any(model: om.Group, slots: Sequence[UncertainSlot], components: Colle
 
 
 def source_of(model: om.Group, name: str, role: str) -> str:
-    try:
-        return str(model.get_source(name))
-    except (KeyError, RuntimeError):
-        close = get_close_matches(name, sorted(set(model._resolver.prom_iter())), n=3, cutoff=0.5)
-        hint = f"Did you mean {' or '.join(map(repr, close))}?" if close else "Use a promoted or absolute name."
-        raise ValueError(f"The model has no variable '{name}', which is named as {role}. {hint}") from None
+    if (source := source_named(model, name)) is None:
+        hint = did_you_mean(model, name) or " Use a promoted or absolute name."
+        raise ValueError(f"The model has no variable '{name}', which is named as {role}.{hint}")
+    return source
 
 
 def _slot(model: om.Group, declared: Declared, varied: Mapping[str, str | None]) -> tuple[Slot, tuple[int, ...]]:

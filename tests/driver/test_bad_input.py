@@ -2,16 +2,10 @@
 
 import openmdao.api as om
 import pytest
-from models import Function, bowl, problem, solve
+from models import Function, bowl, problem, refused
 from smt.surrogate_models import LS
 
 from openmdao_mfego import MFEGODriver
-
-
-def refused(prob, message, error=ValueError):
-    with pytest.raises(error, match=message):
-        solve(prob)
-    assert not prob.model.function.calls
 
 
 @pytest.mark.parametrize("bounds", [{}, {"lower": 0.0}, {"lower": 0.0, "upper": [1.0, 1e30]}])

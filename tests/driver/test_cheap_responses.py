@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import openmdao.api as om
 import pytest
-from models import Function, bowl, solve
+from models import Function, bowl, refused, solve
 
 from openmdao_mfego import MFEGODriver, read_journal
 from openmdao_mfego.bridge import cheap
@@ -146,12 +146,6 @@ def test_a_region_where_a_cheap_component_fails_is_never_run():
     prob.driver.set_cheap("area")
     solve(prob)
     assert len(prob.driver.history) == 8 and prob.driver.history.success.all()
-
-
-def refused(prob, message):
-    with pytest.raises(ValueError, match=message):
-        solve(prob)
-    assert not prob.model.function.calls
 
 
 @pytest.mark.parametrize(

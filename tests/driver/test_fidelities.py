@@ -49,6 +49,8 @@ def test_a_fidelity_input_reaches_a_component_that_no_design_variable_feeds():
     assert error == pytest.approx(np.where(history.fidelity == "coarse", 0.5, 0.01))
     assert prob["error"] == pytest.approx(0.01)
     assert prob["report"] == 2 * prob["f"]
+    prob.driver.options["budget"] = 3.2
+    assert prob.run_driver().success
 
 
 def test_an_input_that_one_fidelity_sets_does_not_leak_into_the_next():
@@ -81,12 +83,15 @@ def test_a_second_run_tells_the_input_that_the_reference_left_from_one_that_the_
     prob.driver.add_fidelity("as built", cost=0.1)
     prob.driver.add_fidelity("fine", cost=1.0, inputs={"level": 2})
     solve(prob)
-    calls = prob.model.function.calls
-    prob.run_driver()
-    assert {level for _, level in calls[-5:]} == {1, 2}
+
+    def levels_run():
+        prob.model.function.calls.clear()
+        prob.run_driver()
+        return {level for _, level in prob.model.function.calls}
+
+    assert levels_run() == {1, 2}
     prob["level"] = 0
-    prob.run_driver()
-    assert {level for _, level in calls[-5:]} == {0, 2}
+    assert levels_run() == {0, 2}
 
 
 def as_group(component):
