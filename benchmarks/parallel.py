@@ -61,7 +61,7 @@ def study(workers: int, seed: int, fidelities: int, seconds: float) -> tuple[flo
         prob.set_val("x", np.random.default_rng(seed).random(3))
         started = time.time()
         result = prob.run_driver()
-    if "interrupted" in result.message:
+    if result.interrupted:
         os._exit(1)  # breaks the pool, which would otherwise start the next study
     hits = [run.finished for run in driver.history if run.cost == 1 and run.f[0] <= TARGET]
     return min(hits, default=time.time()) - started, result.cost, bool(hits)

@@ -34,6 +34,7 @@ from openmdao_mfego.surrogates.belief import Modeller
 from openmdao_mfego.surrogates.own_modeller import OwnModeller
 from openmdao_mfego.surrogates.smt_modeller import SmtModeller
 from openmdao_mfego.surrogates.tracking import CoKrigingModeller
+from openmdao_mfego.surrogates.wrapped import as_smt_model
 
 __all__ = [
     "METHODS",
@@ -158,12 +159,9 @@ def build_strategy(
 
 
 def _modeller(surrogate: Any) -> Modeller:
-    if surrogate is _recursive_cokriging or (isinstance(surrogate, type) and issubclass(surrogate, SurrogateModel)):
-        surrogate = surrogate()
+    surrogate = surrogate() if surrogate is _recursive_cokriging else as_smt_model(surrogate)
     if type(surrogate) is CoKriging:
         return CoKrigingModeller(surrogate.settings(default_noise="all"))
-    if not isinstance(surrogate, SurrogateModel):
-        raise TypeError(f"surrogate= takes an SMT surrogate model, such as CoKriging() or KRG(), not {surrogate!r}.")
     return OwnModeller(surrogate) if isinstance(surrogate, FidelityModel) else SmtModeller(surrogate)
 
 

@@ -38,8 +38,7 @@ class SurrogateStrategy:
     estimates: bool = False  # whether the surrogate's optimum is part of the answer
 
     def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
-        if self.state.get("version") != _STATE_VERSION:
-            self.state = {"version": _STATE_VERSION, "model": {}, "memory": {}}
+        self.state = _current(self.state)
         with blas_threads_for(len(samples.x)):
             if self.modeller.uses_cheap_levels or samples.top == 0:
                 answer = self._suggest(samples, rng) or EXHAUSTED
@@ -59,12 +58,14 @@ class SurrogateStrategy:
         if not self.estimates or _too_few(samples):
             return None
         with blas_threads_for(len(samples.x)):
-            belief = self.modeller.fit(samples, deepcopy(self.state.get("model", {})))
+            belief = self.modeller.fit(samples, deepcopy(_current(self.state)["model"]))
             situation = Situation(samples, belief, np.random.default_rng(samples.seed))
             point = optimum_to_run(situation, 0.0, candidates(situation))
             return point, belief.mean(point[None, :])[0]
 
     def _suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str | None:
+        if hasattr(self.modeller, "check"):
+            self.modeller.check(samples)
         if "waiting" in self.state:
             point, level = self.state.pop("waiting")
             if samples.allowed[level] and samples.is_new(np.array([point]), level)[0]:
@@ -103,11 +104,16 @@ class SurrogateStrategy:
 
     def _has_converged(self, samples: Samples, log_improvement: float) -> bool:
         """One small expected improvement may come from a poor fit, so it has to last several reference runs."""
-        runs = int((samples.observed & (samples.level == samples.top)).sum())
+        runs = int((samples.observed & samples.at_reference).sum())
         if not (self.tol and samples.verified.any() and log_improvement < np.log(self.tol)):
             self.state.pop("quiet_since", None)
             return False
         return bool(runs - self.state.setdefault("quiet_since", runs) >= samples.dimension + 3)
+
+
+def _current(state: dict[str, Any]) -> dict[str, Any]:
+    is_current = state.get("version") == _STATE_VERSION
+    return state if is_current else {"version": _STATE_VERSION, "model": {}, "memory": {}}
 
 
 def _too_few(samples: Samples) -> bool:

@@ -24,5 +24,9 @@ def needs_xfoil():
     return needs("xfoil", shutil.which("xfoil") is not None, "XFOIL is not installed (apt-get install xfoil)")
 
 
+def needs_xrotor():
+    return needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
+
+
 def needs_shared_data():
     return needs("shared", SHARED_DATA.is_dir(), "the reference data in ../shared/data is absent")

@@ -5,7 +5,7 @@ from scipy.special import ndtri
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.fidelity.offers import Offers, rested_levels
-from openmdao_mfego.infill.hypervolume import boxes_to_fill
+from openmdao_mfego.infill.pareto import boxes_to_fill
 from openmdao_mfego.infill.search import scatter
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.study.samples import Suggestion

@@ -51,7 +51,7 @@ def _worth_a_preview(situation: Situation, design: Floats, level: int) -> bool:
         return False
     std = situation.std(situation.belief.predict(design).variance)
     share = np.abs(situation.belief.shifts(design, design, level)[0] / std).max()
-    return bool(share * np.exp(situation.hazards[level].log_chance(design)[0][0]) > 0.8 * cost**0.5)
+    return bool(share * situation.chance_to_run(design, level)[0] > 0.8 * cost**0.5)
 
 
 def _offers(situation: Situation, shortlist: Shortlist) -> Offers:

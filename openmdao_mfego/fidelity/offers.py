@@ -23,9 +23,7 @@ Outcomes = Callable[[], tuple[Floats, Floats]]
 
 def rested_levels(samples: Samples, most_runs: int, most_cost: float) -> list[int]:
     """The cheap levels that may run, and have not had this much since a reference run last checked on them."""
-    since = np.flatnonzero(samples.level == samples.top).max(initial=-1)
-    streaks = np.bincount(samples.level[since + 1 :], minlength=samples.top)
-    allowed = np.flatnonzero(samples.allowed[:-1]).tolist()
+    streaks, allowed = samples.streaks, np.flatnonzero(samples.allowed[:-1]).tolist()
     return [k for k in allowed if streaks[k] < most_runs and streaks[k] * samples.costs[k] < most_cost]
 
 
@@ -35,7 +33,7 @@ class Offers:
     def __init__(self, situation: Situation, points: Floats, mean: Floats, variance: Floats, gain: Gain) -> None:
         self._situation, self._gain = situation, gain
         self._points, self._mean, self._variance = points, mean, variance
-        self._chance = np.exp(situation.hazards[-1].log_chance(points)[0])
+        self._chance = situation.chance_to_run(points)
         worth = self._worth(mean, variance) * self._chance
         self._price = worth.max()
         self.keep(np.argsort(-worth, kind="stable"))
@@ -56,7 +54,7 @@ class Offers:
         for level in levels:
             runs = self._points[:count][samples.is_new(self._points[:count], level)]
             if len(runs):
-                chance = np.exp(self._situation.hazards[level].log_chance(runs)[0])
+                chance = self._situation.chance_to_run(runs, level)
                 rates = self._relative_gains(runs, level, *outcomes()) * chance / samples.cost_at(runs, level)
                 if rates.max() > least_rate:
                     choice, least_rate = Suggestion(runs[rates.argmax()], level), rates.max()

@@ -39,8 +39,7 @@ def _is_open(situation: Situation, point: Floats, level: int) -> bool:
     if level == samples.top or not samples.allowed[level]:
         return bool(samples.allowed[level])
     # A nearly free source could otherwise win for ever, and never be checked against the reference.
-    since = np.flatnonzero(samples.level == samples.top).max(initial=-1)
-    if samples.allowed[-1] and (samples.level[since + 1 :] == level).sum() >= 20 + 10 * samples.dimension:
+    if samples.allowed[-1] and samples.streaks[level] >= 20 + 10 * samples.dimension:
         return False
     nearest = cdist(point, samples.x[samples.level == level]).min(initial=np.inf)
     return bool(nearest > _REPEAT and situation.likely_to_run(point, level)[0])

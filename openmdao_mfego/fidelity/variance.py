@@ -4,7 +4,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.fidelity.pointwise import PointwiseRule
-from openmdao_mfego.infill.loose import Fusion
+from openmdao_mfego.infill.fusion import Fusion
 from openmdao_mfego.infill.situation import Situation
 
 

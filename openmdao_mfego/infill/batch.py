@@ -18,10 +18,10 @@ from openmdao_mfego.infill.search import candidates, maximise
 from openmdao_mfego.infill.settings import check_choice, check_count
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.surrogates.belief import Belief, Posterior
+from openmdao_mfego.surrogates.differences import with_slopes
 from openmdao_mfego.surrogates.process import Prediction
 
 _LIES: dict[str, Callable[[Floats], float]] = {"min": np.min, "mean": np.mean, "max": np.max}
-_STEP = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +73,7 @@ class ConstantLiar(KrigingBeliever):
 
     def _assuming(self, situation: Situation, planned: Floats) -> Belief:
         samples = situation.samples
-        at_top = samples.level == samples.top
+        at_top = samples.at_reference
         known = samples.y[at_top & np.isfinite(samples.y[:, 0]), 0]
         runs = np.vstack([samples.x[samples.pending & at_top], planned])
         if not len(known) or not len(runs):
@@ -115,11 +115,8 @@ class _Shifted:
         found = self.base.predict(x, level, gradients)
         if not gradients:
             return found._replace(mean=found.mean + self._shift(x))
-        m, d = x.shape
-        stencil = x + _STEP * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])[:, None, :]
-        shift = self._shift(stencil.reshape(-1, d)).reshape(-1, m)
-        slope = (shift[1 : d + 1] - shift[d + 1 :]).T / (2.0 * _STEP)
-        return found._replace(mean=found.mean + shift[0], mean_gradient=found.mean_gradient + slope)
+        shift, slope = with_slopes(self._shift, x)
+        return found._replace(mean=found.mean + shift, mean_gradient=found.mean_gradient + slope)
 
     def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
         return self.base.shifts(x, runs, level)

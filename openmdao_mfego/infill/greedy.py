@@ -11,12 +11,10 @@ De Ath et al. (2021), Greed is good: exploration and exploitation trade-offs in 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
+from openmdao_mfego.infill.improvement import INWARD, LogImprovement, value_to_beat
 from openmdao_mfego.infill.optimum import predicted_optimum, solve, within_limits
 from openmdao_mfego.infill.search import candidates, maximise
 from openmdao_mfego.infill.situation import Shortlist, Situation
-
-INWARD = 1.5
 
 
 class GreedyImprovement:
@@ -31,10 +29,10 @@ class GreedyImprovement:
         mean = situation.belief.mean(optimum)[0]
         if (samples.goals.excess(mean) > samples.goals.tolerance + 1e-5 * situation.spread[1:]).any():
             hopeless = not samples.verified.any() and ranked.values[0] < np.log(1e-2 * situation.spread[0])
-            if hopeless and (samples.level == samples.top).sum() % 2:
+            if hopeless and samples.reference_runs % 2:
                 return maximise(_NegativeViolation(situation), points, situation)
             return ranked
-        gain = (best - mean[0]) * np.exp(situation.hazards[-1].log_chance(optimum)[0][0])
+        gain = (best - mean[0]) * situation.chance_to_run(optimum)[0]
         # Greedy steps teach nothing about the directions that they leave out, and more variables mean more of those.
         enough = min((0.1 if samples.top else 0.17) * samples.dimension, 0.9)
         if samples.remaining < 2:
@@ -64,7 +62,7 @@ def _caution(situation: Situation) -> float:
     samples = situation.samples
     if samples.remaining < 3:
         return 1.0
-    latest = samples.y[samples.observed & (samples.level == samples.top)][-3:]
+    latest = samples.y[samples.observed & samples.at_reference][-3:]
     misses = np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
     return float(0.3 * misses)
 

@@ -17,6 +17,9 @@ from openmdao_mfego.infill.search import candidates, maximise
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.study.goals import Goals
 
+# The `inward` of the default criteria.
+INWARD = 1.5
+
 
 def limits_in_reach(goals: Goals, std: Floats) -> tuple[Floats, Floats]:
     """The limits to aim at, given the constraints' standard deviations (..., n_constraints).
@@ -100,12 +103,7 @@ def value_to_beat(situation: Situation) -> float:
 
     While no design is feasible, it is a value that nearly every design beats, so feasibility decides.
     """
-    samples = situation.samples
-    values = samples.y[samples.verified, 0]
-    waiting = samples.x[samples.pending & (samples.level == samples.top)]
-    if len(waiting):
-        expected = situation.belief.mean(waiting)
-        values = np.append(values, expected[samples.goals.feasible(expected), 0])
+    values = situation.secured()[:, 0]
     return float(values.min() if len(values) else situation.predicted[:, 0].max() + situation.spread[0])
 
 

@@ -6,20 +6,18 @@ Lam, Allaire and Willcox (2015), Multifidelity optimization using statistical su
 non-hierarchical information sources, sections III.B and III.D.
 """
 
-from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.infill.fusion import Fusion
 from openmdao_mfego.infill.normal import log_expected_improvement
 from openmdao_mfego.infill.optimum import just_missed, optimum_to_run, shortfall, solve, within_limits
 from openmdao_mfego.infill.search import candidates, distance_to_runs
 from openmdao_mfego.infill.settings import check_number
 from openmdao_mfego.infill.situation import Shortlist, Situation
 from openmdao_mfego.study.samples import Suggestion
-from openmdao_mfego.surrogates.fused import FusedKriging
-from openmdao_mfego.surrogates.own_modeller import OwnPosterior, levels_with
 from openmdao_mfego.surrogates.process import Prediction
 
 
@@ -81,42 +79,6 @@ class LooseImprovement:
         rows = rows[samples.is_new(points[rows], samples.top)]
         residue = np.exp(-task.evaluate(sites, False)[0][passed, 0]).max(initial=0.0)
         return Shortlist(points[rows], -values[rows, 0]), float(residue)
-
-
-class Fusion:
-    """The sources behind one fused response, with the runs that are pending or have failed taken as known."""
-
-    def __init__(self, situation: Situation, model: FusedKriging, column: int, scale: float) -> None:
-        samples, self._column, self._square = situation.samples, column, scale**2
-        self._model, self.levels = model, levels_with(model, column)
-        if not samples.observed.all():
-            self._model = deepcopy(model)
-            for level, (x, y) in model.training_sets.items():
-                runs = samples.x[~samples.observed & (samples.level == level)]
-                if len(runs) and np.isfinite(y).any(0).all():
-                    believed = np.vstack([y, model.predict_source(runs, level).mean])
-                    self._model.set_training_values(np.vstack([x, runs]), believed, name=level)
-            self._model.train(model.hyperparameters)
-
-    @classmethod
-    def of(cls, situation: Situation, column: int) -> "Fusion | None":
-        """None under any other surrogate."""
-        posterior = situation.belief.posteriors[column]
-        if isinstance(posterior, OwnPosterior) and isinstance(posterior.model, FusedKriging):
-            return cls(situation, posterior.model, posterior.column, posterior.scale)
-        return None
-
-    def process_variances(self, x: Floats, gradients: bool = False) -> tuple[Floats, Floats]:
-        """(len(levels), m): each source's Kriging variance; and if wanted its gradient."""
-        parts = [self._model.predict_source(x, level, gradients) for level in self.levels]
-        variances = self._square * np.array([part.variance[:, self._column] for part in parts]) + 1e-150
-        slopes = [part.variance_gradient[:, self._column] for part in parts if gradients]
-        return variances, self._square * np.array(slopes)
-
-    def fidelity_variances(self, x: Floats) -> Floats:
-        """(len(levels), m): how far each source may be from the truth."""
-        found = [self._model.predict_fidelity_variances(x, level)[:, self._column] for level in self.levels]
-        return self._square * np.array(found) + 1e-150
 
 
 class _NegativeLogImprovement:

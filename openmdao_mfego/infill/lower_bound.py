@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.hypervolume import LogHypervolumeImprovement, boxes_to_fill, front_candidates
-from openmdao_mfego.infill.optimum import solve, within_limits
+from openmdao_mfego.infill.hypervolume import LogHypervolumeImprovement
+from openmdao_mfego.infill.pareto import boxes_to_fill, front_candidates
+from openmdao_mfego.infill.projection import led_onto_equalities
 from openmdao_mfego.infill.search import maximise
 from openmdao_mfego.infill.settings import check_number
 from openmdao_mfego.infill.situation import Shortlist, Situation
@@ -32,16 +33,9 @@ class LowerBoundHypervolume:
         check_number("alpha", self.alpha)
 
     def shortlist(self, situation: Situation) -> Shortlist:
-        samples, optimist = situation.samples, situation.with_belief(Optimistic(situation, self.alpha))
+        optimist = situation.with_belief(Optimistic(situation, self.alpha))
         criterion = LogHypervolumeImprovement(optimist, boxes_to_fill(situation))
-        ranked = maximise(criterion, front_candidates(situation), situation)
-        if not (len(ranked.points) and samples.goals.is_equality.any()):
-            return ranked
-        # A run counts only if it lands on the equalities, so it moves to the nearest design that does.
-        peak = ranked.points[0]
-        nearest = within_limits(situation, 0.0, lambda x, *_: (((x - peak) ** 2).sum(1), 2.0 * (x - peak)))
-        point = solve(nearest, peak, situation)
-        return ranked.led_by(point) if samples.is_new(point[None, :], samples.top)[0] else ranked
+        return led_onto_equalities(situation, maximise(criterion, front_candidates(situation), situation))
 
 
 class Optimistic(Belief):

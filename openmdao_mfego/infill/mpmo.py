@@ -2,51 +2,27 @@
 
 References
 ----------
-Park, dissertation, 2019, sections 2.3.2, 2.3.3 and 2.5.
+Park, dissertation, 2019, sections 2.3.3 and 2.5.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.agreement import Agreement
 from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
-from openmdao_mfego.infill.optimum import just_missed, optimum_to_run, shortfall, within_limits
-from openmdao_mfego.infill.search import candidates, distance_to_runs, scatter
+from openmdao_mfego.infill.optimum import just_missed, optimum_to_run
+from openmdao_mfego.infill.search import apart, candidates, distance_to_runs
 from openmdao_mfego.infill.settings import check_choice, check_number
 from openmdao_mfego.infill.situation import Shortlist, Situation
+from openmdao_mfego.infill.tradeoff import Front, find_front
 from openmdao_mfego.study.samples import Samples, Suggestion
 
-# Beside a reference run its own variance vanishes, and every overlap with it. That is no doubt worth a run.
-_OVERLAP_GAP = 0.03
 # An optimum that promises less than this share of the objective's spread is not run again.
 _NEGLIGIBLE = 1e-6
-
-
-class Front(NamedTuple):
-    """The designs that none beats in both mean and uncertainty, by rising mean."""
-
-    points: Floats
-    mean: Floats
-    uncertainty: Floats
-
-    @property
-    def places(self) -> Floats:
-        """(n, 2): both measures over their ranges. The paper takes them as they are, which depends on units."""
-        measures = np.column_stack([self.mean, self.uncertainty])
-        return measures / (np.ptp(measures, axis=0) + 1e-150)
-
-    def statistics(self, values: Floats) -> tuple[float, float]:
-        """The mean and deviation of `values` (n,) over a population that is spread evenly along the front."""
-        steps = np.linalg.norm(np.diff(self.places, axis=0), axis=1)
-        weights = np.append(steps, 0.0) + np.append(0.0, steps) + 1e-150
-        mean = np.average(values, weights=weights)
-        return float(mean), float(np.sqrt(np.average((values - mean) ** 2, weights=weights)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +66,7 @@ class _Batches(ABC):
         """The batch, and the optimum if that is to be verified first."""
         samples, points = situation.samples, candidates(situation)
         optimum = optimum_to_run(situation, float(just_missed(situation)), points)
-        front = self._front(situation, optimum, points)
+        front = find_front(situation, optimum, points, self.uncertainty)
         memory["log_improvement"] = float(
             LogImprovement(situation, value_to_beat(situation)).values(front.points).max()
         )
@@ -103,8 +79,8 @@ class _Batches(ABC):
         known = gain < _NEGLIGIBLE * situation.spread[0] and not self.stop_on
         if known and is_optimum.any():
             # Its neighbour on the front takes its place, and tells the slope there.
-            apart = cdist(front.points, np.vstack([samples.x, optimum, others])).min(1) > self.local_gap * size
-            others = np.vstack([front.points[apart][:1], others])
+            clear = cdist(front.points, np.vstack([samples.x, optimum, others])).min(1) > self.local_gap * size
+            others = np.vstack([front.points[clear][:1], others])
         if not len(others) and (known or not samples.is_new(optimum[None, :], samples.top)[0]):
             # The front has shrunk onto what is known.
             points = points[samples.is_new(points, samples.top)]
@@ -114,26 +90,6 @@ class _Batches(ABC):
             return np.vstack([optimum, others]), None
         wanted = samples.top or is_optimum.any() or self.stop_on or samples.remaining < 4 or not len(others)
         return others, optimum if wanted and not known else None
-
-    def _front(self, situation: Situation, optimum: Floats, points: Floats) -> Front:
-        """Found among the candidates, and refined once among their neighbours."""
-        measure = self._measure(situation)
-        front = _front_of(situation, optimum, points, measure)
-        neighbours = scatter(front.points, 1 + 300 // len(front.points), situation.rng, near=0.005, far=0.1)
-        return _front_of(situation, optimum, np.vstack([front.points, situation.samples.snap(neighbours)]), measure)
-
-    def _measure(self, situation: Situation) -> Callable[[Floats, Floats], Floats]:
-        """Uncertainty, as a function of the points and the objective's variance there."""
-        samples = situation.samples
-        agreement = Agreement(situation) if self.uncertainty == "overlap" and samples.top else None
-        if agreement is None or len(agreement.levels) < 2:
-            return lambda _, variance: variance
-
-        def discord(points: Floats, _: Floats) -> Floats:
-            apart = distance_to_runs(samples, points, samples.top) > _OVERLAP_GAP
-            return apart * (len(agreement.levels) - agreement.overlaps(points).sum(1))
-
-        return discord
 
     def _optimum_settled(self, situation: Situation, optimum: Floats | None, memory: dict[str, Any]) -> bool:
         """Notes what is predicted at `optimum`, and compares it with the prediction of an earlier model."""
@@ -177,7 +133,7 @@ class Balancing(_Batches):
         to_best, to_doubtful = cdist(front.places[[0, -1]], front.places)
         mismatch = np.abs(to_doubtful * by_uncertainty - to_best * by_mean)
         order = [0, -1, *np.argsort(mismatch, kind="stable")]
-        return _spaced(front.points[order], self.local_gap * size)
+        return apart(front.points[order], 3, self.local_gap * size, "euclidean")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -206,32 +162,8 @@ class Switching(_Batches):
         doubt = front.statistics(front.uncertainty)[0]
         memory["most_doubt"] = max(doubt, memory.get("most_doubt", 0.0))
         if doubt > self.kappa * memory["most_doubt"]:
-            return _spaced(front.points[::-1], self.global_gap * size)
-        return _spaced(front.points, self.local_gap * size)
-
-
-def _front_of(
-    situation: Situation, optimum: Floats, points: Floats, measure: Callable[[Floats, Floats], Floats]
-) -> Front:
-    """The front that starts at `optimum`, of the points that may well be feasible."""
-    points = points[situation.likely_to_run(points) & situation.samples.is_new(points, situation.samples.top)]
-    if situation.samples.goals.constraints and len(points):
-        miss = shortfall(within_limits(situation, -2.0).evaluate(points, False)[0])
-        points = points[miss <= np.quantile(miss, 0.05)]
-    points = np.vstack([optimum, points])
-    prediction = situation.belief.predict(points)
-    mean, doubt = prediction.mean[:, 0], measure(points, prediction.variance[:, 0])
-    order = np.append(0, 1 + np.lexsort([-doubt[1:], mean[1:]]))
-    kept = order[np.append(True, doubt[order[1:]] > np.maximum.accumulate(doubt[order])[:-1])]
-    return Front(points[kept], mean[kept], doubt[kept])
-
-
-def _spaced(points: Floats, gap: float) -> Floats:
-    """The first three points that are each more than `gap` from those before."""
-    chosen = points[:1]
-    for _ in range(2):
-        chosen = np.vstack([chosen, points[cdist(points, chosen).min(1) > gap][:1]])
-    return chosen
+            return apart(front.points[::-1], 3, self.global_gap * size, "euclidean")
+        return apart(front.points, 3, self.local_gap * size, "euclidean")
 
 
 def _diameter(points: Floats) -> float:

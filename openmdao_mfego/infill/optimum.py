@@ -72,10 +72,9 @@ def shortfall(values: Floats) -> Floats:
 def optimum_to_run(situation: Situation, caution: float, points: Floats) -> Floats:
     """The predicted optimum, searched from the best of the sites and of `points`, and not where runs fail."""
     points = np.vstack([situation.sites, points])
-    mean, goals = situation.belief.mean(points), situation.samples.goals
-    penalty = 10.0 * (goals.excess(mean) / situation.spread[goals.n_objectives :]).sum(1)
-    merit = np.where(situation.likely_to_run(points), mean[:, 0] / situation.spread[0] + penalty, np.inf)
-    start = points[merit.argmin()]
+    mean = situation.belief.mean(points)
+    merit = mean[:, 0] / situation.spread[0] + situation.penalty(mean)
+    start = points[np.where(situation.likely_to_run(points), merit, np.inf).argmin()]
     optimum = solve(within_limits(situation, caution), start, situation)
     return optimum if situation.likely_to_run(optimum[None, :])[0] else start
 
@@ -83,4 +82,4 @@ def optimum_to_run(situation: Situation, caution: float, points: Floats) -> Floa
 def just_missed(situation: Situation) -> bool:
     """Whether the latest finished reference run broke a constraint, so that the next should aim inside."""
     samples = situation.samples
-    return not samples.goals.feasible(samples.y[samples.observed & (samples.level == samples.top)][-1:]).all()
+    return not samples.goals.feasible(samples.y[samples.observed & samples.at_reference][-1:]).all()

@@ -7,6 +7,21 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.infill.situation import Shortlist, Situation
+
+
+def led_onto_equalities(situation: Situation, ranked: Shortlist) -> Shortlist:
+    """A criterion's peak lies near the equalities, but a run counts only if it lands on them."""
+    samples, goals = situation.samples, situation.samples.goals
+    if not (len(ranked.points) and goals.is_equality.any()):
+        return ranked
+
+    def constraints(x: Floats) -> tuple[Floats, Floats]:
+        mean, _, slopes, _ = situation.belief.predict(x[None, :], gradients=True)
+        return mean[0, goals.n_objectives :], slopes[0, goals.n_objectives :]
+
+    point = samples.snap(nearest_within(ranked.points[0], constraints, goals.lower, goals.upper))
+    return ranked.led_by(point) if samples.is_new(point[None, :], samples.top)[0] else ranked
 
 
 def nearest_within(

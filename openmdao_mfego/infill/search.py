@@ -38,7 +38,7 @@ def candidates(situation: Situation) -> Floats:
         rng.uniform(-0.03, 1.03, (count, samples.dimension)),
         best[:5],
         scatter(best[:1], count // 4, rng),
-        scatter(_apart(best, 6, 0.1), count // 16, rng, near=0.02),
+        scatter(apart(best, 6, 0.1), count // 16, rng, near=0.02),
     ]
     return samples.snap(np.vstack(groups))
 
@@ -47,7 +47,7 @@ def maximise(criterion: Criterion, points: Floats, situation: Situation, level: 
     """Rank `points` together with the peaks reached from the best of them, leaving out what `level` has run."""
     samples = situation.samples
     values = criterion.values(points)
-    starts = _apart(points[np.argsort(-values, kind="stable")[:200]], 4, 0.05)
+    starts = apart(points[np.argsort(-values, kind="stable")[:200]], 4, 0.05)
     if situation.optimizer is None:
         peaks = samples.snap(climb(criterion, starts))
     else:
@@ -93,10 +93,10 @@ def _descent_of(criterion: Criterion) -> Task:
     return Task(evaluate)
 
 
-def _apart(points: Floats, count: int, gap: float) -> Floats:
-    """The first `count` points that are each more than `gap` from those before, in some coordinate."""
+def apart(points: Floats, count: int, gap: float, metric: str = "chebyshev") -> Floats:
+    """The first `count` points that are each more than `gap` from those before."""
     chosen: list[Floats] = []
     while len(points) and len(chosen) < count:
         chosen.append(points[0])
-        points = points[np.abs(points - points[0]).max(1) > gap]
+        points = points[cdist(points[:1], points, metric)[0] > gap]
     return np.array(chosen)

@@ -1,8 +1,9 @@
 """Everything that the parts of a method may look at to decide one run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from openmdao_mfego.infill.hazards import Hazards
 from openmdao_mfego.infill.task import Optimizer
 from openmdao_mfego.study.samples import Samples, Suggestion
 from openmdao_mfego.surrogates.belief import Belief
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -50,15 +53,46 @@ class Situation:
 
     def merit(self, points: Floats, mean: Floats | None = None) -> Floats:
         """(m,), lower is better: the predicted objective, plus penalties for violation and for likely failure."""
-        goals, mean = self.samples.goals, self.belief.mean(points) if mean is None else mean
-        penalty = 10.0 * (goals.excess(mean) / self.spread[goals.n_objectives :]).sum(1)
-        return mean[:, 0] / self.spread[0] + penalty - self.hazards[-1].log_chance(points)[0]
+        mean = self.belief.mean(points) if mean is None else mean
+        return mean[:, 0] / self.spread[0] + self.penalty(mean) - self.hazards[-1].log_chance(points)[0]
+
+    def violation(self, y: Floats) -> Floats:
+        """(m,): by how many spreads the responses (m, n_responses) miss their limits, in sum."""
+        goals = self.samples.goals
+        return (goals.excess(y) / self.spread[goals.n_objectives :]).sum(1)
+
+    def penalty(self, y: Floats) -> Floats:
+        """(m,): the violation, in spreads of an objective."""
+        return 10.0 * self.violation(y)
+
+    def secured(self) -> Floats:
+        """(k, n_objectives): the verified results, and the pending reference runs that are predicted feasible."""
+        samples = self.samples
+        y, waiting = samples.y[samples.verified], samples.x[samples.pending & samples.at_reference]
+        if len(waiting):
+            expected = self.belief.mean(waiting)
+            y = np.vstack([y, expected[samples.goals.feasible(expected)]])
+        return y[:, : samples.goals.n_objectives]
+
+    def once(self, compute: Callable[["Situation"], Result]) -> Result:
+        """`compute(self)`, worked out one time however many parts ask."""
+        if compute not in self._answers:
+            self._answers[compute] = compute(self)
+        return self._answers[compute]
+
+    @cached_property
+    def _answers(self) -> dict[Any, Any]:
+        return {}
 
     def with_belief(self, belief: Belief) -> "Situation":
         """This situation, with its sites ranked as they are, but predicting by another belief."""
         other = replace(self, belief=belief)
         vars(other).update({name: getattr(self, name) for name in ("hazards", "sites", "predicted", "ranking")})
         return other
+
+    def chance_to_run(self, points: Floats, level: int = -1) -> Floats:
+        """(m,): the chance that a run at each point succeeds."""
+        return np.exp(self.hazards[level].log_chance(points)[0])
 
     def likely_to_run(self, points: Floats, level: int = -1) -> Bools:
         """(m,): whether a run at each point is far enough from the failures to be worth a try."""

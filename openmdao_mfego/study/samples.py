@@ -49,10 +49,24 @@ class Samples:
         return ~(self.failed | self.pending)
 
     @cached_property
+    def at_reference(self) -> Bools:
+        return np.asarray(self.level == self.top)
+
+    @property
+    def reference_runs(self) -> int:
+        """Pending and failed ones included."""
+        return int(self.at_reference.sum())
+
+    @property
+    def streaks(self) -> Ints:
+        """(n_levels,): how often each level has run since the latest reference run."""
+        return np.bincount(self.level[np.flatnonzero(self.at_reference).max(initial=-1) + 1 :], minlength=self.top + 1)
+
+    @cached_property
     def verified(self) -> Bools:
         """Rows that are feasible at the reference level, and within today's bounds."""
         inside = (np.abs(self.x - self.snap(self.x)) <= SAME_DESIGN).all(1)
-        return (self.level == self.top) & self.goals.feasible(self.y) & inside
+        return self.at_reference & self.goals.feasible(self.y) & inside
 
     def is_new(self, points: Floats, level: int) -> Bools:
         """(m,): whether each point is yet to be run at `level`."""
@@ -77,7 +91,7 @@ class Samples:
 
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""
-        rows = self.level == self.top
+        rows = self.at_reference
         kept = {name: getattr(self, name)[rows] for name in ("x", "y", "failed", "pending")}
         return replace(
             self, level=self.level[rows] - self.top, costs=self.costs[-1:], allowed=self.allowed[-1:], **kept

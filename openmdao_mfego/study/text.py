@@ -25,7 +25,9 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2
 def read_bytes(path: Path, limit: int) -> bytes:
     with path.open("rb") as file:
         if path.stat().st_size > limit or len(data := file.read(limit + 1)) > limit:
-            raise ValueError(f"'{path}' is larger than the limit of {limit >> 20} MiB. Keep only the results needed.")
+            raise ValueError(
+                f"'{path}' is larger than the limit of {limit >> 20} MiB. Check the name, or cut the file down."
+            )
     return data
 
 

@@ -47,7 +47,10 @@ class Belief:
 
 
 class Modeller(Protocol):
-    """Turns samples into a belief, keeping in `state` (JSON data) whatever the next fit can reuse."""
+    """Turns samples into a belief, keeping in `state` (JSON data) whatever the next fit can reuse.
+
+    It may also have `check(samples)`, which is called from the first run on, to warn of what `fit` will find.
+    """
 
     uses_cheap_levels: bool
     needs_nested_samples: bool

@@ -1,6 +1,5 @@
 """Keep one of this package's models trained through a study, for the parts that read more of it than a belief."""
 
-import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
@@ -14,10 +13,9 @@ from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates.base import FidelityModel, KrigingModel
 from openmdao_mfego.surrogates.belief import Belief, Posterior
 from openmdao_mfego.surrogates.fused import FusedKriging
-from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.smt_modeller import SmtPosterior
-from openmdao_mfego.surrogates.tracking import CoKrigingModeller
+from openmdao_mfego.surrogates.stand_in import StandIn
 
 LEAST_RUNS = 3
 # Hyper-parameters are kept until the data of some level have grown this much.
@@ -38,20 +36,23 @@ class OwnModeller:
                 "The search works in scaled inputs, where a fidelity_variance that is a function of x would be "
                 "wrong. Give the function to add_fidelity(..., variance=) instead."
             )
-        self._template, self._warned = template, False
+        self._template, self._stand_in = template, StandIn(template.name)
         self.uses_cheap_levels, self.needs_nested_samples = template.multi_fidelity, template.needs_nested_samples
 
+    def check(self, samples: Samples) -> None:
+        """Warn now, and not after the initial design has been paid for, if the model will not suit the study."""
+        try:
+            self._template.check_problem(samples.dimension, samples.y.shape[1], samples.top + 1)
+        except ValueError as error:
+            self._stand_in.announce(error)
+
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
-        companion = cache(
-            lambda: CoKrigingModeller(Settings(noise="all")).fit(samples, state.setdefault("companion", {}))
-        )
+        companion = cache(partial(self._stand_in.fit, samples, state))
         try:
             model = trained(self._template, samples, state.setdefault("own", {}))
         except ValueError as error:
-            if not self._warned:
-                name = self._template.name
-                warnings.warn(f"{name} could not be trained ({error}). CoKriging stands in when so.", stacklevel=1)
-            model, self._warned = None, True
+            self._stand_in.announce(error)
+            model = None
         if model is None:
             return companion()
         later = [cast(Posterior, _Later(companion, column)) for column in range(samples.y.shape[1])]

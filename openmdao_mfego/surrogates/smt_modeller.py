@@ -12,11 +12,10 @@ from smt.surrogate_models.surrogate_model import SurrogateModel
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates.belief import Belief, Posterior
-from openmdao_mfego.surrogates.hierarchy import Settings
+from openmdao_mfego.surrogates.differences import STEP, with_slopes
 from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.tracking import CoKrigingModeller
+from openmdao_mfego.surrogates.stand_in import StandIn
 
-_STEP = 1e-5
 # SMT's Kriging takes seconds to estimate its hyper-parameters, so they are kept until the data grow this much.
 _REFIT_GROWTH = 1.25
 
@@ -40,11 +39,10 @@ class SmtModeller:
         self.needs_nested_samples = isinstance(template, MFK)
         self.uses_cheap_levels = self.needs_nested_samples or getattr(template, "multi_fidelity", False)
         self.least_runs = 4 if isinstance(template, KrgBased) else 3
-        self._companion = CoKrigingModeller(Settings(noise="all"))
-        self._warned = False
+        self._stand_in = StandIn(type(template).__name__)
 
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
-        posteriors = self._companion.fit(samples, state.setdefault("companion", {})).posteriors
+        posteriors = self._stand_in.fit(samples, state).posteriors
         for column, y in enumerate(samples.y.T):
             levels = [(samples.level == k) & np.isfinite(y) for k in range(samples.top + 1)]
             levels = [rows for rows in levels[:-1] if rows.sum() >= self.least_runs] + levels[-1:]
@@ -54,12 +52,6 @@ class SmtModeller:
                 if model is not None:
                     posteriors[column] = SmtPosterior(model, posteriors[column], posteriors[column])
         return Belief(posteriors)
-
-    def _warn(self, error: Exception) -> None:
-        if not self._warned:
-            self._warned = True
-            name = type(self._template).__name__
-            warnings.warn(f"{name} could not be trained ({error}). CoKriging stands in when so.", stacklevel=1)
 
     def _train(self, levels: list[tuple[Floats, Floats]], memory: dict[str, Any]) -> SurrogateModel | None:
         model = deepcopy(self._template)
@@ -76,11 +68,11 @@ class SmtModeller:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("ignore")
                 model.train()
-                if not np.isfinite(model.predict_variances(levels[-1][0][:1] + _STEP)).all():
+                if not np.isfinite(model.predict_variances(levels[-1][0][:1] + STEP)).all():
                     raise ValueError("its variance is not finite")
         except Exception as error:  # SMT raises the bare class
             memory.clear()
-            self._warn(error)
+            self._stand_in.announce(error)
             return None
         if not reuse and isinstance(model, KrgBased) and not model.options["eval_noise"]:
             memory.update(counts=counts, theta=np.asarray(model.optimal_theta, float).tolist())
@@ -108,11 +100,8 @@ class SmtPosterior:
             return self.believer.predict(x, level, gradients)
         if not gradients:
             return Prediction(self.mean(x), self._variance(x))
-        m, d = x.shape
-        stencil = (x + _STEP * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])[:, None, :]).reshape(-1, d)
-        moments = np.array([self.mean(stencil), self._variance(stencil)]).reshape(2, -1, m)
-        slopes = (moments[:, 1 : d + 1] - moments[:, d + 1 :]) / (2.0 * _STEP)
-        return Prediction(moments[0, 0], moments[1, 0], slopes[0].T, slopes[1].T)
+        (mean, by_mean), (variance, by_variance) = with_slopes(self.mean, x), with_slopes(self._variance, x)
+        return Prediction(mean, variance, by_mean, by_variance)
 
     def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
         ratio = self._variance(x) / (self.believer.predict(x).variance + 1e-300)

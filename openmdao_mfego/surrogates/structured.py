@@ -1,12 +1,7 @@
-"""Model only what is expensive, and compute the other responses from the design and from that.
-
-References
-----------
-Nørgaard, Poulsen and Ravn (2000), New developments in state estimation for nonlinear systems, for the variance.
-"""
+"""Model only what is expensive, and compute the other responses from the design and from that."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +11,8 @@ from openmdao_mfego.study.goals import Constraint, Goals
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.study.structure import CheapResponses
 from openmdao_mfego.surrogates.belief import Belief, Modeller
-from openmdao_mfego.surrogates.process import Prediction
+from openmdao_mfego.surrogates.composite import Column, Composite
 
-_STEP = 1e-6
-# In standard deviations: the step at which central differences give a normal variable's fourth moment.
-_REACH = np.sqrt(3.0)
 # Without some variance, as a share of the response's spread, a criterion has cliffs that no search can climb.
 _SOFTNESS = 1e-4
 
@@ -33,18 +25,26 @@ class StructuredModeller:
         self.uses_cheap_levels, self.needs_nested_samples = inner.uses_cheap_levels, inner.needs_nested_samples
         self.least_runs = inner.least_runs
 
+    def check(self, samples: Samples) -> None:
+        if hasattr(self._inner, "check"):
+            self._inner.check(self._reduced(samples)[0])
+
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
-        cheap = np.concatenate([part.columns for part in self._parts])
-        modelled = np.setdiff1d(np.arange(samples.y.shape[1]), cheap)
-        reduced = _only(samples, modelled, np.concatenate([part.given for part in self._parts]))
+        reduced, modelled = self._reduced(samples)
         # A journal may hold the state of a run in which other responses were marked.
         belief = self._inner.fit(reduced, state.setdefault(f"columns {modelled.tolist()}", {}))
         posteriors = dict(zip(modelled.tolist(), belief.posteriors, strict=True))
         for part in self._parts:
             inputs = Belief([posteriors[column] for column in part.given.tolist()])
-            joint = _Composite(part, inputs, *_penalty_and_floor(samples, part.columns))
-            posteriors |= {column: _Column(joint, k) for k, column in enumerate(part.columns.tolist())}
+            joint = Composite(part, inputs, *_penalty_and_floor(samples, part.columns))
+            posteriors |= {column: Column(joint, k) for k, column in enumerate(part.columns.tolist())}
         return Belief([posteriors[column] for column in sorted(posteriors)])
+
+    def _reduced(self, samples: Samples) -> tuple[Samples, Ints]:
+        """The samples of the responses that are modelled, and their columns."""
+        cheap = np.concatenate([part.columns for part in self._parts])
+        modelled = np.setdiff1d(np.arange(samples.y.shape[1]), cheap)
+        return _only(samples, modelled, np.concatenate([part.given for part in self._parts])), modelled
 
 
 def _only(samples: Samples, columns: Ints, given: Ints) -> Samples:
@@ -83,112 +83,3 @@ def _penalty_and_floor(samples: Samples, columns: Ints) -> tuple[Floats, Floats]
     )
     beyond = np.where(np.isfinite(upper), upper + spread, lower - spread)
     return np.where(np.isfinite(beyond), beyond, np.nanmax(y, axis=0) + spread), (_SOFTNESS * spread) ** 2
-
-
-class _Composite:
-    """The moments of cheap responses. The mean is the function at the inputs' means.
-
-    The variance has second-order terms, or it would vanish at the least of a squared error. The latest answers
-    are remembered, since each of the responses asks in turn.
-    """
-
-    def __init__(self, part: CheapResponses, inputs: Belief, penalty: Floats, floor: Floats) -> None:
-        self._part, self._inputs, self._penalty, self._floor = part, inputs, penalty, floor
-        self._latest: dict[str, tuple[Any, Any]] = {}
-
-    def remembered(self, method: str, *arguments: Any) -> Any:
-        key = [each.tobytes() if isinstance(each, np.ndarray) else each for each in arguments]
-        if method not in self._latest or self._latest[method][0] != key:
-            self._latest[method] = key, getattr(self, method)(*arguments)
-        return self._latest[method][1]
-
-    def mean(self, x: Floats, level: int) -> Floats:
-        given = np.array([posterior.mean(x, level) for posterior in self._inputs.posteriors])
-        values = self._part.evaluate(x, given.reshape(len(given), len(x)).T)
-        return np.where(np.isnan(values), self._penalty, values)
-
-    def predict(self, x: Floats, level: int, gradients: bool) -> Prediction:
-        (m, d), k = x.shape, len(self._part.given)
-        inputs = Prediction(np.empty((m, 0)), np.empty((m, 0)), np.empty((m, 0, d)), np.empty((m, 0, d)))
-        if k:
-            inputs = self._inputs.predict(x, gradients, level)
-        std, axes = np.sqrt(np.maximum(inputs.variance, 1e-300)), self._axes(x, level)
-        mean, variance = self._moments(x, inputs.mean, std, axes)
-        if not gradients:
-            return Prediction(np.where(np.isnan(mean), self._penalty, mean), variance)
-        # One step along each axis, inwards. The inputs' moments follow their own gradients, free of rounding noise.
-        steps = np.where(x > 0.5, -_STEP, _STEP)[:, :, None]
-        moved = inputs.mean[:, None] + steps * inputs.mean_gradient.swapaxes(1, 2)
-        widened = std[:, None] ** 2 + steps * inputs.variance_gradient.swapaxes(1, 2)
-        nearby = self._moments(
-            (x[:, None] + steps * np.eye(d)).reshape(m * d, d),
-            moved.reshape(m * d, k),
-            np.sqrt(np.maximum(widened, 0.0)).reshape(m * d, k),
-            np.repeat(axes, d, axis=0),
-        )
-        slopes = (
-            np.nan_to_num((there.reshape(m, d, -1) - here[:, None]) / steps).swapaxes(1, 2)
-            for here, there in zip((mean, variance), nearby, strict=True)
-        )
-        return Prediction(np.where(np.isnan(mean), self._penalty, mean), variance, *slopes)
-
-    def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
-        """The inputs' shifts, through the slopes, as if their surprises were independent."""
-        if not len(self._part.given):
-            return np.zeros((len(x), len(runs), len(self._part.columns)))
-        mean, variance, _, _ = self._inputs.predict(x)
-        std = np.sqrt(np.maximum(variance, 1e-300))
-        _, slopes, _ = self._differences(x, mean, std[:, None, :] * np.eye(std.shape[1]))
-        terms = (self._inputs.shifts(x, runs, level) / std[:, None])[..., None] * slopes[:, None]
-        return np.copysign(np.linalg.norm(terms, axis=2), terms.sum(2))
-
-    def believing(self, x: Floats, level: Ints) -> "_Composite":
-        return _Composite(self._part, self._inputs.believing(x, level), self._penalty, self._floor)
-
-    def _axes(self, x: Floats, level: int) -> Floats:
-        """(m, k, k): a root of the correlation between the inputs' errors, which a multi-response model knows."""
-        posteriors: list[Any] = self._inputs.posteriors
-        model: Any = getattr(posteriors[0], "model", None) if len(posteriors) > 1 and level == -1 else None
-        if not hasattr(model, "predict_covariances") or not all(hasattr(each, "column") for each in posteriors):
-            return np.tile(np.eye(len(posteriors)), (len(x), 1, 1))
-        columns, signs = [each.column for each in posteriors], np.sign([each.scale for each in posteriors])
-        covariance = model.predict_covariances(x)[:, columns][:, :, columns]
-        std = signs * np.sqrt(np.maximum(covariance.diagonal(axis1=1, axis2=2), 1e-300))
-        correlation = covariance / std[:, :, None] / std[:, None, :]
-        correlation[:, *np.diag_indices(len(columns))] = 1.0
-        sizes, vectors = np.linalg.eigh(correlation)
-        return (vectors * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]) @ vectors.swapaxes(1, 2)
-
-    def _moments(self, x: Floats, mean: Floats, std: Floats, axes: Floats) -> tuple[Floats, Floats]:
-        centre, slopes, bends = self._differences(x, mean, axes * std[:, None, :])
-        return centre, (slopes**2 + 0.5 * bends**2).sum(1) + self._floor
-
-    def _differences(self, x: Floats, mean: Floats, directions: Floats) -> tuple[Floats, Floats, Floats]:
-        """The values (m, c), and the first and second differences (m, k, c) along `directions` (m, k, k)."""
-        m, k = mean.shape
-        trials = mean[:, None] + _REACH * np.concatenate([np.zeros((m, 1, k)), directions, -directions], axis=1)
-        values = self._part.evaluate(np.repeat(x, 2 * k + 1, axis=0), trials.reshape(m * (2 * k + 1), k))
-        values = values.reshape(m, 2 * k + 1, len(self._part.columns))
-        up, down = values[:, 1 : k + 1] - values[:, :1], values[:, k + 1 :] - values[:, :1]
-        # Where the function fails on one side, the other stands in.
-        up, down = np.nan_to_num(np.where(np.isnan(up), -down, up)), np.nan_to_num(np.where(np.isnan(down), -up, down))
-        return values[:, 0], (up - down) / (2.0 * _REACH), (up + down) / _REACH**2
-
-
-@dataclass(frozen=True)
-class _Column:
-    joint: _Composite
-    index: int
-
-    def mean(self, x: Floats, level: int = -1) -> Floats:
-        return self.joint.remembered("mean", x, level)[:, self.index].copy()
-
-    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
-        fields = self.joint.remembered("predict", x, level, gradients)[: 4 if gradients else 2]
-        return Prediction(*(field[:, self.index].copy() for field in fields))
-
-    def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
-        return self.joint.remembered("shifts", x, runs, level)[..., self.index].copy()
-
-    def believing(self, x: Floats, level: Ints) -> "_Column":
-        return _Column(self.joint.remembered("believing", x, level), self.index)

@@ -19,12 +19,18 @@ from openmdao_mfego.surrogates.training import Table
 _STEPS = 1e-4 * 3.0 ** np.arange(7)
 
 
-def as_fidelity_model(surrogate: Any) -> FidelityModel:
-    """A private copy of one of our models, or of one of SMT's in a wrapper. A class is instantiated."""
+def as_smt_model(surrogate: Any) -> SurrogateModel:
+    """What a user gave as a surrogate. A class is instantiated."""
     if isinstance(surrogate, type) and issubclass(surrogate, SurrogateModel):
         surrogate = surrogate()
     if not isinstance(surrogate, SurrogateModel):
-        raise TypeError(f"surrogate takes an SMT surrogate model, such as CoKriging() or KRG(), not {surrogate!r}.")
+        raise TypeError(f"surrogate= takes an SMT surrogate model, such as CoKriging() or KRG(), not {surrogate!r}.")
+    return surrogate
+
+
+def as_fidelity_model(surrogate: Any) -> FidelityModel:
+    """A private copy of one of our models, or of one of SMT's in a wrapper."""
+    surrogate = as_smt_model(surrogate)
     return deepcopy(surrogate) if isinstance(surrogate, FidelityModel) else WrappedModel(surrogate)
 
 

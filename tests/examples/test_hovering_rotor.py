@@ -1,14 +1,11 @@
-import shutil
-
 import matplotlib.image
 import pytest
 from example_scripts import load_example
-from requirements import needs
+from requirements import needs_xrotor
 from scipy.optimize import minimize
 
 example = load_example("hovering_rotor")
 pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
-needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
 
 
 def merit(prob, tip_twist):
@@ -29,7 +26,7 @@ def test_the_quick_study_comes_close_to_a_gradient_search(capsys):
     assert prob["figure_of_merit"] - baseline > 0.5 * (best - baseline) > 0
 
 
-@needs_xrotor
+@needs_xrotor()
 def test_the_quick_study_runs_with_real_xrotor(capsys):
     prob = example.main(["--quick"])
     assert "verified with xrotor" in capsys.readouterr().out

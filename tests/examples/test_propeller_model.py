@@ -1,17 +1,14 @@
-import shutil
-
 import numpy as np
 import pytest
 from components.analysis import rerun
 from example_scripts import load_example
-from requirements import needs
+from requirements import needs_xrotor
 from scipy.stats import qmc
 
 from openmdao_mfego import MFEGODriver
 
 example = load_example("propeller_model")
 pytestmark = pytest.mark.filterwarnings("ignore:The problem name")
-needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
 
 
 def coefficients(prob, **inputs):
@@ -43,7 +40,7 @@ def test_each_uncertain_input_reaches_the_thrust(fidelity):
         assert sign * (thrusts[1] / thrusts[0] - 1) > 0.01
 
 
-@pytest.mark.parametrize("pair", [("coarse", "bemt"), pytest.param(("bemt", "xrotor"), marks=needs_xrotor)])
+@pytest.mark.parametrize("pair", [("coarse", "bemt"), pytest.param(("bemt", "xrotor"), marks=needs_xrotor())])
 def test_the_levels_differ_but_follow_each_other_across_the_thrust_limit(pair):
     prob = example.build_problem(pair).setup()
     low, high = (np.array([coefficients(prob, fidelity=name, **design) for design in designs(12)]).T for name in pair)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from openmdao_mfego import AskTell, Constraint, Objective, Variable
-from openmdao_mfego.infill.hypervolume import LogHypervolumeImprovement, front_to_beat, reference_point
+from openmdao_mfego.infill.hypervolume import LogHypervolumeImprovement
+from openmdao_mfego.infill.pareto import front_to_beat, reference_point
 from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.samples import Samples

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from chosen_samples import samples_of, situation_of
 
-from openmdao_mfego.infill.hypervolume import reference_point
+from openmdao_mfego.infill.pareto import reference_point
 from openmdao_mfego.methods import LowerBoundHypervolume
 
 

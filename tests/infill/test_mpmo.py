@@ -5,7 +5,7 @@ from models import bowl, forrester, problem, solve
 from scipy.stats import norm
 
 from openmdao_mfego.infill.agreement import Agreement
-from openmdao_mfego.infill.mpmo import Front
+from openmdao_mfego.infill.tradeoff import Front
 from openmdao_mfego.methods import Balancing, Switching
 from openmdao_mfego.study.samples import Suggestion
 from openmdao_mfego.surrogates import CalibratedKriging

@@ -1,11 +1,19 @@
 import numpy as np
 import pytest
 from models import bowl, problem, solve
+from situations import run_study
 from surrogates.sampling import MODELS, assert_close, differences, latin, levels
 
+from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.samples import Samples
-from openmdao_mfego.surrogates import CoKriging, FusedKriging, HybridRBFKriging, SeparableMultiResponseKriging
+from openmdao_mfego.surrogates import (
+    CoKriging,
+    FusedKriging,
+    HybridRBFKriging,
+    MarkovFieldRegression,
+    SeparableMultiResponseKriging,
+)
 from openmdao_mfego.surrogates.own_modeller import OwnModeller
 
 pytestmark = pytest.mark.filterwarnings("error:.*could not be trained")
@@ -26,7 +34,7 @@ def test_every_model_guides_the_driver(kind, monkeypatch):
     assert shapes[-1] == (2, 2)
 
 
-@pytest.mark.parametrize("kind", [HybridRBFKriging, SeparableMultiResponseKriging])
+@pytest.mark.parametrize("kind", [HybridRBFKriging, MarkovFieldRegression, SeparableMultiResponseKriging])
 def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
     x, y = (np.vstack(part) for part in zip(*levels(2), strict=True))
     goals, none = Goals([Objective("f", -3.0)], [Constraint("g", upper=1.0)]), np.zeros(len(x), bool)
@@ -58,3 +66,11 @@ def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
 def test_a_fidelity_variance_in_unscaled_inputs_is_refused():
     with pytest.raises(ValueError, match="scaled inputs"):
         OwnModeller(FusedKriging(fidelity_variance={0: [0.1, lambda x: x[:, 0]]}))
+
+
+def test_a_model_that_cannot_take_the_problem_is_named_before_the_first_run():
+    study = run_study(lambda x, level: x.sum(), 4, runs=0)
+    study.strategy = build_strategy(surrogate=MarkovFieldRegression)
+    with pytest.warns(UserWarning, match="MarkovFieldRegression could not be trained"):
+        study.ask()
+    assert not len(study.history)

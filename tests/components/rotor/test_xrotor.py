@@ -9,12 +9,11 @@ import openmdao.api as om
 import pytest
 from components.analysis import analyse, rerun, shell_program
 from components.rotor.rotors import SYMMETRIC, helicopter, loads, propeller, run
-from requirements import needs
+from requirements import needs_xrotor
 
 from openmdao_mfego.components import BEMTComp, ParametricPolar, TablePolar, TrimmedRotor, XrotorComp
 
 HERE = Path(__file__).parent
-needs_xrotor = needs("xrotor", shutil.which("xrotor") is not None, "XROTOR 7.55 is not on the PATH")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in programs are shell scripts")
 
 # From a cold start Newton's method goes round in circles on this rotor.
@@ -44,7 +43,7 @@ def replay(name):
     return program("echo >> " + shlex.quote(os.path.abspath("calls")) + "\nexec " + shlex.join(map(str, command)))
 
 
-@pytest.fixture(params=["replay", pytest.param("real", marks=needs_xrotor)])
+@pytest.fixture(params=["replay", pytest.param("real", marks=needs_xrotor())])
 def run_case(request):
     def run_case(name):
         inputs, shared, own = CASES[name]
@@ -178,7 +177,7 @@ def test_both_solvers_have_the_same_variables():
     assert variables(XrotorComp(executable=program("true"))) == variables(BEMTComp(num_elements=5))
 
 
-@needs_xrotor
+@needs_xrotor()
 def test_real_xrotor_has_our_section_model():
     # Twist from far below zero lift to past stall, with tips in the drag rise.
     inputs = propeller(40, omega=290, velocity=65)
@@ -193,7 +192,7 @@ def test_real_xrotor_has_our_section_model():
     )
 
 
-@needs_xrotor
+@needs_xrotor()
 def test_real_xrotor_takes_a_table_and_several_operating_points():
     alpha = np.arange(-10, 15)
     table = TablePolar(alpha, *SYMMETRIC(alpha), reynolds=2e5, reynolds_exponent=-0.35)
@@ -203,7 +202,7 @@ def test_real_xrotor_takes_a_table_and_several_operating_points():
     np.testing.assert_allclose(loads(found), loads(run(BEMTComp, inputs, polar=table, num_nodes=2)), rtol=0.05)
 
 
-@needs_xrotor
+@needs_xrotor()
 def test_real_xrotor_is_trimmed_and_differenced():
     trimmed = analyse(TrimmedRotor(rotor=XrotorComp(num_stations=8)), **helicopter(), target_thrust=3000)
     assert trimmed["thrust"] == pytest.approx(3000, rel=3e-4)
