@@ -11,11 +11,12 @@ from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.base import StudyDriver
 from openmdao_mfego.bridge.cheap import cheap_responses
 from openmdao_mfego.bridge.data import ExistingData, gather
+from openmdao_mfego.bridge.external_codes import warn_of_shared_files
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
-from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe
+from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe, runs_at_once
 from openmdao_mfego.bridge.remote import Recipe
 from openmdao_mfego.bridge.risks import certain_parts, data_as_risks, uncertainty_of
 from openmdao_mfego.bridge.uncertain_inputs import Declared
@@ -264,6 +265,8 @@ class MFEGODriver(StudyDriver):
         if needs_recipe(options):
             recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
         analyses = Analyses(problem, formulation, fidelities, self._wrappers)
+        if runs_at_once(options, problem):
+            warn_of_shared_files(analyses.models)
         if self._cheap:
             parts = cheap_responses(problem, formulation, fidelities, self._cheap)
             if isinstance(study, UncertainStudy):
@@ -294,6 +297,6 @@ class MFEGODriver(StudyDriver):
 
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")
-        print(f"MFEGO spent {study.runs.spent:.4g} | {describe_best(study)} | {describe_runs(study)}")
+        print(f"MFEGO spent {study.runs.spent:.6g} | {describe_best(study)} | {describe_runs(study)}")
         for name, risk in list(self.result.risk.items())[:_RISKS_SHOWN]:
             print(f"MFEGO {name}: {risk}")

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import time
 
 import numpy as np
 import openmdao.api as om
@@ -86,3 +88,15 @@ def refused(prob, message, error=ValueError):
     with pytest.raises(error, match=message):
         solve(prob)
     assert not prob.model.function.calls
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def has_ended(pid):
+    status = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False).stdout
+    return status.strip()[:1] in ("", "Z")

@@ -13,6 +13,7 @@ import openmdao.api as om
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.binding import Binding
 from openmdao_mfego.bridge.conditions import conditions_of
+from openmdao_mfego.bridge.external_codes import end_programs
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.separate import ready_problem
@@ -108,6 +109,16 @@ class Analyses:
         except om.AnalysisError as error:
             model._clear_iprint()
             return Outcome(None, str(error) or type(error).__name__, time.perf_counter() - started)
+        except KeyboardInterrupt as interrupt:
+            end_programs(interrupt)
+            raise
+        except Exception as error:
+            error.add_note(
+                f"MFEGO was running '{proposal.fidelity}' at {dict(proposal.design)}, and will again on resuming. If "
+                "some designs cannot be analysed, raise om.AnalysisError for them, and the search goes on. "
+                "An ExternalCodeComp does so with fail_hard=False."
+            )
+            raise
         seconds = time.perf_counter() - started
         return Outcome(read_all(binding.response_slots, model), None, seconds, ModelState.of(model))
 

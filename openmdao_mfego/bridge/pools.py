@@ -4,6 +4,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 
+import openmdao.api as om
 from openmdao.utils.options_dictionary import OptionsDictionary
 
 from openmdao_mfego.bridge.analysis import Analyses
@@ -23,6 +24,12 @@ def needs_recipe(options: OptionsDictionary) -> bool:
     if options["executor"] is not None:
         return True
     return uses_processes(options) and (options["model_factory"] is not None or not can_fork())
+
+
+def runs_at_once(options: OptionsDictionary, problem: om.Problem) -> bool:
+    if problem.comm.size > 1:
+        return bool(problem.comm.size > problem.model.comm.size)
+    return options["executor"] is not None if options["workers"] is None else bool(options["workers"] > 1)
 
 
 def check_execution(options: OptionsDictionary, ranks: int) -> None:

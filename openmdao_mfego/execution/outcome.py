@@ -39,10 +39,10 @@ def guarded(run: Run, proposal: Proposal) -> Outcome:
 
 
 def portable_error(error: BaseException) -> BaseException:
-    """A copy that survives pickling, with the traceback as a note."""
+    """A copy that survives pickling, with the traceback, which ends with the error's own notes, as its only note."""
     try:
         copy: BaseException = pickle.loads(pickle.dumps(error))
     except Exception:
         copy = RuntimeError(f"{type(error).__name__}: {error}")
-    copy.add_note("Raised in a worker:\n" + "".join(traceback.format_exception(error)))
+    copy.__notes__ = ["Raised in a worker:\n" + "".join(traceback.format_exception(error))]
     return copy

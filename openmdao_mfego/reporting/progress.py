@@ -23,7 +23,7 @@ class Progress:
 
     def __enter__(self) -> Self:
         if self.enabled and sys.stdout.isatty():
-            layout = "MFEGO {bar:12} cost {n:.4g}/{total:.4g} [{elapsed}]{postfix}"
+            layout = "MFEGO {bar:12} cost {n:.6g}/{total:.6g} [{elapsed}]{postfix}"
             total, spent = self._study.budget, min(self._study.runs.spent, self._study.budget)
             self._bar = tqdm(total=total, initial=spent, file=sys.stdout, bar_format=layout, dynamic_ncols=True)
         return self
@@ -36,7 +36,7 @@ class Progress:
         """Say what was taken up from a journal, if anything was."""
         study = self._study
         if self.enabled and not study.runs.given.all():
-            spent = f"{study.runs.spent:.4g}/{study.budget:.4g}"
+            spent = f"{study.runs.spent:.6g}/{study.budget:.6g}"
             self._write(f"MFEGO resumes '{journal}' at cost {spent} | {describe_best(study)} | {describe_runs(study)}")
 
     def update(self, evaluation: Evaluation) -> None:
@@ -56,7 +56,7 @@ class Progress:
             return
         stage = int(_ROUTINE_LINES * spent / study.budget)
         if stage > self._stage or evaluation is study.best:
-            self._write(f"MFEGO cost {spent:.4g}/{study.budget:.4g} | {standing}")
+            self._write(f"MFEGO cost {spent:.6g}/{study.budget:.6g} | {standing}")
         self._stage = stage
 
     def _write(self, line: str) -> None:

@@ -27,7 +27,7 @@ def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
         headline, mood = "No feasible design" if best else "No verified design", "bad"
     mood = "open" if stored.stop_reason is None else mood
     yield tag("p", tag("strong", headline), message or findings.verdict, class_=f"verdict {mood}")
-    yield note(f"Spent {stored.model_runs.spent:.4g} of a budget of {stored.budget:.4g}, with seed {stored.seed}.")
+    yield note(f"Spent {stored.model_runs.spent:.6g} of a budget of {stored.budget:.6g}, with seed {stored.seed}.")
 
 
 def best_design(findings: Findings) -> Iterator[Html]:

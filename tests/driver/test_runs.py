@@ -98,3 +98,12 @@ def test_the_model_keeps_its_blas_threads():
     with threadpool_limits(2, "blas"):
         solve(problem(spy, budget=7))
     assert seen == {2}
+
+
+def test_a_budget_in_seconds_is_shown_in_full(capsys):
+    prob = problem(budget=36000, disp=True)
+    prob.driver.add_fidelity("fine", cost=12000)
+    solve(prob)
+    printed = capsys.readouterr().out
+    assert "cost 24000/36000" in printed
+    assert "spent 36000" in printed

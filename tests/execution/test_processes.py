@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
-from models import Function, bowl, problem, solve
+from models import Function, bowl, has_ended, problem, solve, wait_for
 
 from openmdao_mfego import read_journal
 from openmdao_mfego.execution.processes import can_fork
@@ -29,13 +29,6 @@ def at_start(action):
     return function
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
 def stored():
     return len(read_journal("run.jsonl").history)
 
@@ -46,11 +39,6 @@ def best_state_is_stored():
         return False
     with np.load(snapshot) as arrays:
         return repr(best.finished) in str(arrays["key"])
-
-
-def has_ended(pid):
-    status = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False).stdout
-    return status.strip()[:1] in ("", "Z")
 
 
 def hang():
