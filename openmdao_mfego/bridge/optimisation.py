@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from openmdao.core.driver import Driver
 
+from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
@@ -22,6 +23,7 @@ from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 
 DEFAULT_JOURNAL = "mfego_journal.jsonl"
+_REPEATS_WITHIN = 0.01
 
 
 class Optimisation:
@@ -181,7 +183,27 @@ class Optimisation:
                 "other outputs and its files may not be those of that design. Call run_model() to make them so.",
                 stacklevel=1,
             )
+        elif outcome.responses is not None:
+            self._check_repeats(best, outcome.responses)
         return outcome.state
+
+    def _check_repeats(self, best: Evaluation, responses: Floats) -> None:
+        """Differences are judged against the range of the reference's runs too, so that rounding near zero passes."""
+        peers = [run.responses for run in self._study.history if run.fidelity == best.fidelity]
+        size = np.fmax(np.abs(best.responses), np.fmax.reduce(peers) - np.fmin.reduce(peers))
+        differing = np.flatnonzero(np.abs(responses - best.responses) > _REPEATS_WITHIN * size)
+        if differing.size:
+            k = differing[0]
+            remedy = (
+                "It comes from existing data: check their units, or add them under the name of another source."
+                if best.given
+                else "If the model has changed since, start a new journal."
+            )
+            warnings.warn(
+                f"The closing run of the best design gave {self._study.goals.responses[k].name} = {responses[k]:.6g}, "
+                f"but result.best has {best.responses[k]:.6g}, so it may not be the best. {remedy}",
+                stacklevel=1,
+            )
 
     def _count(self, outcome: Outcome) -> None:
         self._driver.result.model_evals += 1

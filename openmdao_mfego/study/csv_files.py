@@ -20,6 +20,7 @@ MAX_CSV_ROWS = 200_000
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 100
 _WITH_UNITS = re.compile(r"(.*?\S)\s*(?:\((.*)\)|\[(?!\s*\d+\s*\])([^\[\]]*)\])")
+_UNITS = re.compile(r"(?!(?i:inf(inity)?)$)(?:[^\W\d]|[%°]|1/)\S*")
 # A spreadsheet would take a cell that starts so for a formula. An apostrophe keeps it text.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -45,6 +46,9 @@ class CsvFile:
             if names.count(name) > 1 and spelling(stem(name)) in wanted:
                 raise ValueError(f"{self._origin}, line {start}: two columns are named '{name}'. Rename one.")
         lines, rows = self._body(delimiter, start, header)
+        if rows and (units := _units_in(rows[0], headings, wanted, fields)):
+            headings = [(name, given or units.get(name)) for name, given in headings]
+            lines, rows = lines[1:], rows[1:]
         cells = np.array(rows, object).reshape(len(rows), len(header))
         columns = {name: cells[:, [k]] for k, name in enumerate(names) if name}
         marks = decimal_marks(cells[:, [spelling(stem(name)) in wanted for name in names]].ravel())
@@ -123,6 +127,22 @@ def _heading(cell: str, wanted: set[str]) -> tuple[str, str | None]:
         return cell, None
     units = (match[2] or match[3] or "").strip()
     return match[1], None if units in ("", "-") else units
+
+
+def _units_in(
+    row: list[str], headings: list[tuple[str, str | None]], wanted: set[str], fields: Sequence[Field]
+) -> dict[str, str]:
+    """The units of the wanted columns, if `row` holds nothing else there and agrees with the headings."""
+    choices = {spelling(str(choice)) for field in fields for choice in field.choices or ()}
+    found = {}
+    for (name, given), cell in zip(headings, row, strict=True):
+        units = cell[1:-1].strip() if cell[:1] + cell[-1:] in ("[]", "()") else cell
+        if spelling(stem(name)) not in wanted or (is_missing(units) and spelling(cell) not in choices):
+            continue
+        if not _UNITS.fullmatch(units) or spelling(cell) in choices or given not in (None, units):
+            return {}
+        found[name] = units
+    return found
 
 
 def _unguarded(cell: str) -> str:

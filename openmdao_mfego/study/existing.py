@@ -87,7 +87,7 @@ def _responses(table: Table, layout: Layout) -> Floats:
     if len(absent) == len(layout.goals.responses):
         raise ValueError(table.no_column(absent[0]))
     if absent:
-        _warn(f"{table.origin} has no column for {absent[:12]}, which count as not observed.")
+        _warn(f"{table.origin} has no column for {absent[:12]}, which count as not observed. Map any with names=.")
     y = np.hstack([table.read(field, required=False) for field in layout.responses])
     return np.where(np.isfinite(y), y, np.nan)
 

@@ -31,6 +31,7 @@ def read(tmp_path, content, fields=FIELDS, **options):
         "Messung bei 20 °C\n".encode("cp1252") + CLEAN.encode(),
         'DRAG,note,X[1], X [0] \n1234.5,"a, b\nc",-2,0.5\nn/a,,0.001,0.25\n',
         "x[0] (m),x[1] [m],drag [-]\n0.5,-2,1234.5\n0.25,0.001\n",
+        "x[0],x[1],drag\n[m],(m),-\n0.5,-2,1234.5\n0.25,0.001\n",
         "# x[0] x[1] drag\n 0.5   -2  1234.5\n0.25 0.001 nan\n",
     ],
 )
@@ -87,3 +88,18 @@ def test_typed_fidelity_labels_match_in_any_case_and_doubtful_ones_are_named(tmp
     with pytest.warns(UserWarning, match="line 5: rows with the fidelity '' are left out"):
         table = CsvFile(tmp_path / "data.csv").table([Field("drag")]).of_fidelity("fine")
     assert table.read(Field("drag")).tolist() == [[1], [2]]
+
+
+@pytest.mark.parametrize("row", ["ft;;1/s;mine", "[ft];[-];(1/s);", "ft;-;1/s;"])
+def test_a_row_of_units_under_the_header(tmp_path, row):
+    (tmp_path / "data.csv").write_text(f"x[0];x[1];drag;note\n{row}\n1;2,5;3;\n")
+    table = CsvFile(tmp_path / "data.csv").table(FIELDS)
+    assert [table.units[name] for name in ("x[0]", "x[1]", "drag")] == ["ft", None, "1/s"]
+    assert table.read(FIELDS[0]).tolist() == [[1, 2.5]]
+    assert table.places == ["line 3"]
+
+
+@pytest.mark.parametrize("content", ["kind,drag\nfoam,stalled\n", "kind,drag\n,3 N\n", "kind,drag [N]\n,lbf\n"])
+def test_a_first_row_that_may_be_a_run_or_contradicts_the_header_is_not_taken_for_units(tmp_path, content):
+    with pytest.raises(ValueError, match="line 2, column 'drag'"):
+        read(tmp_path, content, [Field("kind", choices=("foam", "wood")), Field("drag")])
