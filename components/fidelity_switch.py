@@ -93,7 +93,7 @@ class FidelitySwitch(GatedGroup):
             if meta["size"] and last["size"] and meta["size"] != last["size"]:
                 raise ValueError(
                     f"{where} differ in shape: {meta['shape']} and {last['shape']}. "
-                    "Give it another name in one of them."
+                    "Give it another name in one of them, or put each in a Group that does not promote it."
                 )
             if meta["units"] and last["units"] and not is_compatible(meta["units"], last["units"]):
                 raise ValueError(f"{where} have incompatible units: {meta['units']} and {last['units']}.")

@@ -58,6 +58,8 @@ class MFEGOResult(DriverResult):
         self.success = self.best is not None and self.best.feasible
         if self.interrupted and self.journal is not None:
             self.message += f" To go on, run again with journal={str(self.journal)!r}."
+        elif self.best is None and self.journal is not None:
+            self.message += " (Resuming does not repeat failed runs: once the cause is mended, start a new journal.)"
         if isinstance(study, UncertainStudy) and self.best is not None:
             self.risk = study.risks_at(self.best)
 

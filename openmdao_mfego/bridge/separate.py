@@ -1,5 +1,6 @@
 """Tie a separate model to the variables of the problem being optimised."""
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import openmdao.api as om
 from openmdao.core.component import Component
 from openmdao.core.constants import _SetupStatus
 from openmdao.core.system import System
-from openmdao.utils.units import is_compatible
+from openmdao.utils.units import convert_units, is_compatible
 
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.slots import Slot, did_you_mean, is_discrete, is_independent, size_and_units, source_named
@@ -53,9 +54,20 @@ def set_up(problem: om.Problem, parent: om.Problem | None = None) -> None:
 def find_source(fidelity: Fidelity, model: om.Group, name: str, remedy: str = "") -> str:
     """The output that holds the variable `name`."""
     if (source := source_named(model, name)) is None:
-        remedy = remedy or "Use a promoted or absolute name."
+        remedy = remedy or _as_option(model, name) or "Use a promoted or absolute name."
         raise ValueError(f"{fidelity}: its model has no variable '{name}'.{did_you_mean(model, name)} {remedy}")
     return source
+
+
+def _as_option(model: om.Group, name: str) -> str:
+    option = name.rpartition(".")[2]
+    for system in model.system_iter(include_self=True, recurse=True):
+        if option in system.options and system.pathname != "_auto_ivc":
+            return (
+                f"'{option}' is an option of '{system.pathname or 'model'}', and inputs= cannot set options. "
+                "Build another instance with it, and pass that as model=."
+            )
+    return ""
 
 
 def counterpart(slot: Slot, fidelity: Fidelity, own: om.Group, other: om.Group) -> Slot:
@@ -66,7 +78,8 @@ def counterpart(slot: Slot, fidelity: Fidelity, own: om.Group, other: om.Group) 
     own_size = size_and_units(own, slot.source)[0]
     if size not in (own_size, len(slot.indices)):
         raise ValueError(
-            f"{fidelity}: '{name}' has {size} entries, but '{slot.variable}' has {own_size}. Give both the same size."
+            f"{fidelity}: its model's '{name}' has {size} entries, but the problem's '{slot.variable}' has {own_size}. "
+            "Use a variable whose size is the same on every mesh, such as control points, a tip value or a KSComp's."
         )
     if units and slot.units and not is_compatible(units, slot.units):
         raise ValueError(f"{fidelity}: '{name}' is in {units}, which cannot be converted to {slot.units}.")
@@ -90,13 +103,14 @@ def share_inputs(fidelity: Fidelity, own: om.Group, other: om.Group, design_slot
     Those are whole design variables, whatever `names` maps and, unless the user holds the separate Problem
     and sets its values, the inputs of the same name that were changed from their declared defaults.
     """
-    names = {slot.variable for slot in design_slots} | set(fidelity.names)
-    if not isinstance(fidelity.model, om.Problem):
-        names |= _changed_inputs(own)
+    needed = {slot.variable for slot in design_slots} | set(fidelity.names)
+    names = needed if isinstance(fidelity.model, om.Problem) else needed | _changed_inputs(own)
     mine, theirs = set(own._resolver.prom_iter()), set(other._resolver.prom_iter())
     for name in sorted(names & mine):
         other_name = fidelity.names.get(name, name)
         if other_name not in theirs:
+            if name not in needed and name.rpartition(".")[2] in theirs:
+                _warn_if_missed(fidelity, own, other, name)
             continue
         source, target = own.get_source(name), other.get_source(other_name)
         if not (is_independent(own, source) and is_independent(other, target)):
@@ -108,6 +122,29 @@ def share_inputs(fidelity: Fidelity, own: om.Group, other: om.Group, design_slot
         if size == size_and_units(other, target)[0]:
             whole = Slot(name, name, source, np.arange(size), units, units)
             counterpart(whole, fidelity, own, other).write(other, whole.read(own))
+
+
+def _warn_if_missed(fidelity: Fidelity, own: om.Group, other: om.Group, name: str) -> None:
+    """`wing.mach` may well be the `mach` of a separate model, but only the user can say so."""
+    short = name.rpartition(".")[2]
+    source, target = own.get_source(name), other.get_source(short)
+    settled = {source_named(other, each) for each in (*fidelity.inputs, *fidelity.names.values())}
+    if target in settled or not (is_independent(own, source) and is_independent(other, target)):
+        return
+    mine, theirs = own.get_val(source, get_remote=True), other.get_val(target, get_remote=True)
+    if is_discrete(own, source) or is_discrete(other, target):
+        differs = not np.array_equal(mine, theirs)
+    else:
+        (size, units), (other_size, other_units) = size_and_units(own, source), size_and_units(other, target)
+        if size != other_size or (units and other_units and not is_compatible(units, other_units)):
+            return
+        differs = not np.allclose(np.ravel(mine), convert_units(np.ravel(theirs), other_units, units), atol=0.0)
+    if differs:
+        warnings.warn(
+            f"{fidelity}: you changed '{name}', but its model's '{short}' keeps its own value. To pass yours on, "
+            f"add names={{'{name}': '{short}'}}. To keep them apart, give '{short}' in inputs=.",
+            stacklevel=1,
+        )
 
 
 def _changed_inputs(model: om.Group) -> set[str]:

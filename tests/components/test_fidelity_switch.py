@@ -172,3 +172,20 @@ def test_n2_shows_every_alternative():
 def test_bad_alternatives_are_refused_at_setup(alternatives, message):
     with pytest.raises(ValueError, match=message):
         alone(FidelitySwitch({name: om.ExecComp(text, **kw) for name, (text, kw) in alternatives.items()}))
+
+
+def test_two_meshes_of_one_analysis_work_as_the_error_advises():
+    def wing(cells):
+        return om.ExecComp([f"load = x * ones({cells})", f"y = x / {cells}"], load=np.ones(cells))
+
+    def wrapped(cells):
+        group = om.Group()
+        group.add_subsystem("wing", wing(cells), promotes=["x", "y"])
+        return group
+
+    with pytest.raises(ValueError, match="Group that does not promote it"):
+        alone(FidelitySwitch({"coarse": wing(2), "fine": wing(4)}))
+    prob = alone(FidelitySwitch({"coarse": wrapped(2), "fine": wrapped(4)}))
+    prob["fidelity"] = "coarse"
+    prob.run_model()
+    assert prob["y"] == 0.5

@@ -27,6 +27,7 @@ def test_a_cost_that_is_not_a_positive_number(cost):
     ("declared", "message"),
     [
         ({"inputs": {"levl": 0}}, "no variable 'levl'. Did you mean 'level'"),
+        ({"inputs": {"distributed": True}}, "'distributed' is an option of 'function'.*model="),
         ({"inputs": {"f": 0}}, "'f' is computed by the model"),
         ({"inputs": {"x": 0}}, "'x' is a design variable"),
         ({"cost": 2.0, "inputs": {"level": 0}}, "'fine', is the reference, but its cost"),
@@ -34,6 +35,7 @@ def test_a_cost_that_is_not_a_positive_number(cost):
         ({}, "'coarse' and 'fine' are the same analysis"),
         ({"model": om.ExecComp("f = 2 * y")}, "no variable 'x'.*names="),
         ({"model": Function(bowl, [0, 0, 0])}, "has 3 entries"),
+        ({"model": om.ExecComp("f = 2 * x", shape=2)}, "its model's 'f' has 2 entries, but the problem's 'f' has 1"),
         ({"model": Function(bowl, [0, 0]), "names": {"z": "x"}}, "the problem has no variable 'z'"),
         ({"model": om.ExecComp("f = 2 * y"), "names": {"x": "y"}}, "has 1 entries"),
     ],

@@ -53,6 +53,7 @@ def test_when_every_reference_run_fails_the_result_says_so():
     assert not result.success
     assert result.best is None
     assert "diverged" in result.message
+    assert "start a new journal" in result.message
     assert list(prob["x"]) == [0.9, 0.8]
 
 

@@ -149,3 +149,33 @@ def test_a_separate_model_with_other_names_and_units_solves_the_same_case():
     history = prob.driver.history
     expected = (history.x[:, 0] - 0.7) ** 2 + 2.0 + 0.5 * (history.fidelity == "cheap")
     assert history.f[:, 0] == pytest.approx(expected)
+
+
+def unpromoted(**declared):
+    prob = om.Problem(driver=MFEGODriver(budget=3.2, seed=0, disp=False))
+    prob.model.add_subsystem("wing", om.ExecComp("f = x + speed", speed={"units": "m/s"}))
+    prob.model.add_design_var("wing.x", lower=0, upper=1)
+    prob.model.add_objective("wing.f")
+    cheap = om.ExecComp("f = x + speed / 100", speed={"val": 300.0, "units": "cm/s"})
+    names = {"wing.x": "x", "wing.f": "f", **declared.pop("names", {})}
+    prob.driver.add_fidelity("cheap", cost=0.1, model=cheap, names=names, **declared)
+    prob.driver.add_fidelity("fine", cost=1.0)
+    return prob.setup()
+
+
+def test_a_changed_input_that_a_separate_model_misses_by_its_path_is_warned_of():
+    prob = unpromoted()
+    prob["wing.speed"] = 90.0
+    with pytest.warns(UserWarning, match=r"'cheap'.*names=\{'wing.speed': 'speed'\}"):
+        prob.run_driver()
+
+
+@pytest.mark.filterwarnings("error:Fidelity")
+@pytest.mark.parametrize(
+    ("speed", "declared"), [(90.0, {"names": {"wing.speed": "speed"}}), (90.0, {"inputs": {"speed": 9000}}), (3.0, {})]
+)
+def test_but_not_if_it_is_mapped_set_or_equal(speed, declared):
+    prob = unpromoted(**declared)
+    prob["wing.speed"] = speed
+    prob.run_driver()
+    assert prob.driver.history.f == pytest.approx(prob.driver.history.x + speed)
