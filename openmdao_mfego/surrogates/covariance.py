@@ -10,6 +10,7 @@ so a model of this family is only a rule that fills these arrays from its parame
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -46,14 +47,21 @@ class Covariance:
     def polynomial_terms(self) -> int:
         return len(self.trend) - len(self.extras)
 
+    def terms_of(self, channel: int) -> int:
+        """The number of trend terms, without the last extras if `channel` has none of them."""
+        return self._terms[channel]
+
+    @cached_property
+    def _terms(self) -> list[int]:
+        used = self.trend.diagonal(axis1=1, axis2=2) != 0
+        last = (used * np.arange(1, len(used) + 1)[:, None]).max(0, initial=0)
+        return np.maximum(last, self.polynomial_terms).tolist()
+
     def features(self, x: Floats, channel: int | None = None) -> list[Floats]:
-        """One (m, r) array a trend term. The extras from the first that `channel` lacks are left out."""
-        features = trend_features(x, self.polynomial_terms)
-        for extra in self.extras:
-            if channel is not None and not self.trend[len(features) :, channel, channel].any():
-                break
-            features.append(extra(x))
-        return features
+        """One (m, r) array for each trend term, or for those of `channel`."""
+        polynomials = self.polynomial_terms
+        extras = self.extras if channel is None else self.extras[: self.terms_of(channel) - polynomials]
+        return trend_features(x, polynomials) + [extra(x) for extra in extras]
 
 
 def trend_features(x: Floats, terms: int) -> list[Floats]:
@@ -77,8 +85,8 @@ def mean_basis(channel: Ints) -> Floats:
 def factorise(matrix: Floats, least: float = NUGGET) -> Floats:
     """Lower Cholesky factor, after raising the diagonal in place by as little as it takes."""
     diagonal = matrix.diagonal().copy()
-    for nugget in least * 10.0 ** np.arange(14):
-        np.fill_diagonal(matrix, diagonal * (1.0 + nugget))
+    for power in range(14):
+        matrix.flat[:: len(matrix) + 1] = diagonal * (1.0 + least * 10.0**power)
         factor, failed = dpotrf(matrix.T, lower=True)
         if not failed:
             return factor

@@ -27,40 +27,30 @@ class Distortion:
         self._pilot, self._channel = pilot, channel
         d = pilot.x.shape[1]
         self._floor = pilot.y[pilot.channel == channel].min(initial=0.0)
-        self._pairs = np.triu_indices(d if d <= _MOST_PAIRED else 0, 1)
+        # Entry (i, k) says whether input i is the first, or the second, factor of product k.
+        self._firsts, self._seconds = (np.eye(d)[:, each] for each in np.triu_indices(d * (d <= _MOST_PAIRED), 1))
         sizes = [0.05, 0.1, 0.3 / d**0.5, 0.2, 3.0 / d]
-        self._sizes = np.repeat(sizes, [d, d, d, 1, len(self._pairs[0])])
+        self._sizes = np.repeat(sizes, [d, d, d, 1, self._firsts.shape[1]])
 
     def __call__(self, x: Floats) -> Floats:
         mean, slope = self._pilot.mean_and_slope(x, self._channel)
         height, centred = (mean - self._floor)[:, None], x - 0.5
-        return (
-            np.hstack(
-                [
-                    slope,
-                    centred * slope,
-                    centred * height,
-                    height,
-                    centred[:, self._pairs[0]] * centred[:, self._pairs[1]],
-                ]
-            )
-            * self._sizes
-        )
+        products = (centred @ self._firsts) * (centred @ self._seconds)
+        return np.concatenate([slope, centred * slope, centred * height, height, products], axis=1) * self._sizes
 
     def pull_back(self, x: Floats, weights: Floats) -> Floats:
         """The gradients (k, m, d) of the features' sums with `weights` (k, m, r)."""
-        d, centred = x.shape[1], x - 0.5
+        (m, d), centred = x.shape, x - 0.5
         weights = weights * self._sizes
-        shift, stretch, tilt, gain, twists = np.split(weights, [d, 2 * d, 3 * d, 3 * d + 1], axis=-1)
+        shift, stretch, tilt = (weights[..., k * d : (k + 1) * d] for k in range(3))
+        gain, twists = weights[..., 3 * d : 3 * d + 1], weights[..., 3 * d + 1 :]
         # The Hessian is needed along one direction only, which a difference of slopes gives.
         direction = shift + centred * stretch
-        length = np.linalg.norm(direction, axis=-1, keepdims=True) + 1e-300
-        step = _STEP * direction / length
-        mean, slopes = self._pilot.mean_and_slope(np.vstack([x, *(x + step), *(x - step)]), self._channel)
-        slope, (ahead, behind) = slopes[: len(x)], slopes[len(x) :].reshape(2, *step.shape)
-        curvature = (ahead - behind) * (length / (2.0 * _STEP))
-        height = (mean[: len(x)] - self._floor)[:, None]
-        gradient = curvature + (stretch + gain + (tilt * centred).sum(-1, keepdims=True)) * slope + tilt * height
-        for own, other in (self._pairs, self._pairs[::-1]):
-            gradient += (twists * centred[:, other]) @ np.eye(d)[own]
-        return gradient
+        steps = _STEP / (np.sqrt((direction**2).sum(-1, keepdims=True)) + 1e-300)
+        stencil = np.concatenate([x[None], x + steps * direction, x - steps * direction]).reshape(-1, d)
+        mean, slopes = self._pilot.mean_and_slope(stencil, self._channel)
+        ahead, behind = slopes[m:].reshape(2, *direction.shape)
+        gradient = (ahead - behind) / (2.0 * steps) + tilt * (mean[:m] - self._floor)[:, None]
+        gradient += (stretch + gain + (tilt * centred).sum(-1, keepdims=True)) * slopes[:m]
+        gradient += (twists * (centred @ self._seconds)) @ self._firsts.T
+        return gradient + (twists * (centred @ self._firsts)) @ self._seconds.T

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs, dtrtri
+from scipy.linalg.lapack import dgesv, dpotrs, dtrtri
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats, Ints
@@ -47,7 +47,7 @@ class Likelihood:
             matrix += (members @ coupling @ members.T) * products
         processes = []
         for lengths, coupling in zip(covariance.lengths, covariance.coupling, strict=True):
-            rows = slice(int(np.argmax(coupling.diagonal()[self._channel] > 0)), None)
+            rows = slice((coupling.diagonal() > 0)[self._channel].argmax(), None)
             scaled = self._x[rows] / lengths
             correlation, slope = covariance.kernel(cdist(scaled, scaled, "sqeuclidean"))
             weights = members[rows] @ coupling @ members[rows].T
@@ -62,7 +62,7 @@ class Likelihood:
             block = sensitivity[rows, rows]
             by_coupling[q] = members[rows].T @ (block * correlation) @ members[rows]
             slope *= block
-            np.fill_diagonal(slope, 0.0)
+            slope.flat[:: len(slope) + 1] = 0.0
             by_lengths[q] = 4.0 * (((slope @ scaled) * scaled).sum(0) - slope.sum(0) @ scaled**2)
         by_trend = np.empty_like(covariance.trend)
         for t in range(len(by_trend)):
@@ -82,17 +82,19 @@ def restricted_likelihood(matrix: Floats, right_sides: Floats, nugget: float = N
     The first column of `right_sides` holds the observations, and the others the basis of their mean.
     """
     factor = factorise(matrix, nugget)
-    solved = dpotrs(factor, right_sides, lower=True)[0]
-    solved_y, solved_basis = solved[:, 0], solved[:, 1:]
-    precision = right_sides[:, 1:].T @ solved_basis
-    projector = np.linalg.solve(precision, solved_basis.T)
-    y = right_sides[:, 0]
-    weights = solved_y - solved_basis @ (projector @ y)
-    value = 0.5 * (y @ weights + np.linalg.slogdet(precision)[1]) + np.log(factor.diagonal()).sum()
-
     inverse_factor = dtrtri(factor, lower=True)[0]
+    solved = dpotrs(factor, right_sides, lower=True)[0]
+    y, solved_basis = right_sides[:, 0], solved[:, 1:]
+    # LAPACK directly: on these few columns, NumPy's checks would take longer than the rest.
+    triangles, _, projector, singular = dgesv(right_sides[:, 1:].T @ solved_basis, solved_basis.T)
+    if singular:
+        raise np.linalg.LinAlgError("The terms of the mean cannot be told apart by these samples.")
+    solved[:, 0] -= solved_basis @ (projector @ y)
+    weights = solved[:, 0]
+    value = 0.5 * (y @ weights + np.log(np.abs(triangles.diagonal())).sum()) + np.log(factor.diagonal()).sum()
+
     sensitivity = inverse_factor.T @ inverse_factor
-    sensitivity -= np.column_stack([solved_basis, weights]) @ np.vstack([projector, weights])
+    sensitivity -= solved @ np.concatenate([weights[None, :], projector])
     sensitivity *= 0.5
-    np.fill_diagonal(sensitivity, sensitivity.diagonal() * (1.0 + nugget))
+    sensitivity.flat[:: len(y) + 1] *= 1.0 + nugget
     return float(value), sensitivity
