@@ -16,9 +16,11 @@ from openmdao_mfego.infill.optimum import optimum_to_run
 from openmdao_mfego.infill.search import candidates
 from openmdao_mfego.infill.situation import Infill, Shortlist, Situation
 from openmdao_mfego.infill.task import Optimizer
+from openmdao_mfego.infill.zoom import Zoom, local_design
 from openmdao_mfego.study.samples import Samples, Suggestion
 from openmdao_mfego.surrogates.belief import Modeller
 from openmdao_mfego.surrogates.threads import blas_threads_for
+from openmdao_mfego.surrogates.tracking import CoKrigingModeller
 
 EXHAUSTED = "every design has been evaluated"
 # Raise this when the meaning of anything in `state` changes: a journal's older state is then set aside.
@@ -76,10 +78,7 @@ class SurrogateStrategy:
         if _too_few(samples):
             return fill_space(samples, samples.top, rng)
 
-        unknown = ~samples.observed
-        fitted = self.modeller.fit(samples, self.state["model"])
-        belief = fitted.believing(samples.x[unknown], samples.level[unknown])
-        situation = Situation(samples, belief, rng, self.state["memory"], self.optimizer, fitted)
+        situation = self._situation(samples, rng, self.state["model"])
         if self.explorer and (run := self.explorer.routine(situation)):
             return run
         shortlist = self.infill.shortlist(situation)
@@ -91,7 +90,30 @@ class SurrogateStrategy:
             return f"the expected improvement stayed below tol={self.tol:g}"
         if self.explorer and (run := self.explorer.instead_of(situation, shortlist.points[0])):
             return run
-        return self.fidelity_rule.choose(situation, shortlist)
+        return self._closer_look(situation, shortlist.points[0]) or self.fidelity_rule.choose(situation, shortlist)
+
+    def _situation(self, samples: Samples, rng: np.random.Generator, model_state: dict[str, Any]) -> Situation:
+        fitted, unknown = self.modeller.fit(samples, model_state), ~samples.observed
+        belief = fitted.believing(samples.x[unknown], samples.level[unknown])
+        return Situation(samples, belief, rng, self.state["memory"], self.optimizer, fitted)
+
+    def _closer_look(self, situation: Situation, wanted: Floats) -> Suggestion | None:
+        """The run that a model of the best design's surroundings would make in place of `wanted`."""
+        modeller, samples, rng = self.modeller, situation.samples, situation.rng
+        rough = self.explorer and isinstance(modeller, CoKrigingModeller) and modeller.is_rough(self.state["model"])
+        if not (rough and (zoom := Zoom.round_best(situation, wanted))):
+            return None
+        local = zoom.inside(samples)
+        run = initial_run(local, local_design(situation), rng)
+        if run is None and not _too_few(local):
+            near = self._situation(local, rng, zoom.state)
+            shortlist = self.infill.shortlist(near)
+            if isinstance(shortlist, Shortlist) and len(shortlist.points):
+                run = self.fidelity_rule.choose(near, shortlist)
+        if run is None:
+            return None
+        point = samples.snap(zoom.outside(run.point[None, :]))
+        return Suggestion(point[0], run.level) if samples.is_new(point, run.level)[0] else None
 
     def _nested(self, samples: Samples, wanted: Suggestion) -> Suggestion:
         """Where the model needs it, the levels below run a design first, and `wanted` waits in `state`."""

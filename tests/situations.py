@@ -6,6 +6,7 @@ from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.study.goals import Goals, Objective
 from openmdao_mfego.study.records import Source
+from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Limits, Study
 
@@ -23,6 +24,27 @@ def run_study(function, dimension, costs=(1.0,), constraints=(), budget=20, seed
     while len(study.history) != runs and (proposal := study.ask()):
         study.tell(proposal, function(proposal.x, int(proposal.fidelity)))
     return study
+
+
+def samples_of(*levels, goals=None):
+    """Finished runs, given as a pair (x, y) for each level."""
+    x = np.vstack([x for x, _ in levels])
+    none = np.zeros(len(x), bool)
+    return Samples(
+        x=x,
+        level=np.repeat(range(len(levels)), [len(x) for x, _ in levels]),
+        y=np.concatenate([y for _, y in levels]).reshape(len(x), -1),
+        failed=none,
+        pending=none,
+        goals=goals or Goals([Objective("f")]),
+        costs=0.1 ** np.arange(len(levels))[::-1],
+        allowed=np.ones(len(levels), bool),
+        budget=20.0,
+        remaining=5.0,
+        start=None,
+        seed=0,
+        snap=lambda points: points,
+    )
 
 
 def situation_of(study):

@@ -3,14 +3,16 @@
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.greedy import INWARD
-from openmdao_mfego.infill.improvement import LogImprovement, value_to_beat
+from openmdao_mfego.infill.guidance import has_a_guide, tracks_reference
+from openmdao_mfego.infill.improvement import INWARD, LogImprovement, value_to_beat
 from openmdao_mfego.infill.initial import fill_space
 from openmdao_mfego.infill.scouting import rival, scout
-from openmdao_mfego.infill.search import candidates, maximise
+from openmdao_mfego.infill.search import candidates, distance_to_runs, maximise
 from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.study.samples import Suggestion
 from openmdao_mfego.surrogates.belief import Belief
+from openmdao_mfego.surrogates.hierarchy import Hierarchy
+from openmdao_mfego.surrogates.outliers import BESIDE, LEAST_RUNS, SUSPECT, outliers, runs_beside
 from openmdao_mfego.surrogates.process import Prediction
 
 
@@ -24,7 +26,7 @@ class Explorer:
             return fill_space(samples, samples.top, situation.rng)
         if level == samples.top:
             return None
-        return _steady_share(situation, level) or _follow_lead(situation, level)
+        return _second_opinion(situation, level) or _steady_share(situation, level) or _follow_lead(situation, level)
 
     def instead_of(self, situation: Situation, point: Floats) -> Suggestion | None:
         """An exploring run in place of `point`: in a rival basin, or once reference runs crowd round that point."""
@@ -42,36 +44,49 @@ class Explorer:
         )
 
 
-def _reference_runs(situation: Situation) -> int:
-    return int((situation.samples.level == situation.samples.top).sum())
-
-
 def _polishes_too_soon(situation: Situation, point: Floats) -> bool:
     """Between two runs in one crowded spot, others must come: more, the less the next one there would gain."""
     samples = situation.samples
-    here = samples.level == samples.top
+    here = samples.at_reference
     crowd = np.flatnonzero(np.abs(samples.x[here] - point).max(1) < 0.01)
     if len(crowd) < 2:
         return False
     best = value_to_beat(situation)
     typical_gap = max(np.nanmedian(samples.y[here, 0]) - best, 0.01 * situation.spread[0])
     digits = (np.log(typical_gap) - LogImprovement(situation, best).values(point[None, :])[0]) / np.log(10.0)
-    return bool(here.sum() - 1 - crowd[-1] < min(max(2.0 * (digits - 3.0), (len(crowd) - 4) // 2), 8))
+    return bool(here.sum() - 1 - crowd[-1] < min(max(2.0 * (digits - 4.5), (len(crowd) - 4) // 2), 5))
 
 
 def _lacks_a_stand_in(situation: Situation) -> bool:
     """Where no cheap source tracks it, the reference needs an initial design of its own."""
     samples = situation.samples
-    if not samples.top or not 2 <= _reference_runs(situation) < min(samples.dimension + 3, samples.budget / 3):
+    if not samples.top or not 2 <= samples.reference_runs < min(samples.dimension + 3, samples.budget / 3):
         return False
-    return not any(tracks_reference(situation, level) for level in range(samples.top))
+    return not has_a_guide(situation)
+
+
+def _second_opinion(situation: Situation, level: int) -> Suggestion | None:
+    """A result that the others disown is false, or a narrow feature. A run right beside it tells which."""
+    samples, memory = situation.samples, situation.memory
+    runs = int((samples.level == level).sum())
+    if samples.costs[level] > 0.15 or runs < 1.4 * memory.get("checked_at", LEAST_RUNS):
+        return None
+    memory["checked_at"] = runs
+    for model in (situation.fitted or situation.belief).posteriors:
+        if isinstance(model, Hierarchy):
+            rows = outliers(model, SUSPECT)
+            suspects = model.process.x[rows[~runs_beside(model, rows).any(1) & (model.process.channel[rows] == level)]]
+            beside = samples.snap(suspects + 0.4 * BESIDE * np.where(suspects > 0.5, -1.0, 1.0))
+            for point in beside[samples.is_new(beside, level)]:
+                return Suggestion(point, level)
+    return None
 
 
 def _steady_share(situation: Situation, level: int) -> Suggestion | None:
     samples, memory = situation.samples, situation.memory
-    by_cost = 0.1 * (samples.budget - samples.remaining) / samples.costs[level]
+    by_cost = 0.085 * (samples.budget - samples.remaining) / samples.costs[level]
     # A nearly free source would otherwise be paid for in the optimizer's own time.
-    due = int(min(by_cost, 2 * samples.dimension * _reference_runs(situation)))
+    due = int(min(by_cost, 2 * samples.dimension * samples.reference_runs))
     if memory.setdefault("explored", 0) >= due:
         return None
     found = _explore(situation, level, 0.85, 1e-3) if tracks_reference(situation, level) else None
@@ -81,7 +96,7 @@ def _steady_share(situation: Situation, level: int) -> Suggestion | None:
 
 def _follow_lead(situation: Situation, level: int) -> Suggestion | None:
     """Go on scouting while that makes real headway. With many variables a descent takes many runs."""
-    samples, memory, runs = situation.samples, situation.memory, _reference_runs(situation)
+    samples, memory, runs = situation.samples, situation.memory, situation.samples.reference_runs
     allowance = min(
         min(0.1 * samples.dimension**2, 0.1 * samples.budget) / samples.costs[level], 20 * samples.dimension
     )
@@ -99,22 +114,12 @@ def _follow_lead(situation: Situation, level: int) -> Suggestion | None:
 def _visit_rival(situation: Situation) -> Suggestion | None:
     """A cheap source may rank basins wrongly. The more variables, the more is lost by polishing the wrong one."""
     samples, visits = situation.samples, situation.memory.setdefault("visits", 0)
-    due = _reference_runs(situation) >= max(3, 9 - samples.dimension) + 4 * visits
-    bottom = rival(situation) if samples.top and due else None
+    due = samples.reference_runs >= max(3, 9 - samples.dimension) + 4 * visits
+    bottom = rival(situation) if due and has_a_guide(situation) else None
     if bottom is None:
         return None
     situation.memory["visits"] += 1
     return Suggestion(bottom, samples.top)
-
-
-def tracks_reference(situation: Situation, level: int) -> bool:
-    """Whether full knowledge of `level` would explain a fair share of how the reference objective varies."""
-    probes = situation.rng.random((30, situation.samples.dimension))
-    objective = situation.belief.posteriors[0]
-    mean, variance, _, _ = objective.predict(probes)
-    (own, shared), (_, cheap) = np.cov(mean, objective.mean(probes, level))
-    learnable = (objective.shifts(probes, probes, level).diagonal() ** 2).mean()
-    return bool(shared**2 / (cheap + 1e-300) + learnable > 0.4 * (own + variance.mean()))
 
 
 def _explore(situation: Situation, level: int, scouting: float, least_worth: float) -> Suggestion | None:
@@ -128,8 +133,10 @@ def _explore(situation: Situation, level: int, scouting: float, least_worth: flo
     best = situation.predicted[situation.ranking[0], 0]
     margin = 0.2 * max(np.median(situation.predicted[:, 0]) - best, 0.0)
     found = maximise(LogImprovement(doubtful, best - margin, level, INWARD), candidates(situation), situation, level)
-    if len(found.points) and np.exp(found.values[0]) >= least_worth * situation.spread[0]:
-        return Suggestion(found.points[0], level)
+    # A model that has learned noise would ask for the same design again and again.
+    worthwhile = np.exp(found.values) >= least_worth * situation.spread[0]
+    for point in found.points[worthwhile & (distance_to_runs(situation.samples, found.points, level) > 0.02)]:
+        return Suggestion(point, level)
     return None
 
 

@@ -11,6 +11,7 @@ De Ath et al. (2021), Greed is good: exploration and exploitation trade-offs in 
 import numpy as np
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.infill.guidance import has_a_guide
 from openmdao_mfego.infill.improvement import INWARD, LogImprovement, value_to_beat
 from openmdao_mfego.infill.optimum import predicted_optimum, solve, within_limits
 from openmdao_mfego.infill.search import candidates, maximise
@@ -34,7 +35,7 @@ class GreedyImprovement:
             return ranked
         gain = (best - mean[0]) * situation.chance_to_run(optimum)[0]
         # Greedy steps teach nothing about the directions that they leave out, and more variables mean more of those.
-        enough = min((0.1 if samples.top else 0.17) * samples.dimension, 0.9)
+        enough = min((0.1 if has_a_guide(situation) else 0.17) * samples.dimension, 0.9)
         if samples.remaining < 2:
             enough = 0.01  # No run follows that could use what this one teaches.
         if gain > enough * np.exp(ranked.values[0]) and samples.is_new(optimum, samples.top)[0]:

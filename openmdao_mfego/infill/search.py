@@ -32,7 +32,7 @@ def scatter(centres: Floats, count: int, rng: np.random.Generator, near: float =
 def candidates(situation: Situation) -> Floats:
     """Points spread over the cube, and round the most promising sites."""
     samples, rng = situation.samples, situation.rng
-    count = min(150 + 50 * samples.dimension, 800)
+    count = min(120 + 40 * samples.dimension, 640)
     best = situation.sites[situation.ranking]
     groups = [
         rng.uniform(-0.03, 1.03, (count, samples.dimension)),
@@ -72,8 +72,9 @@ def climb(criterion: Criterion, starts: Floats, lower: Floats | float = 0.0, upp
         best[better], values[better] = points[better], found[better]
         return -found.sum(), -(unit * slopes).ravel()
 
+    d = starts.shape[1]
     bounds = Bounds(((lower - starts) / unit).ravel(), ((upper - starts) / unit).ravel())
-    options = {"maxfun": 12 + starts.shape[1], "maxls": 6, "gtol": 1e-3, "ftol": 1e-5}
+    options = {"maxfun": min(3 + 2 * d, 12 + d), "maxls": 6, "gtol": 1e-3, "ftol": 1e-5}
     minimize(descent, np.zeros(starts.size), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return best
 

@@ -1,6 +1,6 @@
 """Everything that the parts of a method may look at to decide one run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeVar
@@ -74,11 +74,11 @@ class Situation:
             y = np.vstack([y, expected[samples.goals.feasible(expected)]])
         return y[:, : samples.goals.n_objectives]
 
-    def once(self, compute: Callable[["Situation"], Result]) -> Result:
-        """`compute(self)`, worked out one time however many parts ask."""
-        if compute not in self._answers:
-            self._answers[compute] = compute(self)
-        return self._answers[compute]
+    def once(self, compute: Callable[..., Result], *arguments: Hashable) -> Result:
+        """`compute(self, *arguments)`, worked out one time however many parts ask."""
+        if (compute, arguments) not in self._answers:
+            self._answers[compute, arguments] = compute(self, *arguments)
+        return self._answers[compute, arguments]
 
     @cached_property
     def _answers(self) -> dict[Any, Any]:

@@ -32,7 +32,7 @@ class Refit:
         self.space, self.columns = space, list(columns)
         rows = np.flatnonzero(np.isfinite(samples.y).any(1))
         merit = np.nan_to_num(samples.y[rows, 0], nan=np.inf)
-        self._whole = _rows_of(samples, rows[thin(samples.x[rows], samples.level[rows], MOST_POINTS, merit)])
+        self._whole = samples.rows(rows[thin(samples.x[rows], samples.level[rows], MOST_POINTS, merit)])
         self.samples, self._modelled = _columns_of(self._whole, self.columns)
         self._state: dict[str, Any] = {}
         with blas_threads_for(len(self.samples.x)):
@@ -72,7 +72,7 @@ class Refit:
         return float(np.sqrt(np.mean([self.relative_error(column) ** 2 for column in self.columns])))
 
     def without(self, level: int) -> "Refit":
-        rest = _rows_of(self._whole, self._whole.level != level)
+        rest = self._whole.rows(self._whole.level != level)
         costs, allowed = np.delete(rest.costs, level), np.delete(rest.allowed, level)
         rest = replace(rest, level=rest.level - (rest.level > level), costs=costs, allowed=allowed)
         return Refit(self.space, rest, self.columns)
@@ -118,10 +118,6 @@ class Refit:
 def varies(values: Floats) -> Any:
     """Whether each column differs by more than a fit's rounding."""
     return np.ptp(values, axis=0) > 1e-9 * np.abs(values).max(0)
-
-
-def _rows_of(samples: Samples, rows: Any) -> Samples:
-    return replace(samples, **{name: getattr(samples, name)[rows] for name in ("x", "level", "y", "failed", "pending")})
 
 
 def _columns_of(samples: Samples, columns: list[int]) -> tuple[Samples, list[int]]:

@@ -89,13 +89,13 @@ class Samples:
         """A negative index, which means the same source after `reference_only`."""
         return level % len(self.costs) - len(self.costs)
 
+    def rows(self, chosen: Bools | Ints) -> "Samples":
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ("x", "level", "y", "failed", "pending")})
+
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""
-        rows = self.at_reference
-        kept = {name: getattr(self, name)[rows] for name in ("x", "y", "failed", "pending")}
-        return replace(
-            self, level=self.level[rows] - self.top, costs=self.costs[-1:], allowed=self.allowed[-1:], **kept
-        )
+        kept = self.rows(self.at_reference)
+        return replace(kept, level=kept.level - self.top, costs=self.costs[-1:], allowed=self.allowed[-1:])
 
 
 class Suggestion(NamedTuple):

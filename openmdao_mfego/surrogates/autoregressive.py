@@ -16,11 +16,12 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.covariance import Covariance, Features
 from openmdao_mfego.surrogates.kernels import Kernel
 from openmdao_mfego.surrogates.likelihood import CovarianceGradient
+from openmdao_mfego.surrogates.priors import student_penalty
 
-# Degrees of freedom of the Student priors: few, so that data can overrule them quickly.
-_TAIL = 4.0
 # The length scales expected of a discrepancy: this much longer, and leaning this far on the lowest level's.
 _STRETCH, _BORROWED = 1.3, 0.7
+# This far below its centre, a log length's prior loses its heavy tail. Shorter ones would pass noise off as signal.
+_SHORTEST = 2.0
 
 
 class AutoregressiveParameters:
@@ -39,6 +40,9 @@ class AutoregressiveParameters:
             slice(end - count, end) for end, count in zip(ends, counts, strict=True)
         )
         self._adjacent = self._pairs[0] - self._pairs[1] == 1
+        levels = np.arange(n_levels)
+        owners = [levels.repeat(n_inputs), np.tile(levels, trend_terms + 2), self._pairs[0], levels[1:]]
+        self._of_top = np.concatenate(owners) == n_levels - 1
 
         def by_level(lowest: float, others: float) -> Floats:
             return np.where(np.arange(n_levels) == 0, lowest, others)
@@ -47,12 +51,12 @@ class AutoregressiveParameters:
         length = np.log(0.23 * np.sqrt(n_inputs) * by_level(1.0, _STRETCH))
         self.centre, self._width, self.lower, self.upper = np.empty((4, ends[-1]))
         for part, centre, width, lower, upper in [
-            (self.lengths, length.repeat(n_inputs), by_level(1.0, 0.7).repeat(n_inputs), -5.3, 5.7),
+            (self.lengths, length.repeat(n_inputs), by_level(1.2, 0.7).repeat(n_inputs), -5.3, 5.7),
             (self.sizes, np.log(by_level(1.0, 0.1)), by_level(0.7, 1.0), -12.0, 6.0),
             (self.trends, np.tile(np.log(by_level(0.6, 0.2)), trend_terms), 1.5, -12.0, 6.0),
             (self.noises, -11.0, 3.0, -14.0, 1.0),
             (self.rhos, self._adjacent * 1.0, np.where(self._adjacent, 0.4, 0.15), -20.0, 20.0),
-            (self.distortions, 0.0, 0.6, -10.0, 3.0),
+            (self.distortions, 0.0, 0.75, -10.0, 3.0),
         ]:
             self.centre[part], self._width[part] = centre, width
             self.lower[part], self.upper[part] = lower, upper
@@ -99,12 +103,29 @@ class AutoregressiveParameters:
         own, usual = np.maximum(1.0 - rho**2, 0.0), np.exp(2.0 * self.centre[self.sizes][1:])
         offset[self.sizes][1:] -= 0.5 * np.log1p(own**2 / usual)
 
-        spread = _TAIL * self._width**2
-        value = 0.5 * (_TAIL + 1.0) * np.log1p(offset**2 / spread).sum()
-        gradient = (_TAIL + 1.0) * offset / (spread + offset**2)
+        value, gradient = student_penalty(offset, self._width)
+        too_short = np.minimum(offset[:stop] + _SHORTEST, 0.0)
+        value += (too_short**2).sum()
+        gradient[:stop] += 2.0 * too_short
         gradient[:d] -= _BORROWED * gradient[d:stop].reshape(-1, d).sum(0)
         gradient[self.rhos][self._adjacent] += gradient[self.sizes][1:] * 2.0 * rho * own / (usual + own**2)
-        return float(value), gradient
+        return value, gradient
+
+    def below_top(self, theta: Floats) -> Floats:
+        """The parameters of the hierarchy that lacks the top level."""
+        return theta[~self._of_top]
+
+    def side_by_side(self, below: Floats, top: Floats) -> Floats:
+        """The parameters under which the top level, with those of a lone level, owes nothing to those below."""
+        theta = np.empty(len(self.centre))
+        theta[~self._of_top] = below
+        theta[self._of_top] = [*top, *np.zeros(self.n_levels - 1), self.lower[-1]]
+        return theta
+
+    def leans_on_lower_levels(self, theta: Floats) -> bool:
+        """Whether the top level takes most of its shape from those below."""
+        own = max(theta[self.sizes][-1], theta[self.trends][self.n_levels - 1 :: self.n_levels].max(initial=-np.inf))
+        return bool(own < -1.0 and np.abs(self._loadings(theta)[-1, :-1]).max() > 0.5)
 
     def _trend_variances(self, theta: Floats, n_distortions: int) -> Floats:
         """Entry (t, q) is the variance of trend term t in level q's own discrepancy."""

@@ -10,7 +10,7 @@ import numpy as np
 from smt.surrogate_models.surrogate_model import SurrogateModel
 
 from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.surrogates.hierarchy import Settings
+from openmdao_mfego.surrogates.hierarchy import Settings, noisy_levels
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.threads import blas_threads_for
@@ -169,7 +169,7 @@ class FidelityModel(SurrogateModel):
                 self._responses = self._condition(self._table, self._fit)
 
     def _noisy_levels(self, n_levels: int) -> int:
-        return {"none": 0, "all": n_levels}.get(self.options["noise"], n_levels - 1)
+        return noisy_levels(self.options["noise"], n_levels)
 
     def _box(self, x: Floats) -> tuple[Floats, Floats]:
         """The origin and span that map the inputs to the unit cube."""

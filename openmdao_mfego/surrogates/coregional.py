@@ -17,16 +17,12 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.covariance import Covariance
 from openmdao_mfego.surrogates.kernels import Kernel
 from openmdao_mfego.surrogates.likelihood import CovarianceGradient
+from openmdao_mfego.surrogates.priors import student_penalty
 
-_TAIL = 4.0
+__all__ = ["CoregionalParameters", "student_penalty"]
+
 # On smooth, well-sampled functions the nugget is what limits the accuracy.
 _NUGGET = 1e-13
-
-
-def student_penalty(offset: Floats, width: Floats) -> tuple[float, Floats]:
-    """The negative log of a heavy-tailed prior, and its gradient."""
-    reach = _TAIL * width**2
-    return float(0.5 * (_TAIL + 1.0) * np.log1p(offset**2 / reach).sum()), (_TAIL + 1.0) * offset / (reach + offset**2)
 
 
 class CoregionalParameters:

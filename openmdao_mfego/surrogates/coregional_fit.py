@@ -8,12 +8,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.coregional import CoregionalParameters, student_penalty
+from openmdao_mfego.surrogates.coregional import CoregionalParameters
 from openmdao_mfego.surrogates.descent import Loss, descend
 from openmdao_mfego.surrogates.hierarchy import Settings
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.kriging import Fit, describe, deviations_by, learns_noise
 from openmdao_mfego.surrogates.likelihood import Likelihood
+from openmdao_mfego.surrogates.priors import student_penalty
 from openmdao_mfego.surrogates.recursive import plain_multiple
 from openmdao_mfego.surrogates.thinning import thin
 from openmdao_mfego.surrogates.training import Table, coarsen, spread, varies

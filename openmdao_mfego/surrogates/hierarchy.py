@@ -18,6 +18,8 @@ from openmdao_mfego.surrogates.thinning import thin
 
 # Hyper-parameters are estimated from at most this many points; predictions use them all.
 MAX_LIKELIHOOD_POINTS = 400
+# Few points cannot tell the kernels apart, and most analyses are smooth. These are its log odds beforehand.
+SMOOTH_KERNEL, _SMOOTH_ODDS = "squar_exp", 0.5
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Settings:
     trend_terms: int = 2
     noise: Literal["none", "lower", "all"] = "lower"
     distortion: bool = False
+
+
+def noisy_levels(noise: str, n_levels: int) -> int:
+    """How many levels, from the lowest, learn a noise variance."""
+    return {"none": 0, "all": n_levels}.get(noise, n_levels - 1)
 
 
 @dataclass(frozen=True)
@@ -105,7 +112,7 @@ def estimate(
     distortions = _distortions(x, level, standard, layout, previous) if previous and settings.distortion else ()
     likelihood = Likelihood(x, level, standard, n_levels)
     lower, upper = layout.lower, layout.upper.copy()
-    learns_noise = {"none": 0, "lower": n_levels - 1, "all": n_levels}[settings.noise]
+    learns_noise = noisy_levels(settings.noise, n_levels)
     upper[layout.noises][learns_noise:] = lower[layout.noises][learns_noise:]
     counts = np.bincount(level, minlength=n_levels)
     unit_change = float(np.maximum(counts - 1, 0) @ np.log(scales))
@@ -117,7 +124,9 @@ def estimate(
             return value + penalty, by_theta + layout.gradient(theta, by_covariance)
 
         least, theta = descend(loss, np.clip(start, lower, upper), lower, upper, steps, quick=True)
-        return Hyperparameters(kernel, theta.tolist(), scales.tolist(), least + unit_change)
+        return Hyperparameters(
+            kernel, theta.tolist(), scales.tolist(), least + unit_change - _SMOOTH_ODDS * (kernel == SMOOTH_KERNEL)
+        )
 
     fits = []
     if previous is not None:

@@ -7,11 +7,11 @@ from scipy import sparse
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.banded import BandedCholesky
-from openmdao_mfego.surrogates.coregional import student_penalty
 from openmdao_mfego.surrogates.descent import descend
 from openmdao_mfego.surrogates.kriging import Fit, deviations_by
 from openmdao_mfego.surrogates.lattice import Lattice
 from openmdao_mfego.surrogates.likelihood import restricted_likelihood
+from openmdao_mfego.surrogates.priors import student_penalty
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.recursive import plain_multiple
 from openmdao_mfego.surrogates.thinning import thin

@@ -99,6 +99,11 @@ class GaussianProcess:
             result += sizes[pairs] * (feature**2).sum(1)[:, None, None]
         return result
 
+    def precision(self) -> Floats:
+        """(n, n): the inverse covariance of the observations, with the channels' means integrated out."""
+        white = self._contrasts(np.eye(len(self.y)))
+        return white @ white.T
+
     def held_out_errors(self, groups: list[Ints]) -> list[Floats]:
         """For each group of rows: their prediction from all other rows, less what was observed.
 

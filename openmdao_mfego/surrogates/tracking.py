@@ -8,22 +8,29 @@ import numpy as np
 from openmdao_mfego.arrays import Ints
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates.belief import Belief
-from openmdao_mfego.surrogates.hierarchy import MAX_LIKELIHOOD_POINTS, Hierarchy, Hyperparameters, Settings, estimate
-from openmdao_mfego.surrogates.thinning import thin
-from openmdao_mfego.surrogates.warping import Warp
+from openmdao_mfego.surrogates.explanations import Observations
+from openmdao_mfego.surrogates.hierarchy import (
+    MAX_LIKELIHOOD_POINTS,
+    SMOOTH_KERNEL,
+    Hierarchy,
+    Hyperparameters,
+    Settings,
+)
 
 # Past this many points, the model keeps the best ones and a spread of the rest.
 MAX_MODEL_POINTS = 2500
-# By how much a level's data must grow before the hyper-parameters are refined, and searched for afresh.
-_REFINE_GROWTH, _EXPLORE_GROWTH = 1.12, 1.5
-# How much likelier, as a logarithm, warped values must be to be preferred.
-_WARP_MARGIN = 3.0
+# By how much a level's data must grow before the hyper-parameters are refined, before false results are looked
+# for, and before the hyper-parameters are searched for afresh.
+_REFINE_GROWTH, _SCREEN_GROWTH, _EXPLORE_GROWTH = 1.12, 1.25, 1.7
+# Cheap levels that are favoured by more than these log odds are not questioned again until the next fresh search.
+_DOUBT = 1.5
 
 
 class CoKrigingModeller:
     """Re-estimates hyper-parameters only once a level's data have grown enough to move them.
 
-    Beyond what `CoKriging` does alone, it models how cheap levels are distorted, and warps steep responses.
+    Beyond what `CoKriging` does alone, it models how cheap levels are distorted, warps steep responses, drops
+    false results, and ignores cheap levels that tell nothing.
     """
 
     uses_cheap_levels = True
@@ -34,43 +41,51 @@ class CoKrigingModeller:
         self.settings = replace(settings, distortion=True)
 
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
-        posteriors = []
+        return Belief([self._posterior(samples, j, state.setdefault(str(j), {})) for j in range(samples.y.shape[1])])
+
+    def is_rough(self, state: dict[str, Any]) -> bool:
+        """Whether the latest fit found a response that one smooth model does not suit everywhere."""
+        return any(each["width"] or _in_use(each).kernel != SMOOTH_KERNEL for each in state.values())
+
+    def _posterior(self, samples: Samples, column: int, memory: dict[str, Any]) -> Hierarchy:
+        counts = np.bincount(samples.level[np.isfinite(samples.y[:, column])], minlength=samples.top + 1)
+        if not memory or _grown(counts, memory["refined_at"], _REFINE_GROWTH):
+            _refit(Observations(samples, column, self.settings, MAX_LIKELIHOOD_POINTS), counts, memory)
         merit = np.nan_to_num(samples.y[:, 0], nan=np.inf)
-        for column, y in enumerate(samples.y.T):
-            memory, warp = state.setdefault(str(column), {}), Warp.of(samples, column)
-            self._update(samples, column, warp, memory)
-            rows = np.flatnonzero(np.isfinite(y))
-            rows = rows[thin(samples.x[rows], samples.level[rows], MAX_MODEL_POINTS, merit[rows])]
-            values, fit = warp.apply(y, memory["width"])[0][rows], Hyperparameters(**memory["fit"])
-            posteriors.append(Hierarchy.condition(samples.x[rows], samples.level[rows], values, fit, self.settings))
-        return Belief(posteriors)
-
-    def _update(self, samples: Samples, column: int, warp: Warp, memory: dict[str, Any]) -> None:
-        y = samples.y[:, column]
-        rows = np.flatnonzero(np.isfinite(y))
-        counts = np.bincount(samples.level[rows], minlength=samples.top + 1)
-        if memory and not _grown(counts, memory["refined_at"], _REFINE_GROWTH):
-            return
-        explore = not memory or _grown(counts, memory["explored_at"], _EXPLORE_GROWTH)
-        rows = rows[thin(samples.x[rows], samples.level[rows], MAX_LIKELIHOOD_POINTS)]
-        previous, current = Hyperparameters(**memory["fit"]) if memory else None, memory.get("width")
-        widths = [current]
-        if explore and 1:
-            other = None if current else warp.width_to_try(y, 10 * samples.dimension)
-            widths += [other] if other != current else []
-        fits = []
-        for width in widths:
-            values, log_slopes = warp.apply(y, width)
-            start = previous if width == current else None
-            fit = estimate(
-                samples.x[rows], samples.level[rows], values[rows], len(counts), self.settings, start, explore
-            )
-            fits.append((fit.loss - log_slopes[rows].sum() + _WARP_MARGIN * bool(width), width, fit))
-        _, width, fit = min(fits, key=lambda found: found[0])
-        memory.update(fit=asdict(fit), width=width, refined_at=counts.tolist())
-        if explore:
-            memory["explored_at"] = counts.tolist()
+        observations = Observations(samples, column, self.settings, MAX_MODEL_POINTS, merit)
+        return observations.posterior(_in_use(memory), memory["width"], _believed(observations, memory))
 
 
-def _grown(counts: Ints, before: list[int], factor: float) -> bool:
+def _refit(observations: Observations, counts: Ints, memory: dict[str, Any]) -> None:
+    explore = not memory or _grown(counts, memory["explored_at"], _EXPLORE_GROWTH)
+    previous = Hyperparameters(**memory["fit"]) if memory else None
+    best = observations.explain(memory.get("width"), _believed(observations, memory), previous, explore)
+    if explore:
+        best, memory["explored_at"] = observations.with_other_warp(best), counts.tolist()
+    if _grown(counts[:-1], memory.get("screened_at", 0), _SCREEN_GROWTH) and (screened := observations.screened(best)):
+        best, memory["screened_at"] = screened, counts[:-1].tolist()
+    unrelated = observations.unrelated(best) if explore or memory.get("in_doubt", True) else None
+    if unrelated:
+        memory["in_doubt"] = bool(unrelated.loss < best.fit.loss + _DOUBT)
+    memory.update(
+        fit=asdict(best.fit),
+        width=best.width,
+        refined_at=counts.tolist(),
+        unstable=len(best.believed) < len(observations.rows),
+        unrelated=asdict(unrelated) if unrelated and unrelated.loss < best.fit.loss else None,
+    )
+
+
+def _believed(observations: Observations, memory: dict[str, Any]) -> Ints:
+    if not memory.get("unstable"):
+        return observations.rows
+    return observations.believable(Hyperparameters(**memory["fit"]), memory["width"])
+
+
+def _in_use(memory: dict[str, Any]) -> Hyperparameters:
+    """The joint fit is kept up even while it is not used, so that a cheap level can come back."""
+    return Hyperparameters(**(memory.get("unrelated") or memory["fit"]))
+
+
+def _grown(counts: Ints, before: list[int] | int, factor: float) -> bool:
     return bool((counts > factor * np.array(before)).any())

@@ -33,6 +33,15 @@ def test_an_unrelated_source_is_dropped_and_a_good_one_saves_runs():
     assert (good.history.fidelity == "1").sum() < 0.6 * (unrelated.history.fidelity == "1").sum()
 
 
+def test_a_source_that_sometimes_converges_to_a_false_answer_is_found_out():
+    def function(x, level):
+        return wells(x, 1.0, 0.5) + 2.0 * (not level and int(1e6 * x.sum()) % 9 == 0)
+
+    study = run_study(function, 2, (0.03, 1.0), budget=8)
+    assert study.strategy.state["model"]["0"]["unstable"]
+    assert study.best.f[0] < -0.9999
+
+
 def test_a_steep_constraint():
     """Least a + b with 1/a^3 + 1/b^3 <= 16 is 1, by symmetry."""
 

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
 from models import bowl, problem, solve
-from situations import run_study
+from situations import run_study, samples_of
 from surrogates.sampling import MODELS, assert_close, differences, latin, levels
 
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
-from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.surrogates import (
     CoKriging,
     FusedKriging,
@@ -36,27 +35,12 @@ def test_every_model_guides_the_driver(kind, monkeypatch):
 
 @pytest.mark.parametrize("kind", [HybridRBFKriging, MarkovFieldRegression, SeparableMultiResponseKriging])
 def test_gradients_hold_with_scaled_responses_and_pending_runs(kind):
-    x, y = (np.vstack(part) for part in zip(*levels(2), strict=True))
-    goals, none = Goals([Objective("f", -3.0)], [Constraint("g", upper=1.0)]), np.zeros(len(x), bool)
-    samples = Samples(
-        x=x,
-        level=np.repeat([0, 1], [24, 10]),
-        y=y * goals.scale,
-        failed=none,
-        pending=none,
-        goals=goals,
-        costs=np.array([0.1, 1.0]),
-        allowed=np.ones(2, bool),
-        budget=20.0,
-        remaining=5.0,
-        start=None,
-        seed=0,
-        snap=lambda points: points,
-    )
+    goals = Goals([Objective("f", -3.0)], [Constraint("g", upper=1.0)])
+    samples = samples_of(*((x, y * goals.scale) for x, y in levels(2)), goals=goals)
     points = latin(9, seed=5)
     before = OwnModeller(kind()).fit(samples, {})
     belief = before.believing(points[:1], np.array([1]))
-    assert_close(belief.mean(x[24:]), samples.y[24:], 1e-4)
+    assert_close(belief.mean(samples.x[24:]), samples.y[24:], 1e-4)
     assert (belief.predict(points[:1]).variance < 0.1 * before.predict(points[:1]).variance).all()
     found = belief.predict(points[1:], gradients=True)
     assert_close(found.mean_gradient, differences(belief.mean, points[1:]), 1e-4)
