@@ -2,8 +2,9 @@
 
 from .airfoil import XFOIL_DRAG
 from .core import CORE
+from .held_out import HELD_OUT
 from .problem import Problem
-from .wider import HELD_OUT, WIDER
+from .wider import WIDER
 
 SETS = {"core": CORE, "wider": WIDER, "held-out": HELD_OUT, "xfoil": [XFOIL_DRAG]}
 

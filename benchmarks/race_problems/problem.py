@@ -1,6 +1,5 @@
-"""A benchmark problem, and the ways in which the cheap sources here are made imperfect."""
+"""A benchmark problem."""
 
-import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -39,8 +38,3 @@ class Problem:
     def is_feasible(self, y: np.ndarray) -> bool:
         inequalities, equalities = y[1 : 1 + self.n_constraints], y[1 + self.n_constraints :]
         return bool(np.isfinite(y).all() and (inequalities <= FEASIBLE).all() and (abs(equalities) <= FEASIBLE).all())
-
-
-def chance(x: np.ndarray) -> np.random.Generator:
-    """Random numbers that depend on the design alone, as a solver's numerical noise does."""
-    return np.random.default_rng(zlib.crc32(np.ascontiguousarray(x, float).tobytes()))
