@@ -70,18 +70,15 @@ def _moved(analysis: Analysis, stretch: float, shift: float) -> Analysis:
     return lambda x: analysis(stretch * x + shift)
 
 
-_FAILING_HUMPS = failing(three_humps, lambda x: x[1] > 0.3 + 0.5 * x[0] ** 2)
+_UNSTABLE_BIRD = pair(0.05, unstable(biased(bird, 0.85, 6), 90), bird)
+_FAILING_HUMPS = pair(0.1, _moved(three_humps, 0.9, 0.15), failing(three_humps, lambda x: x[1] > 0.3 + 0.5 * x[0] ** 2))
 _UNRELATED = pair(0.1, lambda x: np.cos(2 * x[0]) * x[1], mccormick)
 _NOISY_HS43 = pair(0.05, noisy(biased(hs43, 0.9, 2, 0.3, 0.3, 0.3), 0.2), hs43)
 
 HELD_OUT = [
-    Problem(
-        "unstable_bird", [(-6, 6)] * 2, pair(0.05, unstable(biased(bird, 0.85, 6), 90), bird), -106.764537, 0.2, 60
-    ),
+    Problem("unstable_bird", [(-6, 6)] * 2, _UNSTABLE_BIRD, -106.764537, 0.2, 60),
     Problem("useless_mccormick", [(-1.5, 4), (-3, 4)], _UNRELATED, -1.913223, 0.01, 40),
-    Problem(
-        "failing_humps", [(-2, 3), (-3, 2)], pair(0.1, _moved(three_humps, 0.9, 0.15), _FAILING_HUMPS), 0, 0.01, 50
-    ),
+    Problem("failing_humps", [(-2, 3), (-3, 2)], _FAILING_HUMPS, 0, 0.01, 50),
     Problem("tight_g08", [(0.8, 3), (2, 6)], pair(0.02, _moved(g08, 1, 0.04), g08), -0.095825, 0.001, 50, 2),
     Problem("hs35_half_price", [(0, 3)] * 3, pair(0.5, biased(hs35, 1.1, 0.3, 0.1), hs35), 1 / 9, 0.01, 40, 1),
     Problem("equality_hs39", [(-0.7, 1.5)] * 4, pair(0.1, biased(hs39, 0.9, 0.1, 0.1, 0.1), hs39), -1, 0.01, 60, 0, 2),
