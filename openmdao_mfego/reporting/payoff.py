@@ -7,6 +7,8 @@ import numpy as np
 from openmdao_mfego.reporting.findings import Findings
 from openmdao_mfego.reporting.refit import varies
 
+_TRACKING = 0.9
+
 
 @dataclass(frozen=True)
 class Payoff:
@@ -23,6 +25,13 @@ class Payoff:
     def paid(self) -> bool:
         """Whether it beat its price in further reference runs, if the error falls in proportion to their number."""
         return self.error * (self.reference_runs + self.price) < self.error_without * self.reference_runs
+
+    @property
+    def verdict(self) -> str:
+        """Reference runs crowd round the optimum, and then predict each other without the source that led there."""
+        if self.paid:
+            return "probably"
+        return "unclear" if abs(self.correlation) >= _TRACKING else "probably not"
 
 
 def payoffs(findings: Findings) -> list[Payoff]:

@@ -36,7 +36,7 @@ class Refit:
         self.samples, self._modelled = _columns_of(self._whole, self.columns)
         self._state: dict[str, Any] = {}
         with blas_threads_for(len(self.samples.x)):
-            belief = CoKrigingModeller(Settings(noise="all")).fit(self.samples, self._state)
+            belief = CoKrigingModeller(Settings(noise="all")).fit_afresh(self.samples, self._state)
         self._posteriors = cast(list[Hierarchy], belief.posteriors)
 
     def observed(self, column: int, level: int) -> tuple[Floats, Floats]:

@@ -116,7 +116,7 @@ def worth(findings: Findings) -> Iterator[Html]:
             (
                 *(each.name, round(each.correlation, 3), round(each.price, 2)),
                 *(f"{100 * error:.3g}%" for error in (each.error, each.error_without)),
-                "probably" if each.paid else "probably not",
+                each.verdict,
             )
             for each in found
         ],
@@ -124,8 +124,8 @@ def worth(findings: Findings) -> Iterator[Html]:
     yield note(
         "The correlation with the reference is that of the response where it is weakest. The errors are the "
         "surrogate's at held-out reference runs, as a share of their spread. A source was worth its cost if it cut "
-        "the error more than spending the same on reference runs would have. That is an estimate: only a study "
-        "without the source can settle it."
+        "the error more than spending the same on reference runs would have. One that did not, yet tracks the "
+        "reference closely, may still have led the search. Only a study without the source can settle it."
     )
 
 

@@ -43,6 +43,14 @@ class CoKrigingModeller:
     def fit(self, samples: Samples, state: dict[str, Any]) -> Belief:
         return Belief([self._posterior(samples, j, state.setdefault(str(j), {})) for j in range(samples.y.shape[1])])
 
+    def fit_afresh(self, samples: Samples, state: dict[str, Any]) -> Belief:
+        """For all of a study at once. It takes two passes, as only the first tells what there is to distort."""
+        state.clear()
+        self.fit(samples, state)
+        for memory in state.values():
+            memory["refined_at"] = 0
+        return self.fit(samples, state)
+
     def is_rough(self, state: dict[str, Any]) -> bool:
         """Whether the latest fit found a response that one smooth model does not suit everywhere."""
         return any(each["width"] or _in_use(each).kernel != SMOOTH_KERNEL for each in state.values())

@@ -71,6 +71,13 @@ def test_leave_one_out_is_what_a_model_without_that_run_predicts():
     assert abs(predicted[0] - actual[0]) > 1e-3
 
 
+def test_a_source_that_tracks_is_not_blamed_where_the_reference_runs_predict_each_other():
+    runs = [("cheap", x, [x.sum() + 0.1 * np.sin(9 * x[0])]) for x in points(40, 2)]
+    runs += [("fine", x, [x.sum()]) for x in points(9, 2)]
+    (cheap,) = payoffs(Findings(stored(unit_box(2), [Objective("f")], runs, costs={"cheap": 0.5, "fine": 1.0})))
+    assert (cheap.paid, cheap.verdict) == (False, "unclear")
+
+
 def test_a_source_that_tracks_paid_and_one_of_noise_did_not():
     def truth(x):
         return np.sin(7 * x[0]) * np.cos(4 * x[1])
@@ -81,6 +88,7 @@ def test_a_source_that_tracks_paid_and_one_of_noise_did_not():
     path = stored(unit_box(2), [Objective("f")], runs, costs={"noise": 0.1, "good": 0.2, "fine": 1.0})
     noisy, good = payoffs(Findings(path))
     assert (good.paid, good.price, good.correlation) == (True, pytest.approx(8), pytest.approx(1))
+    assert (good.verdict, noisy.verdict) == ("probably", "probably not")
     assert not noisy.paid
     reference, cheap = line(plots.tracking(path).axes[0], "good").T
     assert cheap == pytest.approx(2 * reference + 1) and len(cheap) == 9
