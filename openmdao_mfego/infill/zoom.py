@@ -35,7 +35,7 @@ class Zoom:
     def round_best(cls, situation: Situation, wanted: Floats) -> "Zoom | None":
         """The box to search in place of running `wanted`, if that and several reference runs lie near the best."""
         samples, memory = situation.samples, situation.memory
-        rows = samples.at_reference & np.isfinite(samples.y).all(1)
+        rows = samples.at_reference & samples.in_bounds & np.isfinite(samples.y).all(1)
         if not rows.any():
             return None
         x, y = samples.x[rows], samples.y[rows]
@@ -50,7 +50,10 @@ class Zoom:
         box = memory.get("zoom")
         if not box or box["reach"] != reach or np.abs(best - box["centre"]).max() > 0.5 * reach:
             box = memory["zoom"] = {"reach": float(reach), "centre": best.tolist(), "model": {}}
-        return cls(np.clip(np.array(box["centre"]) - reach, 0.0, 1.0 - 2.0 * reach), 2.0 * reach, box["model"])
+        corner = np.clip(np.array(box["centre"]) - reach, 0.0, 1.0 - 2.0 * reach)
+        # The box must not veto a step to an integer or a category that it does not hold.
+        nearest = np.clip(wanted, corner, corner + 2.0 * reach)[None, :]
+        return cls(corner, 2.0 * reach, box["model"]) if np.allclose(samples.snap(nearest), nearest) else None
 
     def inside(self, samples: Samples) -> Samples:
         """The runs in the box and round it, in its coordinates."""

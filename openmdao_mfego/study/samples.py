@@ -63,10 +63,14 @@ class Samples:
         return np.bincount(self.level[np.flatnonzero(self.at_reference).max(initial=-1) + 1 :], minlength=self.top + 1)
 
     @cached_property
+    def in_bounds(self) -> Bools:
+        """Rows that are designs of today's space. Existing data, or an earlier run's, may lie outside."""
+        return np.asarray((np.abs(self.x - self.snap(self.x)) <= SAME_DESIGN).all(1))
+
+    @cached_property
     def verified(self) -> Bools:
-        """Rows that are feasible at the reference level, and within today's bounds."""
-        inside = (np.abs(self.x - self.snap(self.x)) <= SAME_DESIGN).all(1)
-        return self.at_reference & self.goals.feasible(self.y) & inside
+        """Rows that are feasible at the reference level, and in bounds."""
+        return self.at_reference & self.goals.feasible(self.y) & self.in_bounds
 
     def is_new(self, points: Floats, level: int) -> Bools:
         """(m,): whether each point is yet to be run at `level`."""

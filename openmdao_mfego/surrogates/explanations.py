@@ -45,6 +45,9 @@ class Observations:
         rows = rows[thin(samples.x[rows], samples.level[rows], limit, None if merit is None else merit[rows])]
         self.rows = rows[np.argsort(samples.level[rows], kind="stable")]
 
+    def suits(self, fit: Hyperparameters) -> bool:
+        return len(fit.theta) == len(self._layout.centre)
+
     def posterior(self, fit: Hyperparameters, width: float | None, rows: Ints) -> Hierarchy:
         return Hierarchy.condition(*self._table(width, rows), fit, self._settings)
 

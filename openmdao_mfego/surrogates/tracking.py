@@ -57,14 +57,19 @@ class CoKrigingModeller:
 
     def _posterior(self, samples: Samples, column: int, memory: dict[str, Any]) -> Hierarchy:
         counts = np.bincount(samples.level[np.isfinite(samples.y[:, column])], minlength=samples.top + 1)
-        if not memory or _grown(counts, memory["refined_at"], _REFINE_GROWTH):
-            _refit(Observations(samples, column, self.settings, MAX_LIKELIHOOD_POINTS), counts, memory)
         merit = np.nan_to_num(samples.y[:, 0], nan=np.inf)
         observations = Observations(samples, column, self.settings, MAX_MODEL_POINTS, merit)
+        if memory and not observations.suits(_in_use(memory)):
+            memory.clear()  # The study was resumed with another trend.
+        if not memory or _grown(counts, memory["refined_at"], _REFINE_GROWTH):
+            fewer = Observations(samples, column, self.settings, MAX_LIKELIHOOD_POINTS)
+            memory.update(_refitted(fewer, counts, memory))
         return observations.posterior(_in_use(memory), memory["width"], _believed(observations, memory))
 
 
-def _refit(observations: Observations, counts: Ints, memory: dict[str, Any]) -> None:
+def _refitted(observations: Observations, counts: Ints, memory: dict[str, Any]) -> dict[str, Any]:
+    """The new memory. The old is left as it is, in case Ctrl-C cuts this short."""
+    memory = dict(memory)
     explore = not memory or _grown(counts, memory["explored_at"], _EXPLORE_GROWTH)
     previous = Hyperparameters(**memory["fit"]) if memory else None
     best = observations.explain(memory.get("width"), _believed(observations, memory), previous, explore)
@@ -82,6 +87,7 @@ def _refit(observations: Observations, counts: Ints, memory: dict[str, Any]) -> 
         unstable=len(best.believed) < len(observations.rows),
         unrelated=asdict(unrelated) if unrelated and unrelated.loss < best.fit.loss else None,
     )
+    return memory
 
 
 def _believed(observations: Observations, memory: dict[str, Any]) -> Ints:

@@ -28,6 +28,24 @@ def test_the_box_waits_for_a_crowd_shrinks_with_it_and_stays_within_the_bounds()
     assert narrow.size == wide.size / 4
 
 
+def test_a_better_result_outside_the_bounds_does_not_move_the_box():
+    situation = situation_with(8, 0.1)
+    x, y = situation.samples.x.copy(), situation.samples.y.copy()
+    x[0], y[0] = [1.4, 0.5], -9.0
+    narrowed = replace(situation.samples, x=x, y=y, snap=lambda points: np.clip(points, 0.0, 1.0))
+    assert Zoom.round_best(replace(situation, samples=narrowed), BEST).corner == pytest.approx([0.0, 0.35])
+
+
+def test_a_step_to_an_integer_outside_the_box_is_not_overruled():
+    situation, wanted = situation_with(8, 0.1), BEST + np.array([0.0, 0.2])
+    assert Zoom.round_best(situation, wanted)
+
+    def snap(points):
+        return np.column_stack([points[:, 0], np.where(points[:, 1] > 0.6, 0.7, points[:, 1])])
+
+    assert Zoom.round_best(replace(situation, samples=replace(situation.samples, snap=snap)), wanted) is None
+
+
 def test_inside_the_box_are_the_near_runs_and_the_same_discrete_values():
     situation = situation_with(8, 0.1)
     zoom = Zoom.round_best(situation, BEST)

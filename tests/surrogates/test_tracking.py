@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from situations import central_differences, run_study
+from situations import central_differences, run_study, samples_of
 
 from openmdao_mfego.study.goals import Constraint
 from openmdao_mfego.surrogates import tracking
@@ -73,3 +73,25 @@ def test_past_the_point_limit_the_search_goes_on_with_a_subset(monkeypatch):
     study = run_study(lambda x, level: ((x - 0.3) ** 2).sum() + 0.1 * (1 - level) * x[0], 2, (0.02, 1.0), budget=9)
     assert len(study.strategy.modeller.fit(study.samples(), {}).posteriors[0].process.x) == 20
     assert study.best.f[0] < 1e-3
+
+
+def two_levels():
+    x = np.random.default_rng(3).random((26, 2))
+    return samples_of((x[:20], ripples(x[:20])), (x[20:], ripples(x[20:])))
+
+
+def test_an_interrupted_fit_leaves_the_state_fit_for_the_next(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    modeller, samples, state = tracking.CoKrigingModeller(Settings()), two_levels(), {}
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(tracking.Observations, "unrelated", interrupt)
+        modeller.fit(samples, state)
+    assert modeller.fit(samples, state).mean(samples.x) == pytest.approx(modeller.fit(samples, {}).mean(samples.x))
+
+
+def test_the_state_of_a_model_with_another_trend_is_set_aside():
+    modeller, samples, state = tracking.CoKrigingModeller(Settings(trend_terms=0)), two_levels(), {}
+    tracking.CoKrigingModeller(Settings()).fit(samples, state)
+    assert modeller.fit(samples, state).mean(samples.x) == pytest.approx(modeller.fit(samples, {}).mean(samples.x))
