@@ -1,6 +1,8 @@
 """Search the surrogate with one of pyoptsparse's optimizers."""
 
+import ctypes
 import os
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,8 @@ class PyOptSparse:
         from pyoptsparse import OPT, Optimization
         from pyoptsparse.pyOpt_MPI import MPI
 
+        if self.name == "NSGA2":
+            _mend_nsga2()
         at, count = task.pointwise(self.uses_gradients), len(task.is_equality)
 
         def named(rows: Floats) -> dict[str, Floats]:
@@ -81,3 +85,20 @@ class PyOptSparse:
             solution = OPT(self.name, options={"seed": int(rng.integers(1, 2**31))} | self.options)(problem)
         found = np.ravel(solution.xStar["x"])
         return np.clip(found, 0.0, 1.0) if np.isfinite(found).all() else start
+
+
+@cache
+def _mend_nsga2() -> None:
+    """Give NSGA2 the reference to its callback that it releases at the next search, but never takes.
+
+    Without it, pyoptsparse 2.15 frees the callback twice, and Python crashes some time later.
+    """
+    from pyoptsparse.pyNSGA2.pyNSGA2 import nsga2
+
+    set_callback = nsga2.set_pyfunc
+
+    def set_and_hold(callback: Any) -> None:
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(callback))
+        set_callback(callback)
+
+    nsga2.set_pyfunc = set_and_hold
