@@ -21,7 +21,7 @@ class Explorer:
 
     def routine(self, situation: Situation) -> Suggestion | None:
         """An exploring run that is due whatever the infill would choose."""
-        samples, level = situation.samples, int(situation.samples.allowed.argmax())
+        samples, level = situation.samples, situation.samples.lowest_allowed
         if _lacks_a_stand_in(situation):
             return fill_space(samples, samples.top, situation.rng)
         if level == samples.top:
@@ -37,7 +37,7 @@ class Explorer:
             return visit
         if not _polishes_too_soon(situation, point):
             return None
-        level = int(samples.allowed.argmax())
+        level = samples.lowest_allowed
         cheaply = rng.random() > max(samples.costs[level], 0.1) and tracks_reference(situation, level)
         return (_explore(situation, level, 0.7, 1e-3) if cheaply else None) or _explore(
             situation, samples.top, 0.5, 0.0
@@ -77,8 +77,9 @@ def _second_opinion(situation: Situation, level: int) -> Suggestion | None:
             rows = outliers(model, SUSPECT)
             suspects = model.process.x[rows[~runs_beside(model, rows).any(1) & (model.process.channel[rows] == level)]]
             beside = samples.snap(suspects + 0.4 * BESIDE * np.where(suspects > 0.5, -1.0, 1.0))
-            for point in beside[samples.is_new(beside, level)]:
-                return Suggestion(point, level)
+            beside = beside[samples.is_new(beside, level)]
+            if len(beside):
+                return Suggestion(beside[0], level)
     return None
 
 
@@ -133,11 +134,10 @@ def _explore(situation: Situation, level: int, scouting: float, least_worth: flo
     best = situation.predicted[situation.ranking[0], 0]
     margin = 0.2 * max(np.median(situation.predicted[:, 0]) - best, 0.0)
     found = maximise(LogImprovement(doubtful, best - margin, level, INWARD), candidates(situation), situation, level)
-    # A model that has learned noise would ask for the same design again and again.
     worthwhile = np.exp(found.values) >= least_worth * situation.spread[0]
-    for point in found.points[worthwhile & (distance_to_runs(situation.samples, found.points, level) > 0.02)]:
-        return Suggestion(point, level)
-    return None
+    # A model that has learned noise would ask for the same design again and again.
+    points = found.points[worthwhile & (distance_to_runs(situation.samples, found.points, level) > 0.02)]
+    return Suggestion(points[0], level) if len(points) else None
 
 
 class _Learnable(Belief):

@@ -72,8 +72,7 @@ def shortfall(values: Floats) -> Floats:
 def optimum_to_run(situation: Situation, caution: float, points: Floats) -> Floats:
     """The predicted optimum, searched from the best of the sites and of `points`, and not where runs fail."""
     points = np.vstack([situation.sites, points])
-    mean = situation.belief.mean(points)
-    merit = mean[:, 0] / situation.spread[0] + situation.penalty(mean)
+    merit = situation.penalised(situation.belief.mean(points))
     start = points[np.where(situation.likely_to_run(points), merit, np.inf).argmin()]
     optimum = solve(within_limits(situation, caution), start, situation)
     return optimum if situation.likely_to_run(optimum[None, :])[0] else start

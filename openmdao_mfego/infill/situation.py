@@ -54,7 +54,7 @@ class Situation:
     def merit(self, points: Floats, mean: Floats | None = None) -> Floats:
         """(m,), lower is better: the predicted objective, plus penalties for violation and for likely failure."""
         mean = self.belief.mean(points) if mean is None else mean
-        return mean[:, 0] / self.spread[0] + self.penalty(mean) - self.hazards[-1].log_chance(points)[0]
+        return self.penalised(mean) - self.hazards[-1].log_chance(points)[0]
 
     def violation(self, y: Floats) -> Floats:
         """(m,): by how many spreads the responses (m, n_responses) miss their limits, in sum."""
@@ -64,6 +64,10 @@ class Situation:
     def penalty(self, y: Floats) -> Floats:
         """(m,): the violation, in spreads of an objective."""
         return 10.0 * self.violation(y)
+
+    def penalised(self, y: Floats) -> Floats:
+        """(m,): the first objective, in spreads, plus the penalty."""
+        return y[:, 0] / self.spread[0] + self.penalty(y)
 
     def secured(self) -> Floats:
         """(k, n_objectives): the verified results, and the pending reference runs that are predicted feasible."""

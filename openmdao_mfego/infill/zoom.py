@@ -39,7 +39,7 @@ class Zoom:
         if not rows.any():
             return None
         x, y = samples.x[rows], samples.y[rows]
-        best = x[(y[:, 0] / situation.spread[0] + situation.penalty(y)).argmin()]
+        best = x[situation.penalised(y).argmin()]
         distances = np.sqrt(((np.vstack([wanted, x]) - best) ** 2).mean(1))
         # Without cheap runs to fill the box, the reference's own must support a model.
         needed = (4 if samples.top else 3 + 1.5 * samples.dimension) + 2 * np.arange(len(_REACHES))
@@ -72,7 +72,7 @@ class Zoom:
 def local_design(situation: Situation) -> Ints:
     """(n_levels,): the runs that a box should hold before it is modelled, for at most one reference run's cost."""
     samples = situation.samples
-    counts, level = np.zeros(samples.top + 1, int), int(samples.allowed.argmax())
+    counts, level = np.zeros(samples.top + 1, int), samples.lowest_allowed
     if samples.costs[level] <= 0.2 and tracks_reference(situation, level):
         counts[level] = min(1.0 / samples.costs[level], 4 * samples.dimension + 2)
     return counts

@@ -44,6 +44,10 @@ class Samples:
     def top(self) -> int:
         return len(self.costs) - 1
 
+    @property
+    def lowest_allowed(self) -> int:
+        return int(self.allowed.argmax())
+
     @cached_property
     def observed(self) -> Bools:
         return ~(self.failed | self.pending)

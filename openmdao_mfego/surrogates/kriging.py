@@ -11,7 +11,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.surrogates.covariance import Covariance
-from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings, estimate, noisy_levels
+from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings, estimate
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.process import GaussianProcess
 from openmdao_mfego.surrogates.training import Table, coarsen, spread, varies
@@ -64,7 +64,7 @@ def deviations_by(channel: Ints, y: Floats) -> Floats:
 
 
 def learns_noise(settings: Settings, is_top: bool) -> bool:
-    return noisy_levels(settings.noise, 2) > is_top
+    return settings.noise == "all" or (settings.noise == "lower" and not is_top)
 
 
 def alone(settings: Settings, is_top: bool) -> Settings:
