@@ -17,16 +17,12 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import openmdao.api as om
 from bookkeeping import parser_for
-from race_problems.functions import hartmann
+from race_problems.core import rough_hartmann
 
 from openmdao_mfego import MFEGODriver
 
 TARGET = -3.86278 + 0.01
 BUDGET = 50
-
-# Each step down in fidelity costs a tenth, reweights the four wells and moves them.
-WEIGHTS, REWEIGHTING = np.array([1.0, 1.2, 3.0, 3.2]), np.array([0.1, -0.1, -0.3, 0.3])
-SHIFT = 0.03
 
 
 class SleepingHartmann(om.ExplicitComponent):
@@ -41,9 +37,9 @@ class SleepingHartmann(om.ExplicitComponent):
 
     def compute(self, inputs: dict, outputs: dict) -> None:
         x, steps = inputs["x"], inputs["steps_down"].item()
-        # Real runs differ in length, here by up to a quarter either way.
+        # Each step down costs a tenth. Real runs differ in length, here by up to a quarter either way.
         time.sleep(self.options["seconds"] * 0.1**steps * (0.75 + 0.5 * (1e3 * x.sum() % 1)))
-        outputs["f"] = hartmann(x + SHIFT * steps, WEIGHTS + steps * REWEIGHTING)
+        outputs["f"] = rough_hartmann(steps)(x)
 
 
 def study(workers: int, seed: int, fidelities: int, seconds: float) -> tuple[float, float, bool]:

@@ -12,6 +12,7 @@ import resource
 import time
 
 import numpy as np
+from bookkeeping import header, row
 from race_problems.functions import chain
 
 from openmdao_mfego import AskTell, Variable
@@ -21,12 +22,11 @@ NAMES = [f"x{i}" for i in range(10)]
 
 def results(count: int, hardening: float, rng: np.random.Generator) -> dict[str, np.ndarray]:
     x = rng.uniform(-1, 1, (count, len(NAMES)))
-    return {**dict(zip(NAMES, x.T, strict=True)), "f": np.array([chain(row, hardening) for row in x])}
+    return {**dict(zip(NAMES, x.T, strict=True)), "f": np.array([chain(design, hardening) for design in x])}
 
 
 def main() -> None:
-    print("| Cheap + expensive points | First proposal, CPU s | Next proposal, CPU s | Peak memory, MB |")
-    print("| --- | --- | --- | --- |")
+    print(header(["Cheap + expensive points", "First proposal, CPU s", "Next proposal, CPU s", "Peak memory, MB"]))
     for expensive in (20, 200, 2000):
         rng = np.random.default_rng(0)
         data = {"cheap": results(10 * expensive, 0.0, rng), "fine": results(expensive, 1.0, rng)}
@@ -40,7 +40,7 @@ def main() -> None:
             seconds.append(time.process_time() - started)
             study.tell(proposal, chain(proposal.x, float(proposal.fidelity == "fine")))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"| {10 * expensive:,} + {expensive:,} | {seconds[0]:.2f} | {seconds[1]:.2f} | {peak:.0f} |", flush=True)
+        print(row([f"{10 * expensive:,} + {expensive:,}", *(f"{s:.2f}" for s in seconds), f"{peak:.0f}"]), flush=True)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,8 @@ def _rippled_rosenbrock(x: np.ndarray, ripple: float) -> np.ndarray:
     return np.array([fn.rosenbrock(x), x[0] ** 2 + (x[1] - 1) / 2]) + ripple * np.sin(10 * x[0] + 5 * x[1])
 
 
-def _rough_hartmann(error: float) -> Analysis:
+def rough_hartmann(error: float) -> Analysis:
+    """Each unit of `error` reweights the four wells and moves them."""
     depths = np.array([1.0, 1.2, 3.0, 3.2]) + error * np.array([0.1, -0.1, -0.3, 0.3])
     return lambda x: fn.hartmann(x + 0.03 * error, depths)
 
@@ -35,7 +36,7 @@ _PARK_RASTRIGIN = [
 _LAM = [(0.001, partial(_rippled_rosenbrock, ripple=0.1)), (1, partial(_rippled_rosenbrock, ripple=0.0))]
 _ARIYARIT = [(0.02, lambda x: fn.camel(0.7 * x) + x[0] * x[1] - 65), (1, fn.camel)]
 _SELLAR = [(0.1, partial(fn.sellar, sweeps=1)), (1, partial(fn.sellar, sweeps=50))]
-_HARTMANN3 = [(0.01, _rough_hartmann(2)), (0.1, _rough_hartmann(1)), (1, fn.hartmann)]
+_HARTMANN3 = [(0.01, rough_hartmann(2)), (0.1, rough_hartmann(1)), (1, fn.hartmann)]
 _USELESS = [(0.1, lambda x: np.sin(7 * x + np.arange(3)).sum()), (1, fn.hartmann)]
 
 CORE = [
@@ -47,6 +48,6 @@ CORE = [
     Problem("sasena", [(0, 5)] * 2, [(0.1, _rough_sasena), (1, fn.sasena)], -1.174274, 0.01, 50, n_constraints=1),
     Problem("sellar", [(-10, 10), (0, 10), (0, 10)], _SELLAR, 3.183394, 0.01, 60, n_constraints=2),
     Problem("hartmann3", [(0, 1)] * 3, _HARTMANN3, -3.862780, 0.01, 50),
-    Problem("hartmann6", [(0, 1)] * 6, [(0.05, _rough_hartmann(1)), (1, fn.hartmann)], -3.322368, 0.05, 90),
+    Problem("hartmann6", [(0, 1)] * 6, [(0.05, rough_hartmann(1)), (1, fn.hartmann)], -3.322368, 0.05, 90),
     Problem("useless_source", [(0, 1)] * 3, _USELESS, -3.862780, 0.01, 60),
 ]
