@@ -1,7 +1,7 @@
 """What has happened in a study: the runs that are finished or under way, and the best of them."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -58,7 +58,7 @@ class Ledger:
         `x` is the design that was run, if that is not quite the one proposed.
         """
         self._check_pending(proposal)
-        values, failure = judged(self.goals, responses, failure)
+        values, failure = judged(self.goals, responses, failure, self._missing_responses(proposal.fidelity))
         run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
         evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
         self.pending.remove(proposal)
@@ -108,6 +108,9 @@ class Ledger:
         rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
         return [history[row] for row in np.flatnonzero(rows)]
 
+    def _missing_responses(self, fidelity: str) -> Collection[str]:
+        return ()
+
     def _check_pending(self, proposal: Proposal) -> None:
         if proposal not in self.pending:
             raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
@@ -123,14 +126,19 @@ class Ledger:
         return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
 
 
-def judged(goals: Goals, responses: ArrayLike | None, failure: str | None) -> tuple[Floats, str | None]:
-    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN."""
+def judged(
+    goals: Goals, responses: ArrayLike | None, failure: str | None, missing: Collection[str] = ()
+) -> tuple[Floats, str | None]:
+    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN.
+
+    The responses named in `missing` are those that its source does not compute.
+    """
     if failure is None:
         values = np.array([] if responses is None else responses, float).ravel()
         if len(values) != len(goals.responses):
             names = ", ".join(response.name for response in goals.responses)
             raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
-        pairs = zip(goals.responses, values, strict=True)
+        pairs = [pair for pair in zip(goals.responses, values, strict=True) if pair[0].name not in missing]
         bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
         if not bad:
             return values, None

@@ -16,7 +16,8 @@ class Source:
     """An analysis, and the cost of one run in the unit of the budget. One that is not `runnable` only has data.
 
     Where `pricing` gives the cost of each design, `cost` is a typical one. `variance` is that of the source's
-    error: a number or a function of the design, or a dictionary of those by response.
+    error: a number or a function of the design, or a dictionary of those by response. A cheap source may lack
+    the scalars named in `missing_variables`, which then have no effect on it, and in `missing_responses`.
     """
 
     name: str
@@ -25,6 +26,8 @@ class Source:
     max_runs: int | None = None
     variance: Any = None
     pricing: Callable[[Floats], float] | None = None
+    missing_variables: frozenset[str] = frozenset()
+    missing_responses: frozenset[str] = frozenset()
 
     @classmethod
     def declared(cls, name: str, cost: Any, max_runs: int | None = None, variance: Any = None) -> "Source":

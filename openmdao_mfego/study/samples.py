@@ -35,6 +35,7 @@ class Samples:
     # Functions of points and a level, which are read through `cost_at` and `fidelity_variance`.
     cost_model: Callable[[Floats, int], Floats] | None = None
     variance_model: Callable[[Floats, int], Floats] | None = None
+    missing_axes: Bools | None = None  # (n_levels, d): the coordinates that have no effect on each level
 
     @property
     def dimension(self) -> int:
@@ -103,7 +104,8 @@ class Samples:
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""
         kept = self.rows(self.at_reference)
-        return replace(kept, level=kept.level - self.top, costs=self.costs[-1:], allowed=self.allowed[-1:])
+        level, costs, allowed = kept.level - self.top, self.costs[-1:], self.allowed[-1:]
+        return replace(kept, level=level, costs=costs, allowed=allowed, missing_axes=None)
 
 
 class Suggestion(NamedTuple):

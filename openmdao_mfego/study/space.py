@@ -1,6 +1,6 @@
 """The design variables, and their map to the unit cube."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -141,6 +141,15 @@ class DesignSpace:
         discrete = np.ones(self.dimension, bool)
         discrete[: len(self._linear)] = self._integer[self._linear]
         return np.where(discrete, self.to_unit(self.from_unit(points)), inside)
+
+    def axes_of(self, names: Collection[str]) -> Bools:
+        """(dimension,): the axes of the cube that stand for the variables with these names."""
+        named = np.array([variable.name in names for variable in self.variables], bool)
+        axes = np.zeros(self.dimension, bool)
+        axes[: len(self._linear)] = named[self._linear]
+        for index, part in self._categories.items():
+            axes[part] = named[index]
+        return axes
 
     def contains(self, x: Floats) -> Bools:
         return np.asarray(self._unmoved(x).all(-1))

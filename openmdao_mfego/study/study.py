@@ -1,6 +1,6 @@
 """Which run to make next, and when to stop."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from math import fsum
@@ -134,6 +134,7 @@ class Study(Ledger):
             snap=self.space.snap,
             cost_model=self._sources.costs,
             variance_model=self._sources.variances,
+            missing_axes=np.array([self.space.axes_of(source.missing_variables) for source in self.sources]),
         )
 
     def _propose(self, samples: Samples) -> Proposal | str:
@@ -152,6 +153,9 @@ class Study(Ledger):
             samples = replace(samples, allowed=samples.allowed & (np.arange(len(costs)) != answer.level))
             if answer.level == samples.top or not samples.allowed.any():
                 return self._why_not(answer.level)
+
+    def _missing_responses(self, fidelity: str) -> Collection[str]:
+        return self.sources[self._levels[fidelity]].missing_responses
 
     def _designs(self) -> Floats:
         return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
