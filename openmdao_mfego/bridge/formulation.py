@@ -12,13 +12,12 @@ from openmdao.core.driver import Driver
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.slots import Slot, is_discrete, is_independent, read_all, size_and_units, source_named
 from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot
+from openmdao_mfego.bridge.versions import limits, scaler
 from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.tables import Field
 
-# Users and OpenMDAO write "no bound" as 1e20 or more.
-_UNBOUNDED = 1e20
 MAX_GIVEN = 100
 
 # The values that a discrete variable may take, and whether their order means something.
@@ -51,13 +50,13 @@ class Formulation:
             [
                 Variable(name, lower, upper, slot.units, is_discrete(model, slot.source), *declared.get(slot.name, ()))
                 for slot in self.design_slots
-                for name, lower, upper in _entries(model, slot, driver._designvars, lower=-np.inf, upper=np.inf)
+                for name, lower, upper in _entries(model, slot, *limits(driver._designvars[slot.name])[:2])
             ]
         )
         objectives = [
             Objective(name, scale, slot.units)
             for slot in objective_slots
-            for name, scale in _entries(model, slot, driver._objs, total_scaler=1.0)
+            for name, scale in _entries(model, slot, scaler(driver._objs[slot.name]))
         ]
         constraints = [c for slot in constraint_slots for c in _constraints(model, slot, driver)]
         constraints += [Constraint(name, units=slot.units) for slot in watched for name in _names(model, slot)]
@@ -127,8 +126,8 @@ def _field(model: om.Group, slot: Slot) -> Field:
 
 
 def _constraints(model: om.Group, slot: Slot, driver: Driver) -> Iterator[Constraint]:
-    fields = {"lower": -np.inf, "upper": np.inf, "equals": np.nan, "total_scaler": 1.0}
-    for name, lower, upper, equals, scale in _entries(model, slot, driver._cons, **fields):
+    meta = driver._cons[slot.name]
+    for name, lower, upper, equals, scale in _entries(model, slot, *limits(meta), scaler(meta)):
         if np.isfinite(equals):
             lower = upper = equals
         tolerance = driver.options["equality_tol" if lower == upper else "constraint_tol"]
@@ -152,15 +151,9 @@ def slot_of(model: om.Group, name: str, meta: dict[str, Any]) -> Slot:
     return Slot(name, variable, source, indices, meta["units"] or source_units, source_units)
 
 
-def _entries(model: om.Group, slot: Slot, metas: dict[str, Any], **defaults: float) -> Iterator[tuple[Any, ...]]:
-    """For each scalar of a slot: its name, then its value of each field in `defaults`."""
-    columns = []
-    for field, default in defaults.items():
-        given = metas[slot.name].get(field)
-        values = np.broadcast_to(np.ravel(default if given is None else given).astype(float), slot.indices.shape)
-        if field in ("lower", "upper"):
-            values = np.where(np.abs(values) >= _UNBOUNDED, np.copysign(np.inf, values), values)
-        columns.append(values.tolist())
+def _entries(model: om.Group, slot: Slot, *fields: Floats) -> Iterator[tuple[Any, ...]]:
+    """For each scalar of a slot: its name, then its value of each field."""
+    columns = [np.broadcast_to(values, slot.indices.shape).tolist() for values in fields]
     return zip(_names(model, slot), *columns, strict=True)
 
 
