@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from openmdao_mfego.files import read_within
+
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,7 +26,7 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2
 
 def read_bytes(path: Path, limit: int) -> bytes:
     with path.open("rb") as file:
-        if path.stat().st_size > limit or len(data := file.read(limit + 1)) > limit:
+        if (data := read_within(file, limit)) is None:
             raise ValueError(
                 f"'{path}' is larger than the limit of {limit >> 20} MiB. Check the name, or cut the file down."
             )

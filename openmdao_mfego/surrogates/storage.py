@@ -1,7 +1,6 @@
 """Trained models as versioned JSON files. Reading one runs no code from it, and repeats no search."""
 
 import json
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from os import PathLike
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego import surrogates
-from openmdao_mfego.files import replace_text
+from openmdao_mfego.files import read_within, replace_text
 from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import WrappedModel, changed_options
 
@@ -65,9 +64,8 @@ def write(path: str | PathLike[str], content: Mapping[str, Any]) -> None:
 def read(path: str | PathLike[str], options: Mapping[str, Any]) -> tuple[FidelityModel, dict[str, Any]]:
     """The trained model, and the file's whole content."""
     with Path(path).expanduser().open("rb") as file:
-        if os.fstat(file.fileno()).st_size > MAX_BYTES:
+        if (raw := read_within(file, MAX_BYTES)) is None:
             raise ValueError(f"{path} is larger than {MAX_BYTES >> 20} MB, the limit for a saved surrogate.")
-        raw = file.read(MAX_BYTES)
     try:
         content = json.loads(raw)  # which detects UTF-8, UTF-16 and a byte-order mark
     except (ValueError, RecursionError) as error:
