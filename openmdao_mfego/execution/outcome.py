@@ -10,6 +10,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.records import Proposal
+from openmdao_mfego.study.text import encodable
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Outcome:
     seconds: float = 0.0
     state: Any = None
     error: BaseException | None = None
+
+    def __post_init__(self) -> None:
+        if self.failure is not None:
+            object.__setattr__(self, "failure", encodable(self.failure))
 
     @property
     def success(self) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from openmdao_mfego.study.text import decode, read_bytes
+from openmdao_mfego.study.text import decode, encodable, read_bytes
 
 FORMAT = "openmdao-mfego journal"
 VERSION = 1
@@ -70,7 +70,11 @@ def parse_line(line: str) -> Record | None:
         record = json.loads(line)
     except (ValueError, RecursionError):
         return None
-    return record if isinstance(record, dict) else None
+    if not isinstance(record, dict):
+        return None
+    if isinstance(record.get("failure"), str):
+        record["failure"] = encodable(record["failure"])
+    return record
 
 
 def header_line(records: int) -> bytes:

@@ -47,6 +47,12 @@ def decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
+def encodable(text: str) -> str:
+    """`text`, fit for UTF-8. Python holds the other bytes of a file name as surrogates, which become \\xfc again."""
+    spelt_out = re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) & 0xFF:02x}", text)
+    return spelt_out.encode("utf-8", "backslashreplace").decode()
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
