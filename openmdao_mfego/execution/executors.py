@@ -1,10 +1,12 @@
 """Any concurrent.futures.Executor as a pool."""
 
 import time
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures import wait as wait_for
+from contextlib import nullcontext
 from typing import Any
 
+from openmdao_mfego.execution.openmp import fork_safe_openmp
 from openmdao_mfego.execution.outcome import Outcome, Run, guarded
 from openmdao_mfego.study.records import Proposal
 
@@ -40,7 +42,9 @@ class ExecutorPool:
         return all(self._cancel())
 
     def submit(self, proposal: Proposal) -> None:
-        self._futures[self._executor.submit(guarded, self._run, proposal)] = proposal, time.monotonic()
+        may_fork = isinstance(self._executor, ProcessPoolExecutor)
+        with fork_safe_openmp() if may_fork else nullcontext():
+            self._futures[self._executor.submit(guarded, self._run, proposal)] = proposal, time.monotonic()
 
     def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
         wait_for(self._futures, wait, FIRST_COMPLETED)

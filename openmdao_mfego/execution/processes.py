@@ -11,6 +11,7 @@ from contextlib import suppress
 from multiprocessing import connection
 from typing import Any
 
+from openmdao_mfego.execution.openmp import fork_safe_openmp
 from openmdao_mfego.execution.outcome import Outcome, Run, guarded, portable_error
 from openmdao_mfego.study.records import Proposal
 
@@ -89,7 +90,8 @@ class _Worker:
         self.pipe, theirs = context.Pipe()
         # Not a daemon, or the model could start no processes of its own.
         self.process = context.Process(target=_serve, args=(theirs, prepare), name="mfego-worker")
-        self.process.start()
+        with fork_safe_openmp():
+            self.process.start()
         theirs.close()
         self.proposal: Proposal | None = None
         self.started: float | None = None  # the time limit does not count the building of a model
