@@ -48,6 +48,7 @@ class JournalFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = open_locked(path)
+        self._end = self.size
         try:
             self.records = self._recover()
         except BaseException:
@@ -74,25 +75,39 @@ class JournalFile:
         self._file.close()
 
     def _extend(self, data: bytes) -> None:
+        """All of `data` or none of it, also if a signal falls in between."""
         end = self._file.seek(0, os.SEEK_END)
+        if end != self._end:
+            raise JournalError(
+                f"The journal '{self.path}' has been changed by another run or program, so this run stops writing "
+                "it. Let the other end, and then run again."
+            )
         try:
+            self._end += len(data)
             while data:
                 data = data[self._file.write(data) :]
             os.fsync(self._file.fileno())
-        except OSError as error:
-            with suppress(OSError):
-                self._file.truncate(end)
+        except BaseException as error:
+            self._cut(end)
+            if not isinstance(error, OSError):
+                raise
             raise JournalError(
                 f"The journal '{self.path}' cannot be written: {error.strerror}. Its earlier results are intact. "
                 "Free some space on that disk, or move the journal to another, and run again."
             ) from error
+
+    def _cut(self, size: int) -> None:
+        """If this fails, the file is not of the size expected, and nothing is appended to the remains."""
+        self._end = size
+        with suppress(OSError):
+            self._file.truncate(size)
 
     def _recover(self) -> list[Record]:
         found = read_records(self.path)
         self._file.seek(0)
         data = self._file.readall()
         if not found.intact and not found.damage:
-            self._file.truncate(0)
+            self._cut(0)
             self._extend(header_line(0))
             _sync_folder(self.path.parent)
         elif found.damage or not HEADER.match(data):
@@ -105,7 +120,7 @@ class JournalFile:
         else:
             last = data.rstrip().rpartition(b"\n")[2]
             if parse_line(decode(last)) is None:
-                self._file.truncate(data.rindex(last))
+                self._cut(data.rindex(last))
             elif not data.endswith(b"\n"):
                 self._extend(b"\n")
         return found.intact
