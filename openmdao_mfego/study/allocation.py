@@ -32,8 +32,9 @@ class Allocation:
     ) -> None:
         self.sources = {source.name: source for source in sources}
         self._propagation, self._reference = propagation, sources[-1]
-        uncapped = [source for source in sources[:-1] if source.max_runs is None]
-        self._helper = uncapped[0] if uncapped and propagation.method != "sampling" else None
+        # The few runs of a helped design would be all that is known of a response that the helper lacks.
+        able = [source for source in sources[:-1] if source.max_runs is None and not source.missing_responses]
+        self._helper = able[0] if able and propagation.method != "sampling" else None
         stated = stated if isinstance(stated, Mapping) else dict.fromkeys(self.sources, stated) if stated else {}
         if unknown := [name for name in stated if name not in self.sources]:
             raise ValueError(f"propagation_runs names '{unknown[0]}', but the fidelities are {list(self.sources)}.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.goals import Goals
+from openmdao_mfego.study.history import History
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace
 from openmdao_mfego.study.tables import Field, Table
@@ -70,6 +71,20 @@ def without_repeats(data: Iterable[Evaluation], known: Iterable[Evaluation] = ()
 
     seen = {key(run) for run in known}
     return [run for identity, run in {key(run): run for run in data}.items() if identity not in seen]
+
+
+def completed_designs(history: History, space: DesignSpace) -> Floats:
+    """`history.x` for the search, with values spread over the range of each variable that given data lack.
+
+    Such a result holds whatever the value is. Spread values tell that to a model which cannot be told otherwise.
+    """
+    x = history.x
+    rows = np.flatnonzero(np.isnan(x).any(1) & history.given) if np.isnan(x).any() else []
+    if len(rows):
+        spread = space.from_unit(np.random.default_rng(0).random((len(rows), space.dimension)))
+        lacking = [[history[row].design[name] is None for name in history.x_names] for row in rows]
+        x[rows] = np.where(lacking, spread, x[rows])
+    return x
 
 
 def _designs(table: Table, layout: Layout) -> Floats:

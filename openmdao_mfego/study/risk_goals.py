@@ -8,6 +8,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
+from openmdao_mfego.study.records import Source
 from openmdao_mfego.uncertainty.measures import FailureProbability, Measure, Quantile, TailMeasure
 
 
@@ -51,7 +52,15 @@ class RiskGoals:
         self.rarity = min(measure.rarity for measure in measures)
 
     def values(self, samples: Floats) -> Floats:
-        return np.array([each.searched(samples[:, each.column]) for each in self.criteria])
+        """NaN for the risks of a response that the source lacks, whose samples are NaN."""
+        lacking = np.isnan(samples).all(0)
+        return np.array([np.nan if lacking[c.column] else c.searched(samples[:, c.column]) for c in self.criteria])
+
+    def with_missing_risks(self, source: Source) -> Source:
+        """`source`, lacking the risks of the responses that it lacks."""
+        responses, missing = self.plain.responses, source.missing_responses
+        risks = frozenset(each.goal.name for each in self.criteria if responses[each.column].name in missing)
+        return replace(source, missing_responses=risks)
 
 
 def _criteria(goal: Objective | Constraint, column: int, measure: Measure) -> list[Criterion]:

@@ -52,7 +52,9 @@ class Variable:
         self._set(lower=float(self.lower), upper=float(self.upper))
 
     def value(self, number: float) -> Any:
-        """What a number in a design array stands for."""
+        """What a number in a design array stands for. NaN, where data lack the variable, stands for None."""
+        if number != number:
+            return None
         if self.choices is not None:
             return self.choices[int(number)]
         return int(number) if self.integer and float(number).is_integer() else float(number)
@@ -60,7 +62,7 @@ class Variable:
     def number(self, value: Any) -> float:
         """The inverse of `value`; NaN for what is not among the choices."""
         if self.choices is None:
-            return float(value)
+            return np.nan if value is None else float(value)
         return self.choices.index(value) if value in self.choices else np.nan
 
     def _set(self, **fields: Any) -> None:

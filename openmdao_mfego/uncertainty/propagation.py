@@ -98,6 +98,8 @@ class Propagation:
             return LocalModel(grid, nodes, runs.responses[:, column], None if trend is None else (trend[size:], trend))
 
         def mean(column: int) -> Floats:
+            if np.isnan(runs.responses[:, column]).all():
+                return np.full(size, np.nan)  # The source lacks this response.
             if not np.ptp(runs.responses[:, column]) and (cheap is None or not np.ptp(cheap.responses[:, column])):
                 return np.full(size, runs.responses[0, column])
             lower = below(column)

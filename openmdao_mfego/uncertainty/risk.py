@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.uncertainty.inputs import Inputs
 from openmdao_mfego.uncertainty.measures import Measure
@@ -18,7 +20,7 @@ class Risk:
     measure : Measure
         With the tail, or the limits, that the response's role gave it.
     value : float
-        In the response's units, or a probability.
+        In the response's units, or a probability. NaN if the design's source lacks the response.
     error : float
         An estimate of the standard error of `value`.
     samples : ndarray
@@ -33,12 +35,12 @@ class Risk:
         self.measure, self.runs = measure, tuple(runs)
         self.samples: Floats = spread.samples[:, column]
         self.inputs = inputs.by_name(spread.values)
-        self.value = measure(self.samples)
+        self.value = np.nan if np.isnan(self.samples).all() else measure(self.samples)
         self._spread, self._column = spread, column
 
     @cached_property
     def error(self) -> float:
-        return self._spread.error(self._column, self.measure)
+        return np.nan if np.isnan(self.value) else self._spread.error(self._column, self.measure)
 
     def __repr__(self) -> str:
         return f"{self.measure!r} = {self.value:.6g} +/- {self.error:.2g}, from {len(self.runs)} runs"
