@@ -4,9 +4,9 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 
 from openmdao_mfego.bridge.gating import discrete_input
+from openmdao_mfego.bridge.versions import AnyDiscreteSource
 
 # OpenMDAO's metadata, by the name of a variable or of the alternative that has it.
 Variables = dict[str, dict[str, Any]]
@@ -21,7 +21,7 @@ class _NameOrIndex(str, metaclass=_NameOrIndexType):
     """A name that OpenMDAO, which compares the types of discrete values, lets an index be connected to."""
 
 
-class OutputSelector(om.ExplicitComponent):
+class OutputSelector(AnyDiscreteSource):
     def initialize(self) -> None:
         self.options.declare("names", types=list, desc="Names of the alternatives.")
         self.options.declare("selector", types=str, desc="Name of the discrete input.")

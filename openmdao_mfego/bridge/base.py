@@ -13,6 +13,7 @@ from openmdao_mfego.bridge.leftovers import Leftovers
 from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.remote import Blueprints
+from openmdao_mfego.bridge.versions import warn_if_untested, with_declared_bounds
 
 
 class StudyDriver(DerivativeFreeDriver):
@@ -41,6 +42,23 @@ class StudyDriver(DerivativeFreeDriver):
                 "Start a multiple of that number."
             )
         return comm.Split(comm.rank % teams)
+
+    def _setup_driver(self, problem: om.Problem) -> None:
+        warn_if_untested()
+        super()._setup_driver(problem)
+
+    def _check_for_invalid_desvar_values(self) -> None:
+        # The base class would compare a choice that is text with its bounds.
+        declared, model = self._designvars, self._problem().model
+        self._designvars = {
+            name: with_declared_bounds(meta)
+            for name, meta in declared.items()
+            if np.asarray(model.get_val(meta["source"], get_remote=True)).dtype.kind not in "OSU"
+        }
+        try:
+            super()._check_for_invalid_desvar_values()
+        finally:
+            self._designvars = declared
 
     def _attached_problem(self) -> om.Problem:
         return self._problem()

@@ -6,6 +6,8 @@ from typing import Any
 import openmdao.api as om
 from openmdao.core.system import System
 
+from openmdao_mfego.bridge.versions import declared_defaults
+
 
 def declared_variables(system: System, iotype: str) -> dict[str, dict[str, Any]]:
     """Return the metadata of the variables that `system` promotes to its own level, during configure."""
@@ -30,7 +32,7 @@ def input_defaults(system: System) -> dict[str, dict[str, Any]]:
     """Return what `set_input_defaults` has set on or below `system`, by its promoted input names."""
     found: dict[str, dict[str, Any]] = {}
     for group in system.system_iter(include_self=True, typ=om.Group):
-        for name, given in group._group_inputs.items():
+        for name, given in declared_defaults(group).items():
             for promoted in _names_above(system, group, name):
                 for key in ("val", "units"):
                     if given.get(key) is not None:
@@ -40,7 +42,7 @@ def input_defaults(system: System) -> dict[str, dict[str, Any]]:
 
 def own_input_defaults(group: om.Group) -> set[str]:
     """Return the names for which `set_input_defaults` was called on `group` itself."""
-    return set(group._group_inputs)
+    return set(declared_defaults(group))
 
 
 def connected_inputs(system: System) -> set[str]:

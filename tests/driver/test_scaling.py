@@ -1,5 +1,7 @@
 """However a problem is scaled, and whichever way OpenMDAO stores that, the search sees what the user declared."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import openmdao.api as om
 import pytest
@@ -132,3 +134,15 @@ def test_a_run_with_everything_at_once_finds_the_optimum():
     assert prob["x"] == pytest.approx([303.15, 313], abs=0.05)
     assert prob.driver.history.x.min() >= 20
     assert prob.driver.history.x.max() <= 45
+
+
+@pytest.mark.parametrize(("start", "refused"), [(0.1, False), (0.0999, True)])
+def test_a_start_on_a_scaled_bound_is_within_it(start, refused):
+    prob = temperatures()
+    prob.driver.options.update({"invalid_desvar_behavior": "raise", "budget": 3})
+    prob.model.add_design_var("x", lower=0.1, upper=400, adder=1.0)  # 0.1 + 1 - 1 > 0.1
+    prob.model.add_objective("f")
+    prob.setup().set_val("x", start)
+    with pytest.raises(ValueError, match="out of their specified bounds") if refused else nullcontext():
+        prob.run_driver()
+        assert prob.driver.history.x[0].tolist() == [0.1, 0.1]
