@@ -79,8 +79,7 @@ def completed_designs(history: History, space: DesignSpace) -> Floats:
     Such a result holds whatever the value is. Spread values tell that to a model which cannot be told otherwise.
     """
     x = history.x
-    rows = np.flatnonzero(np.isnan(x).any(1) & history.given) if np.isnan(x).any() else []
-    if len(rows):
+    if len(rows := [row for row in np.flatnonzero(np.isnan(x).any(1)) if history[row].given]):
         spread = space.from_unit(np.random.default_rng(0).random((len(rows), space.dimension)))
         lacking = [[history[row].design[name] is None for name in history.x_names] for row in rows]
         x[rows] = np.where(lacking, spread, x[rows])

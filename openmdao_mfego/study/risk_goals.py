@@ -53,7 +53,7 @@ class RiskGoals:
 
     def values(self, samples: Floats) -> Floats:
         """NaN for the risks of a response that the source lacks, whose samples are NaN."""
-        lacking = np.isnan(samples).all(0)
+        lacking = np.asarray(np.isnan(samples).all(0))
         return np.array([np.nan if lacking[c.column] else c.searched(samples[:, c.column]) for c in self.criteria])
 
     def with_missing_risks(self, source: Source) -> Source:
