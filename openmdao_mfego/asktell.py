@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.methods import build_strategy
+from openmdao_mfego.reporting.summary import verdict
 from openmdao_mfego.study.existing import Layout
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
@@ -80,6 +81,9 @@ class AskTell:
         first = None if start is None else self._array(start)
         self._study = Study(self._space, goals, sources, strategy, Limits(budget, None, target), seed, first, given)
         self._journal = None if journal is None else Journal(Path(journal), self._study, keep_seed=seed is not None)
+        # A campaign may open its journal for every result, which must not undo the failures that it has told.
+        if self._journal is not None and self._journal.had_stopped:
+            self.recover()
 
     def ask(self) -> Proposal | None:
         """A new run to make, unlike those pending. None means that `stop_reason` says why there is none."""
@@ -119,6 +123,15 @@ class AskTell:
     def withdraw(self, proposal: Proposal | int) -> None:
         """Give up a pending run that will not be made. It costs nothing."""
         self._study.withdraw(self._pending(proposal))
+
+    def recover(self) -> None:
+        """Refund the runs that failed in an outage, once its cause is mended. Opening a stopped study does so too."""
+        self._study.recover(ended=True)
+
+    @property
+    def message(self) -> str:
+        """Once `ask` has returned None: why, and what is doubtful about `best`."""
+        return "" if self.stop_reason is None else verdict(self._study)
 
     @property
     def pending(self) -> list[Proposal]:

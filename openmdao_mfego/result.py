@@ -4,7 +4,7 @@ from pathlib import Path
 
 from openmdao.core.driver import Driver, DriverResult
 
-from openmdao_mfego.reporting.summary import runs_by_fidelity, verdict
+from openmdao_mfego.reporting.summary import outages, runs_by_fidelity, verdict
 from openmdao_mfego.study.records import Estimate, Evaluation
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
@@ -55,11 +55,14 @@ class MFEGOResult(DriverResult):
     def conclude(self, study: Study) -> None:
         self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent
         self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
-        self.success = self.best is not None and self.best.feasible
+        self.success = study.succeeded
         if self.interrupted and self.journal is not None:
             self.message += f" To go on, run again with journal={str(self.journal)!r}."
-        elif self.best is None and self.journal is not None:
-            self.message += " (Resuming does not repeat failed runs: once the cause is mended, start a new journal.)"
+        elif outages(study) and self.journal is not None:
+            self.message += (
+                f" Mend the cause, and run again with journal={str(self.journal)!r}: that refunds those failed runs,"
+                " so there is no need to start a new journal."
+            )
         if isinstance(study, UncertainStudy) and self.best is not None:
             self.risk = study.risks_at(self.best)
 

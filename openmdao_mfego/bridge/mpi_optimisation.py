@@ -83,7 +83,7 @@ class MpiOptimisation(Optimisation):
         """Bring the other ranks to where rank 0 stands."""
         study, teams = self._study, self._teams
         for owner, names in [
-            (study, ("seed", "stop_reason", "estimate")),
+            (study, ("seed", "stop_reason", "fault", "estimate")),
             (self._driver.result, ("journal", "model_evals", "model_time")),
             (self._driver, ("iter_count",)),
             (self, ("_best_state",)),

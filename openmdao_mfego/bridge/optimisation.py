@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 from openmdao.core.driver import Driver
 
-from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
@@ -20,10 +19,9 @@ from openmdao_mfego.study.inner_runs import InnerProposal
 from openmdao_mfego.study.journal import Journal
 from openmdao_mfego.study.journal_file import claim_path
 from openmdao_mfego.study.records import Evaluation, Proposal
-from openmdao_mfego.study.study import Study
+from openmdao_mfego.study.study import Study, judged
 
 DEFAULT_JOURNAL = "mfego_journal.jsonl"
-_REPEATS_WITHIN = 0.01
 
 
 class Optimisation:
@@ -31,6 +29,7 @@ class Optimisation:
 
     def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog, pool: Pool | None) -> None:
         self._driver, self._study, self._analyses, self._cases, self._pool = driver, study, analyses, cases, pool
+        study.verifies_data = True
         self._interrupts = Interrupts()
         self._progress = Progress(study, enabled=bool(driver.options["disp"]))
         self._conditions = analyses.conditions()
@@ -59,6 +58,7 @@ class Optimisation:
         path = options["journal"] or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
         self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
         self._driver.result.journal = self._journal.path
+        study.recover(ended=self._journal.had_stopped and not study.pending)
         name = study.reference.name
         if self._analyses.models[0].comm.size == 1:
             self._snapshot = Snapshot(
@@ -115,16 +115,27 @@ class Optimisation:
         new, self._noted = study.history[self._noted :], len(study.history)
         if not new:
             return
-        if self._best is not None and (shown := study.run_of(self._best)):
+        if self._best is not None and (shown := study.run_of(self._best)) and shown not in new:
             states[shown] = self._best_state
-        if (best := study.best) is not None and best is not self._best:
+        # A given result gets its state only from the run that confirms it.
+        if (best := study.best) is not None and (best is not self._best or study.run_of(best) in new):
             self._keep(best, states.get(study.run_of(best)))
-        # A new run can make an earlier one the compromise, whose state would otherwise cost another run.
-        front = study.front if study.goals.n_objectives > 1 else ()
-        hopeful = [run for each in (*study.pending, *front) if (run := study.run_of(each))]
+        # A new run can make an earlier one the best, whose state would otherwise cost another run.
+        designs: list[Proposal | Evaluation] = [*study.pending, *study.contenders()]
+        hopeful = [run for each in designs if (run := study.run_of(each))]
         self._states = within_memory({run: states.get(run) for run in hopeful})
         for evaluation in new:
             self._progress.update(evaluation)
+            self._warn_of_false_data(evaluation)
+
+    def _warn_of_false_data(self, run: Evaluation) -> None:
+        repeats = self._study.repeats
+        for row in (row for row in repeats.refuted if repeats.tested[row] is run):
+            warnings.warn(
+                f"A run of the best design {repeats.contradiction(row, run)}. That result comes from existing data, "
+                "and is set aside: check their units, or add them under the name of another source.",
+                stacklevel=1,
+            )
 
     def _keep(self, best: Evaluation, state: State | None) -> None:
         self._best, self._best_state = best, state
@@ -139,6 +150,8 @@ class Optimisation:
     def _conclude(self) -> None:
         self._catch_up()
         self._study.stop_reason = self._interrupts.reason or self._study.stop_reason
+        if (best := self._study.best) is not None and best.given and best not in self._study.repeats.tested:
+            self._study.fault = self._study.fault or "It comes from existing data, and no run has confirmed it."
         if self._journal is not None:
             self._journal.stopped()
         self._study.estimate = self._study.estimate_optimum()
@@ -148,8 +161,8 @@ class Optimisation:
         if best is None:
             self._analyses.rewind()
             return
-        wanted = self._driver.options["rerun_best"] and best is not self._last_run
-        if (wanted or state is None or not state.complete) and not self._is_interrupted():
+        wanted = self._driver.options["rerun_best"] and self._study.run_of(best) is not self._last_run
+        if (wanted or state is None or not state.complete) and not (self._is_interrupted() or self._study.fault):
             state = self._run_again(best) or state
         shown = self._study.run_of(best)
         responses = np.full(len(self._study.runs.goals.responses), np.nan) if shown is None else shown.responses
@@ -168,42 +181,36 @@ class Optimisation:
 
     def _repeated(self, best: Evaluation, proposal: Proposal, outcome: Outcome, records: bool = True) -> State | None:
         self._count(outcome)
-        if outcome.state is not None:
-            self._keep(best, outcome.state)
+        study = self._study
         # Under uncertainty this is a new run, for which the budget has kept room.
         if isinstance(proposal, InnerProposal):
-            run = tell(self._study, proposal, outcome)
-            if self._journal is not None:
-                self._journal.stopped()
+            run = tell(study, proposal, outcome)
+            if not run.success:
+                study.fault = f"Its run at the nominal inputs failed, so the model's outputs are not set: {run.failure}"
             if records:
                 self._record(run, outcome.state)
-        elif outcome.failure:
-            warnings.warn(
-                f"The closing run of the best design failed: {outcome.failure}. The result stands, but the model's "
-                "other outputs and its files may not be those of that design. Call run_model() to make them so.",
-                stacklevel=1,
-            )
-        elif outcome.responses is not None:
-            self._check_repeats(best, outcome.responses)
-        return outcome.state
+        else:
+            self._check_repeats(best, proposal, outcome)
+        # A state that contradicts the result is shown, but not stored: a resume would take it on trust.
+        if outcome.state is not None and study.fault is None:
+            self._keep(best, outcome.state)
+        if self._journal is not None and (study.fault or isinstance(proposal, InnerProposal)):
+            self._journal.stopped()
+        return outcome.state if outcome.success else None
 
-    def _check_repeats(self, best: Evaluation, responses: Floats) -> None:
-        """Differences are judged against the range of the reference's runs too, so that rounding near zero passes."""
-        peers = [run.responses for run in self._study.history if run.fidelity == best.fidelity]
-        size = np.fmax(np.abs(best.responses), np.fmax.reduce(peers) - np.fmin.reduce(peers))
-        differing = np.flatnonzero(np.abs(responses - best.responses) > _REPEATS_WITHIN * size)
-        if differing.size:
-            k = differing[0]
-            remedy = (
-                "It comes from existing data: check their units, or add them under the name of another source."
-                if best.given
-                else "If the model has changed since, start a new journal."
-            )
-            warnings.warn(
-                f"The closing run of the best design gave {self._study.goals.responses[k].name} = {responses[k]:.6g}, "
-                f"but result.best has {best.responses[k]:.6g}, so it may not be the best. {remedy}",
-                stacklevel=1,
-            )
+    def _check_repeats(self, best: Evaluation, proposal: Proposal, outcome: Outcome) -> None:
+        study = self._study
+        responses, failure = judged(study.goals, outcome.responses, outcome.failure)
+        run = Evaluation.of(proposal, study.goals, responses, failure=failure)
+        if (found := study.repeats.contradiction(best, run)) is None:
+            return
+        remedy = (
+            "The model's other outputs and its files may not be those of that design."
+            if failure
+            else "The model is noisy, or has changed since: if so, start a new journal."
+        )
+        study.fault = f"The closing run of the best design {found}. {remedy}"
+        warnings.warn(study.fault, stacklevel=1)
 
     def _count(self, outcome: Outcome) -> None:
         self._driver.result.model_evals += 1

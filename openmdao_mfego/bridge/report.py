@@ -45,4 +45,5 @@ def _unstored(study: Study) -> JournalContents:
         stop_reason=study.stop_reason,
         model_runs=study.runs,
         risks=risks,
+        fault=study.fault,
     )

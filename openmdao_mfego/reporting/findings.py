@@ -59,7 +59,7 @@ class Findings:
         sources = [Source(source.name) for source in stored.sources]
         known = [run for run in self.history if any(run.fidelity == source.name for source in sources)]
         self.study = Study(self.space, self.goals, sources, _Finished(), Limits(), stored.seed, data=known)
-        self.study.stop_reason = stored.stop_reason
+        self.study.stop_reason, self.study.fault = stored.stop_reason, stored.fault
         self.best, self.reference = self.study.best, self.study.reference.name
         self.columns = self._telling_columns() if responses is None else self._columns_of(responses)
 
@@ -85,7 +85,8 @@ class Findings:
     def verified(self) -> np.ndarray:
         """Whether each row of the history could be the answer."""
         history = self.history
-        return history.feasible & (history.fidelity == self.reference) & self.space.contains(history.x)
+        eligible = set(self.study.repeats.eligible)
+        return history.feasible & np.array([run in eligible for run in history], bool) & self.space.contains(history.x)
 
     @property
     def uncertain(self) -> bool:

@@ -3,18 +3,20 @@
 from collections import Counter
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.outages import Streak
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 
 def runs_by_fidelity(study: Study) -> dict[str, int]:
-    counts = Counter(run.fidelity for run in study.runs if not run.given)
+    """Those that were charged."""
+    counts = Counter(run.fidelity for run in study.runs if run.cost)
     return {source.name: counts[source.name] for source in study.sources if source.runnable}
 
 
 def describe_runs(study: Study) -> str:
     runs = ", ".join(f"{name} {count}" for name, count in runs_by_fidelity(study).items())
-    failures = sum(not (run.success or run.given) for run in study.runs)
+    failures = sum(run.counts and not run.success for run in study.runs)
     return f"runs: {runs}" + (f" ({failures} failed)" if failures else "")
 
 
@@ -36,7 +38,7 @@ def describe_objectives(study: Study, values: Floats, digits: int) -> str:
 
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
-    on_runs = _verdict_on_runs(study) + _doubts(study)
+    on_runs = _verdict_on_runs(study) + _doubts(study) + _faults(study)
     if study.estimate is None:
         return on_runs
     values = describe_objectives(study, study.estimate.f, 7)
@@ -46,6 +48,25 @@ def verdict(study: Study) -> str:
     )
 
 
+def outages(study: Study) -> list[Streak]:
+    """The sources whose latest failures a resume would refund."""
+    streaks = (study.streak(source.name) for source in study.sources)
+    return [streak for streak in streaks if streak.never_worked or streak.is_unusual()]
+
+
+def _faults(study: Study) -> str:
+    """Broken sources, and given results that the model contradicts. What a failure said may lack its full stop."""
+    cheap = [each for each in outages(study) if each.fidelity != study.reference.name]
+    notes = [
+        f"The search had to do without a cheap source. {each}" for each in cheap if each.is_outage or each.never_worked
+    ]
+    if false := len(study.repeats.refuted):
+        notes.append(f"The model contradicts {false} of the given results, so check the existing data")
+    if study.fault is not None and study.best is not None:
+        notes.append(f"The best design is not to be relied on. {study.fault}")
+    return "".join(f" {note.rstrip('.')}." for note in notes)
+
+
 def _doubts(study: Study) -> str:
     """What failed runs mean for the risks."""
     if not isinstance(study, UncertainStudy):
@@ -53,19 +74,16 @@ def _doubts(study: Study) -> str:
     if (best := study.best) is None:
         remedy = " If the model cannot run that far out, use a bounded distribution, such as scipy.stats.truncnorm."
         return remedy if study.runs.success.any() and not study.runs.success.all() else ""
-    doubts, nominal = "", study.run_of(best)
     if failed := [run for run in study.runs_behind(best) if not run.success]:
-        doubts += f" At this design {len(failed)} of the runs failed, and the risks rest on others close by."
-    if nominal is not None and not nominal.success:
-        doubts += f" Its run at the nominal inputs failed, so the model's outputs are not set: {nominal.failure}"
-    return doubts
+        return f" At this design {len(failed)} of the runs failed, and the risks rest on others close by."
+    return ""
 
 
 def _verdict_on_runs(study: Study) -> str:
     stopped, best, reference = f"Stopped because {study.stop_reason}.", study.best, study.reference.name
     if best is None:
         failures = [run.failure for run in study.history if run.fidelity == reference and run.failure]
-        last = f" The last failure was: {failures[-1]}" if failures else ""
+        last = f" The last failure was: {failures[-1].rstrip('.')}." if failures else ""
         return f"{stopped} No {study.step} of '{reference}' succeeded.{last}"
     if not best.feasible:
         excess = study.goals.excess(best.responses * study.goals.scale)

@@ -22,7 +22,7 @@ def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
     stored, best = findings.stored, findings.best
     if best is not None and best.feasible:
         standing = describe_best(findings.study)
-        headline, mood = standing[0].upper() + standing[1:], "good"
+        headline, mood = standing[0].upper() + standing[1:], "good" if findings.study.succeeded else "bad"
     else:
         headline, mood = "No feasible design" if best else "No verified design", "bad"
     mood = "open" if stored.stop_reason is None else mood

@@ -14,6 +14,8 @@ from openmdao_mfego.study.space import DesignSpace
 
 # The point of the run that leaves the model at the nominal optimum.
 CLOSING = -1
+# The point of a run that repeats one that worked, to see whether its source still does.
+CHECK = -2
 
 
 class Key(NamedTuple):

@@ -84,9 +84,12 @@ class Journal:
     def withdrawn(self, proposal: Proposal) -> None:
         self._append("withdrawal", {"number": proposal.number})
 
+    def refunded(self, fidelity: str, numbers: list[int]) -> None:
+        self._append("refund", {"fidelity": fidelity, "numbers": numbers})
+
     def stopped(self) -> None:
         self._describe_best(with_errors=True)
-        self._append("stop", {"reason": self._study.stop_reason})
+        self._append("stop", {"reason": self._study.stop_reason, "fault": self._study.fault})
 
     def _describe_best(self, with_errors: bool) -> None:
         if record := risks_record(self._study, with_errors):
@@ -113,6 +116,8 @@ class Journal:
         study, records = self._study, self._file.records
         runs = [record for record in records if record["type"] in ("proposal", "evaluation", "run")]
         earlier = latest(records, "study")
+        events = [record["type"] for record in records if record["type"] in ("proposal", "stop")]
+        self.had_stopped = events[-1:] == ["stop"]
         if runs:
             if earlier is None:
                 raise KeyError("study")

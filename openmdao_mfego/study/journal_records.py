@@ -1,7 +1,7 @@
 """What the records of a journal mean. docs/journal-format.md is the specification."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ from openmdao_mfego.study.history import History
 from openmdao_mfego.study.inner_runs import InnerHistory, InnerRun
 from openmdao_mfego.study.journal_lines import JournalError, Record, read_records
 from openmdao_mfego.study.journal_risks import StoredRisk, risks_in
+from openmdao_mfego.study.outages import Run, with_refund
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Study
@@ -75,7 +76,7 @@ def latest(records: Sequence[Record], kind: str) -> Record | None:
 
 def evaluations_in(records: Sequence[Record], space: DesignSpace, goals: Goals) -> list[Evaluation]:
     """The finished runs, judged by today's `space` and `goals`."""
-    return [_evaluation(record, space, goals) for record in records if record["type"] == "evaluation"]
+    return _results(records, "evaluation", lambda record: _evaluation(record, space, goals))
 
 
 def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: Sequence[str]) -> list[InnerRun]:
@@ -88,7 +89,18 @@ def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: 
             **shared, uncertain=uncertain, point=int(record["point"]), substitute=bool(record["substitute"])
         )
 
-    return [run(record) for record in records if record["type"] == "run"]
+    return _results(records, "run", run)
+
+
+def _results(records: Sequence[Record], kind: str, read: Callable[[Record], Run]) -> list[Run]:
+    """The records of one kind, after the refunds that follow them."""
+    results: list[Run] = []
+    for record in records:
+        if record["type"] == kind:
+            results.append(read(record))
+        elif record["type"] == "refund":
+            results = with_refund(results, record["fidelity"], record["numbers"])
+    return results
 
 
 def run_counts_in(path: str | Path, propagation: str, n_scalars: int) -> dict[str, int]:
@@ -145,6 +157,7 @@ class JournalContents:
     stop_reason: str | None  # None while it runs, and after it was killed
     model_runs: History  # under uncertainty, the runs behind `history`; otherwise the same
     risks: dict[int, dict[str, StoredRisk]]  # under uncertainty, at each evaluation that was once the best
+    fault: str | None = None  # why even a feasible answer is no success
 
     def to_table(self) -> Table:
         return replace(self.history.to_table(f"'{self.path}'"), declared=tuple(s.name for s in self.sources))
@@ -179,6 +192,7 @@ def read_journal(path: str | Path) -> JournalContents:
             records[-1]["reason"] if records[-1]["type"] == "stop" else None,
             _inner_history(records, space, study["uncertainty"]) if study.get("uncertainty") else history,
             risks_in(records),
+            records[-1].get("fault") if records[-1]["type"] == "stop" else None,
         )
 
 

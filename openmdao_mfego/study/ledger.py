@@ -13,7 +13,9 @@ from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.inner_runs import InnerRun
+from openmdao_mfego.study.outages import with_refund
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.repeats import Repeats
 from openmdao_mfego.study.space import DesignSpace
 
 
@@ -25,6 +27,8 @@ class Log(Protocol):
     def evaluated(self, evaluation: Evaluation) -> None: ...
 
     def withdrawn(self, proposal: Proposal) -> None: ...
+
+    def refunded(self, fidelity: str, numbers: list[int]) -> None: ...
 
     def ran(self, run: InnerRun) -> None: ...
 
@@ -44,6 +48,7 @@ class Ledger:
             self.history.append(evaluation)
         self.pending: list[Proposal] = list(pending)
         self._asked = asked
+        self._repeats: Repeats | None = None
 
     def tell(
         self,
@@ -75,6 +80,19 @@ class Ledger:
             self.log.withdrawn(proposal)
         self.pending.remove(proposal)
 
+    def refund(self, fidelity: str, numbers: list[int]) -> None:
+        """Take back the charge for these failed runs, and leave their designs free to be run again."""
+        if self.log is not None:
+            self.log.refunded(fidelity, numbers)
+        self.restore(with_refund(self.history, fidelity, numbers), self.pending, self._asked)
+
+    @property
+    def repeats(self) -> Repeats:
+        repeats = self._repeats
+        if repeats is None or len(repeats.history) != len(self.history):
+            repeats = self._repeats = Repeats(self.history, self.goals, self.reference.name)
+        return repeats
+
     @property
     def runs(self) -> History:
         """The runs of the model. Under uncertainty, an evaluation takes several."""
@@ -82,7 +100,7 @@ class Ledger:
 
     def run_of(self, design: Evaluation | Proposal) -> Evaluation | None:
         """The run that shows the model at this design, if it has been made."""
-        return design if isinstance(design, Evaluation) else None
+        return self.repeats.tested.get(design, design) if isinstance(design, Evaluation) else None
 
     def repeat_of(self, evaluation: Evaluation) -> Proposal:
         """The run that would show the model at this design."""
@@ -101,12 +119,18 @@ class Ledger:
     def front(self) -> ParetoFront:
         return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
 
+    def contenders(self) -> list[Evaluation]:
+        """The runs that a later result could make the best: those on the front, and those that only data beat."""
+        own = [run for run in self._reference_runs() if not run.given]
+        if self.goals.n_objectives > 1:
+            return list(ParetoFront(self.space, self.goals, [run for run in own if run.feasible]))
+        return sorted(own, key=self._rank)[:1]
+
     def _reference_runs(self) -> list[Evaluation]:
-        """Those within the bounds that have every response."""
-        history = self.history
-        complete = np.isfinite(np.hstack([history.f, history.g])).all(1)
-        rows = complete & (history.fidelity == self.reference.name) & self.space.contains(history.x)
-        return [history[row] for row in np.flatnonzero(rows)]
+        """Those within the bounds that have every response, less the given ones that the model contradicts."""
+        runs = self.repeats.eligible
+        inside = self.space.contains(np.array([run.x for run in runs]).reshape(len(runs), len(self.history.x_names)))
+        return [runs[row] for row in np.flatnonzero(inside)]
 
     def _missing_responses(self, fidelity: str) -> Collection[str]:
         return ()

@@ -65,7 +65,7 @@ class MeasuredStudy(Study):
         """The median ignores a slow first run. Failures, often quick, count only until a run succeeds."""
         levels, self._untimed = [], []
         for level, source in enumerate(self.sources):
-            runs = [run for run in self.history if run.fidelity == source.name and not run.given]
+            runs = [run for run in self.history if run.fidelity == source.name and run.counts]
             if seconds := [run.seconds for run in runs if run.success] or [run.seconds for run in runs]:
                 source = replace(source, cost=max(float(np.median(seconds)), _SHORTEST))
             elif source.runnable:
@@ -83,7 +83,7 @@ class MeasuredStudy(Study):
         for level in self._untimed:
             source = self.sources[level]
             if not any(proposal.fidelity == source.name for proposal in self.pending):
-                x = self._design(self._first_point(samples, level), samples)
+                x = self._design(self._first_point(samples, level))
                 return Proposal(self._asked, x, source.name, source.cost, self.space.design(x))
         return "the first runs are still being timed"
 

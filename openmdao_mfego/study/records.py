@@ -85,6 +85,7 @@ class Evaluation:
     """A finished run. `f` holds the objectives and `g` the constraints, unscaled, and NaN if it failed.
 
     A result that was `given` as existing data has the number -1, costs nothing, and may lack some responses.
+    A run that failed in an outage is `refunded` on resuming: it then costs nothing, and the search ignores it.
     """
 
     number: int
@@ -99,6 +100,7 @@ class Evaluation:
     design: dict[str, Any] = field(default_factory=dict)
     given: bool = False
     finished: float | None = None  # in seconds since 1970
+    refunded: bool = False
 
     @classmethod
     def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> Self:
@@ -110,6 +112,15 @@ class Evaluation:
     @property
     def success(self) -> bool:
         return self.failure is None
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is one of the study's own runs, to which the limits apply."""
+        return not (self.given or self.refunded)
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(np.isfinite(self.f).all() and np.isfinite(self.g).all())
 
     @property
     def responses(self) -> Floats:

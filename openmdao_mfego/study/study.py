@@ -10,6 +10,7 @@ import numpy as np
 from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.ledger import Ledger, Log, judged
+from openmdao_mfego.study.outages import Streak
 from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
 from openmdao_mfego.study.sources import Sources
@@ -19,6 +20,8 @@ __all__ = ["Limits", "Log", "Study", "covers", "judged"]
 
 # Sums of costs such as 0.1 are not exact.
 _ROUNDING = 1e-12
+# A given result that these many reference runs have not beaten is run itself.
+_RUNS_TO_BEAT_DATA = 5
 
 
 @dataclass(frozen=True)
@@ -56,22 +59,35 @@ class Study(Ledger):
         self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
         self.start = None if start is None else space.clip(start)
         self.stop_reason: str | None = None
+        self.fault: str | None = None  # why even a feasible answer is no success
+        self.verifies_data = False  # whether a given result must be run before it is the answer
         self.estimate: Estimate | None = None
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
 
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
-        samples = self.samples()
-        proposal = self._limit_reached(samples) or self._propose(samples)
+        proposal = self._next(self.samples())
         if isinstance(proposal, str):
             self.stop_reason = proposal
             return None
-        self.stop_reason = None
+        self.stop_reason = self.fault = None
         if self.log is not None:
             self.log.proposed(proposal, self.strategy.state)
         self._asked += 1
         self.pending.append(proposal)
         return proposal
+
+    def streak(self, fidelity: str) -> Streak:
+        return Streak.of(self.runs, fidelity, self.budget)
+
+    def recover(self, ended: bool) -> None:
+        """Refund what looks like an outage, as its cause may have been mended since.
+
+        In a study that has not `ended`, a source's first few failures may only mean that it starts in a bad region.
+        """
+        for streak in [self.streak(source.name) for source in self.sources]:
+            if streak.is_unusual() or (streak.never_worked and ended):
+                self.refund(streak.fidelity, sorted({run.number for run in streak.failures}))
 
     def review_pending(self) -> None:
         """Charge the runs that an earlier process left unfinished at today's costs. Withdraw those now ruled out."""
@@ -82,7 +98,7 @@ class Study(Ledger):
             else:
                 self.withdraw(proposal)
         for proposal in self.pending[::-1]:
-            if self.overspent or self._past_cap(sources[proposal.fidelity]) or self.target_reached(self.samples()):
+            if self.overspent or self._past_cap(sources[proposal.fidelity]) or self.target_reached():
                 self.withdraw(proposal)
 
     def estimate_optimum(self) -> Estimate | None:
@@ -101,6 +117,11 @@ class Study(Ledger):
         return Estimate(x, f, g, self.space.design(x))
 
     @property
+    def succeeded(self) -> bool:
+        best = self.best
+        return best is not None and best.feasible and self.fault is None
+
+    @property
     def remaining(self) -> float:
         return self.budget - self.history.spent - fsum(proposal.cost for proposal in self.pending)
 
@@ -108,25 +129,31 @@ class Study(Ledger):
     def overspent(self) -> bool:
         return self.remaining < -_ROUNDING * self.budget
 
-    def target_reached(self, samples: Samples) -> bool:
-        target = self.limits.target
-        return target is not None and bool((samples.y[samples.verified, 0] <= target * self.goals.scale[0]).any())
+    def target_reached(self) -> bool:
+        target, scale = self.limits.target, self.goals.scale[0]
+        best = None if target is None else self.best
+        return best is not None and target is not None and best.feasible and best.f[0] * scale <= target * scale
 
     def samples(self) -> Samples:
-        history, waiting = self.history, len(self.pending)
-        designs = self._designs()
+        repeats = self.repeats
+        history = [run for run, seen in zip(repeats.history, repeats.informative, strict=True) if seen]
+        waiting = [run for run in self.pending if not repeats.results_at(run.x, run.fidelity)]
+        runs: list[Evaluation | Proposal] = [*history, *waiting]
+        designs = np.array([run.x for run in runs]).reshape(len(runs), len(self.space.variables))
         rows = self.space.informs(designs)
-        y = np.hstack([history.f, history.g]) * self.goals.scale
+        y = np.full((len(runs), len(self.goals.responses)), np.nan)
+        y[: len(history)] = np.reshape([run.responses for run in history], y[: len(history)].shape) * self.goals.scale
+        working = [not self.streak(source.name).is_outage for source in self.sources]
         unit = self.reference.cost
         return Samples(
             x=self.space.to_unit(designs[rows]),
-            level=np.array([self._levels[run.fidelity] for run in [*history, *self.pending]], int)[rows],
-            y=np.vstack([y, np.full((waiting, y.shape[1]), np.nan)])[rows],
-            failed=np.append(~history.success, np.zeros(waiting, bool))[rows],
-            pending=(np.arange(len(history) + waiting) >= len(history))[rows],
+            level=np.array([self._levels[run.fidelity] for run in runs], int)[rows],
+            y=y[rows],
+            failed=np.array([not run.success for run in history] + [False] * len(waiting), bool)[rows],
+            pending=(np.arange(len(runs)) >= len(history))[rows],
             goals=self.goals,
             costs=np.array([source.price / unit for source in self.sources]),
-            allowed=self._affordable(self._sources.least_costs) & ~self._capped(),
+            allowed=self._affordable(self._sources.least_costs) & ~self._capped() & working,
             budget=self.budget / unit,
             remaining=self.remaining / unit,
             start=None if self.start is None else self.space.to_unit(self.start),
@@ -137,6 +164,62 @@ class Study(Ledger):
             missing_axes=np.array([self.space.axes_of(source.missing_variables) for source in self.sources]),
         )
 
+    def _next(self, samples: Samples) -> Proposal | str:
+        """The checks come before the strategy's choice, and a last one after it has none."""
+        streak = self.streak(self.reference.name)
+        if streak.is_outage:
+            self.fault = str(streak)
+            return f"'{streak.fidelity}' appears to be broken"
+        step = (
+            self._limit_reached(samples) or self._outage_check(samples) or self._data_check() or self._propose(samples)
+        )
+        if not isinstance(step, str):
+            return step
+        self.fault = str(streak) if streak.successes and streak.is_unusual() else None
+        row = self._untested_best()
+        return step if row is None or self.fault or self.pending else replace(self._repeat(row), cost=0.0)
+
+    def _outage_check(self, samples: Samples) -> Proposal | None:
+        """A design that has worked, for a source whose failures are unusual, or would be with the last run."""
+        for level in np.flatnonzero(samples.allowed).tolist():
+            streak = self.streak(self.sources[level].name)
+            is_last = level == samples.top and self._runs_left() == 1
+            if streak.is_unusual(with_more=is_last) and not streak.repeats(self.pending):
+                for run in streak.successes[::-1]:
+                    if self.space.contains(run.x) and self._can_afford(run):
+                        return self._repeat(run)
+        return None
+
+    def _data_check(self) -> Proposal | None:
+        """A given result that the search has not beaten in good time, unless the data have proved right."""
+        repeats = self.repeats
+        if any(repeats.tested[row] is repeats.history[-1] for row in repeats.refuted):
+            self.strategy.state = {}  # It was learned from false data.
+        is_late = self._runs_of(self.reference) >= _RUNS_TO_BEAT_DATA or self.remaining <= self.budget / 2
+        due = repeats.replaced or (is_late and not repeats.tested)
+        row = self._untested_best() if due else None
+        return self._repeat(row) if row is not None and self._can_afford(row) else None
+
+    def _untested_best(self) -> Evaluation | None:
+        best = self.best if self.verifies_data else None
+        if best is None or not best.given or best in self.repeats.tested:
+            return None
+        return None if any(np.array_equal(run.x, best.x) for run in self.pending) else best
+
+    def _repeat(self, run: Evaluation) -> Proposal:
+        cost = self.sources[self._levels[run.fidelity]].cost_of(run.x)
+        return Proposal(self._asked, run.x.copy(), run.fidelity, cost, self.space.design(run.x))
+
+    def _can_afford(self, run: Evaluation) -> bool:
+        costs = np.array([source.cost_of(run.x) for source in self.sources])
+        return bool((self._affordable(costs) & ~self._capped())[self._levels[run.fidelity]])
+
+    def _runs_left(self) -> int:
+        """Of the reference, at its typical cost."""
+        caps = [cap for cap in (self.reference.max_runs, self.limits.reference_runs) if cap is not None]
+        affordable = int((self.remaining + _ROUNDING * self.budget) / self.reference.cost)
+        return min([affordable, *(cap - self._runs_of(self.reference) for cap in caps)])
+
     def _propose(self, samples: Samples) -> Proposal | str:
         """Where costs vary, a source that is too dear at the chosen design is ruled out, and the choice made anew."""
         while True:
@@ -145,7 +228,7 @@ class Study(Ledger):
                 return answer
             if not samples.allowed[answer.level]:
                 return self._why_not(answer.level)
-            x = self._design(answer.point, samples)
+            x = self._design(answer.point)
             costs = np.array([source.cost_of(x) for source in self.sources])
             if self._affordable(costs)[answer.level]:
                 name = self.sources[answer.level].name
@@ -157,18 +240,14 @@ class Study(Ledger):
     def _missing_responses(self, fidelity: str) -> Collection[str]:
         return self.sources[self._levels[fidelity]].missing_responses
 
-    def _designs(self) -> Floats:
-        return np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
-
-    def _design(self, point: Floats, samples: Samples) -> Floats:
+    def _design(self, point: Floats) -> Floats:
         """The design at `point`; where it is a known one, exactly that, free of round-trip error."""
         if self.start is not None and np.array_equal(point, self.space.to_unit(self.start)):
             return self.start.copy()
-        same = np.flatnonzero((np.abs(samples.x - point) <= SAME_DESIGN).all(1))
-        if not len(same):
-            return self.space.from_unit(point)
-        designs = self._designs()
-        return self.space.clip(designs[self.space.informs(designs)][same[0]])
+        designs = np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
+        designs = designs[self.space.informs(designs)]
+        same = np.flatnonzero((np.abs(self.space.to_unit(designs) - point) <= SAME_DESIGN).all(1))
+        return self.space.clip(designs[same[0]]) if len(same) else self.space.from_unit(point)
 
     def _affordable(self, costs: Floats) -> Bools:
         """A cheap run must leave enough for a reference run, or nothing could verify what it finds."""
@@ -177,7 +256,7 @@ class Study(Ledger):
         return needed <= self.remaining + _ROUNDING * self.budget
 
     def _runs_of(self, source: Source) -> int:
-        runs = [run for run in self.history if not run.given] + self.pending
+        runs = [run for run in self.history if run.counts] + self.pending
         return sum(run.fidelity == source.name for run in runs)
 
     def _capped(self) -> Bools:
@@ -189,13 +268,15 @@ class Study(Ledger):
 
     def _why_not(self, level: int) -> str:
         source = self.sources[level]
+        if self.streak(source.name).is_outage:
+            return f"'{source.name}' appears to be broken"
         if self._capped()[level]:
             return f"the limit of {source.max_runs} {self.step}s of '{source.name}' is reached"
         return f"the budget of {self.budget:g} allows no further {self.step} of '{source.name}'"
 
     def _limit_reached(self, samples: Samples) -> str | None:
         target, most_runs = self.limits.target, self.limits.reference_runs
-        if self.target_reached(samples):
+        if self.target_reached():
             return f"the target of {target:g} is reached"
         # Once nothing more can be verified, cheap runs serve only a strategy whose answer is an estimate.
         if not samples.allowed[-1] and not (self._capped()[-1] and samples.allowed.any() and self.estimate_optimum()):

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.study.allocation import Allocation
-from openmdao_mfego.study.inner_runs import CLOSING, InnerHistory, InnerProposal, InnerRun, Key, key_of
+from openmdao_mfego.study.inner_runs import CHECK, CLOSING, InnerHistory, InnerProposal, InnerRun, Key, key_of
 from openmdao_mfego.study.ledger import judged
+from openmdao_mfego.study.outages import with_refund
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.risk_goals import RiskGoals
-from openmdao_mfego.study.samples import Strategy
+from openmdao_mfego.study.samples import Samples, Strategy
 from openmdao_mfego.study.sources import Sources
 from openmdao_mfego.study.space import DesignSpace
 from openmdao_mfego.study.study import Limits, Study, covers
@@ -77,6 +78,7 @@ class UncertainStudy(Study):
         self._finished: dict[Key, InnerRun] = {}
         self._under_way: dict[Key, InnerProposal] = {}
         self._granted: set[Key] = set()
+        self._broken: set[str] = set()
         for run in runs:
             self._add(run)
 
@@ -95,6 +97,10 @@ class UncertainStudy(Study):
     def next_run(self) -> InnerProposal | None:
         """None if the pending designs have no run left to start."""
         self._conclude_designs()
+        if (check := self._repeat_of_a_success()) is not None:
+            self._under_way[key_of(check)] = check
+            self._asked += 1
+            return check
         for design in self.pending:
             for key in self._missing(design):
                 if key not in self._under_way:
@@ -113,11 +119,21 @@ class UncertainStudy(Study):
         run = InnerRun.of(proposal, self._risks.plain, values, **details, **place)
         self._under_way.pop(key_of(proposal), None)
         self._add(run)
+        if not run.success or run.fidelity in self._broken:
+            self._broken = {name for name in self.allocation.sources if self.streak(name).is_outage}
         if self.log is not None:
             self.log.ran(run)
         if run.point != CLOSING:
             self._conclude_designs()
         return run
+
+    def refund(self, fidelity: str, numbers: list[int]) -> None:
+        """A design may also have been lost to a run that it shares with another."""
+        lost = {run.x.tobytes() for run in self._runs if run.number in numbers and not run.success}
+        sharing = {each.number for each in self.history if each.fidelity == fidelity and each.x.tobytes() in lost}
+        numbers = sorted(sharing.union(numbers))
+        super().refund(fidelity, numbers)
+        self.restore_runs(with_refund(self._runs[:], fidelity, numbers))
 
     def repeat_of(self, evaluation: Evaluation) -> InnerProposal:
         key = Key(evaluation.x.tobytes(), evaluation.fidelity, CLOSING)
@@ -153,7 +169,24 @@ class UncertainStudy(Study):
 
     def _add(self, run: InnerRun) -> None:
         self._runs.append(run)
-        self._finished[key_of(run)] = run
+        if not run.refunded:
+            self._finished[key_of(run)] = run
+
+    def _outage_check(self, samples: Samples) -> None:
+        """It takes one run, not a design, so `next_run` sees to it."""
+
+    def _repeat_of_a_success(self) -> InnerProposal | None:
+        if all(run.success for run in self._runs):
+            return None
+        for name, source in self.allocation.sources.items():
+            streak = self.streak(name)
+            if not streak.is_unusual() or streak.is_outage or streak.repeats(list(self._under_way.values())):
+                continue
+            for run in streak.successes[::-1]:
+                if isinstance(run, InnerRun) and self.space.contains(run.x) and source.cost_of(run.x) <= self.remaining:
+                    key = Key(run.x.tobytes(), name, CHECK)
+                    return self._inner(replace(run, number=self._asked), key, run.values)
+        return None
 
     def _inner(self, design: Proposal | Evaluation, key: Key, values: Floats) -> InnerProposal:
         _, fidelity, point, substitute = key
@@ -177,7 +210,8 @@ class UncertainStudy(Study):
     def _missing(self, design: Proposal) -> list[Key]:
         if self._lost_run(design) is not None:
             return []
-        return [key for key in self._keys(design, with_helper=True) if key not in self._finished]
+        helped = self.allocation.helper_of(design.fidelity) not in self._broken
+        return [key for key in self._keys(design, with_helper=helped) if key not in self._finished]
 
     def _lost_run(self, design: Proposal) -> InnerRun | None:
         """A failed run that nothing stands in for. Risks without it would lack part of the distribution."""

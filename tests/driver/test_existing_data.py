@@ -121,7 +121,7 @@ def test_failed_cases_of_a_doe_are_not_read_as_data_though_they_claim_success():
     np.testing.assert_array_equal(prob.driver.history.f[prob.driver.history.given, 0], F[1:6])
 
 
-@pytest.mark.filterwarnings("ignore:The closing run")  # the data are of another function
+@pytest.mark.filterwarnings("ignore:A run of the best design")  # the data are of another function
 def test_a_response_that_ignores_a_variable_is_not_taken_for_a_failure():
     prob = problem(budget=3)
     prob.driver.add_data(None, as_case_file(lambda x, level: x[0]))
@@ -189,7 +189,7 @@ def test_a_given_answer_that_the_model_contradicts_is_warned_of():
         solve(prob)
 
 
-@pytest.mark.filterwarnings("error:The closing run")
+@pytest.mark.filterwarnings("error:.*run of the best design")
 def test_a_given_answer_that_was_only_rounded_is_not():
     prob = problem(budget=3)
     prob.driver.add_data(None, {"x": [[0.301, 0.3]], "f": [0.0]})
