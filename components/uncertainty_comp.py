@@ -8,6 +8,7 @@ import openmdao.api as om
 from openmdao.core.system import System
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.separate import set_up, wrap
 from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
 from openmdao_mfego.bridge.state import ModelState
@@ -124,14 +125,11 @@ class UncertaintyComp(om.ExplicitComponent):
                 for name, slot in self._passed.items():
                     slot.write(self._model, np.ravel(inputs[name]).real)
                 write_uncertain(self._uncertain, self._model, values)
-                self._model.run_solve_nonlinear()
+                miss = FailureRules().attempt(self._model, self._model.run_solve_nonlinear)
                 responses = read_all(list(self._measured.values()), self._model)
-                if np.isfinite(responses).all():
+                if miss is None and np.isfinite(responses).all():
                     return values, responses
-                failure = "a response is not finite"
-            except om.AnalysisError as error:
-                self._model._clear_iprint()
-                failure = str(error)
+                failure = miss.reason if miss else "a response is not finite"
             finally:
                 start.restore(self._model)
         raise om.AnalysisError(

@@ -12,6 +12,7 @@ from openmdao_mfego.bridge.base import StudyDriver
 from openmdao_mfego.bridge.cheap import cheap_responses
 from openmdao_mfego.bridge.data import ExistingData, gather
 from openmdao_mfego.bridge.external_codes import warn_of_shared_files
+from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
@@ -261,10 +262,10 @@ class MFEGODriver(StudyDriver):
             n_objectives=formulation.goals.n_objectives,
         )
         study = self._new_study(formulation, fidelities, strategy)
-        recipe = None
+        recipe, rules = None, FailureRules.of(options)
         if needs_recipe(options):
-            recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints)
-        analyses = Analyses(problem, formulation, fidelities, self._wrappers)
+            recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints, rules)
+        analyses = Analyses(problem, formulation, fidelities, self._wrappers, rules)
         if runs_at_once(options, problem):
             warn_of_shared_files(analyses.models)
         if self._cheap:
@@ -298,5 +299,8 @@ class MFEGODriver(StudyDriver):
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")
         print(f"MFEGO spent {study.runs.spent:.6g} | {describe_best(study)} | {describe_runs(study)}")
+        if self.result.extra_solves:
+            memory = f"{self.result.warm_start_bytes / 2**20:.3g} MiB"
+            print(f"MFEGO made {self.result.extra_solves} extra solves to converge, from solutions that take {memory}")
         for name, risk in list(self.result.risk.items())[:_RISKS_SHOWN]:
             print(f"MFEGO {name}: {risk}")

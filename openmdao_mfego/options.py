@@ -7,6 +7,7 @@ from typing import Any
 
 from openmdao.utils.options_dictionary import OptionsDictionary
 
+from openmdao_mfego.bridge.convergence import SOLVER_TOL
 from openmdao_mfego.methods import METHODS, Method
 from openmdao_mfego.uncertainty.propagation import PROPAGATIONS
 
@@ -34,6 +35,12 @@ def _executor(name: str, value: Any) -> None:
 def _factory(name: str, value: Any) -> None:
     if value is not None and not callable(value):
         raise TypeError(f"Option '{name}' takes a function that builds the problem, not {value!r}.")
+
+
+def _exceptions(name: str, value: Any) -> None:
+    kinds = value if isinstance(value, tuple | list) else [value]
+    if not all(isinstance(kind, type) and issubclass(kind, Exception) for kind in kinds):
+        raise TypeError(f"Option '{name}' takes exception classes, such as (RuntimeError,), not {value!r}.")
 
 
 def _run_counts(name: str, value: Any) -> None:
@@ -117,7 +124,43 @@ def declare_options(options: OptionsDictionary) -> None:
         desc="Under uncertainty, the runs at each design: a number, or one for each fidelity by name. By default "
         "it follows from the number of uncertain values, the costs and the budget.",
     )
+    _declare_solving(options)
     _declare_execution(options)
+
+
+def _declare_solving(options: OptionsDictionary) -> None:
+    declare = options.declare
+    declare(
+        "failure_exceptions",
+        (),
+        check_valid=_exceptions,
+        recordable=False,
+        desc="Exceptions that mean a failed run, besides AnalysisError and OpenMDAO's own numerical errors.",
+    )
+    declare(
+        "solver_tol",
+        SOLVER_TOL,
+        types=Real,
+        check_valid=_positive,
+        desc="A solver that misses its own tolerance fails the run if its unknowns still have this relative error. "
+        "Infinity takes any last iterate for a result.",
+    )
+    declare(
+        "warm_start",
+        "retry",
+        values=("retry", "nearest", "never"),
+        desc="When solvers start from the nearest converged run: once they have failed cold, always, or never.",
+    )
+    declare(
+        "max_extra_solves", 12, types=Integral, lower=0, desc="Most further solves of a run that does not converge."
+    )
+    declare(
+        "warm_start_memory",
+        256,
+        types=Real,
+        check_valid=_positive,
+        desc="MiB that converged solutions may take, in memory and again beside the journal.",
+    )
 
 
 def _declare_execution(options: OptionsDictionary) -> None:

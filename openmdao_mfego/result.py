@@ -30,6 +30,10 @@ class MFEGOResult(DriverResult):
         Cost spent, in the unit of the budget. Like `runs`, it includes what was resumed from a journal.
     runs : dict
         Number of runs of each fidelity.
+    extra_solves : int
+        Solves beyond one a run, made to get a solver to converge. Like `model_evals`, those of this call alone.
+    warm_start_bytes : int
+        The memory that converged solutions take, from which other runs may start.
     seed : int or None
         The seed that repeats this run, also when none was given.
     journal : Path or None
@@ -49,6 +53,7 @@ class MFEGOResult(DriverResult):
         self.risk: dict[str, Risk] = {}
         self.cost = 0.0
         self.runs: dict[str, int] = {}
+        self.extra_solves = self.warm_start_bytes = 0
         self.seed: int | None = None
         self.journal: Path | None = None
 

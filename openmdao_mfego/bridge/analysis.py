@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -13,11 +14,15 @@ import openmdao.api as om
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.binding import Binding
 from openmdao_mfego.bridge.conditions import conditions_of
+from openmdao_mfego.bridge.continuation import Continuation, Solution, WarmStart
 from openmdao_mfego.bridge.external_codes import end_programs
+from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
+from openmdao_mfego.bridge.iterations import Miss
+from openmdao_mfego.bridge.neighbours import point_of
 from openmdao_mfego.bridge.separate import ready_problem
-from openmdao_mfego.bridge.slots import is_independent, read_all, write_all
+from openmdao_mfego.bridge.slots import is_discrete, is_independent, read_all, write_all
 from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
 from openmdao_mfego.bridge.uncertain_inputs import feeds_any, nominal, write_uncertain
 from openmdao_mfego.execution.outcome import Outcome
@@ -31,7 +36,7 @@ class Analyses:
 
     Each run starts from the values that the model had at the outset. So a failed run cannot poison a
     solver's first guess, one fidelity's inputs do not leak into another's, and the order of runs does not
-    change their results.
+    change their results, except by the solution that a proposal brings along to start from.
     """
 
     def __init__(
@@ -40,8 +45,11 @@ class Analyses:
         formulation: Formulation,
         fidelities: Sequence[Fidelity],
         wrappers: dict[int, om.Problem],
+        rules: FailureRules | None = None,
     ) -> None:
-        self._problem, self._formulation = problem, formulation
+        self._problem, self._formulation, self._rules = problem, formulation, rules or FailureRules()
+        varied = formulation.design_slots + [each.slot for each in formulation.uncertain_slots]
+        self._continuous = np.array([not is_discrete(problem.model, s.source) for s in varied for _ in s.indices])
         self._pristine = ModelState.of(problem.model)
         self._bindings = {
             f.source.name: Binding.of(f, ready_problem(f, problem, wrappers), problem.model, formulation)
@@ -66,6 +74,14 @@ class Analyses:
             varied = binding.design_slots + [each.slot for each in binding.uncertain_slots if not each.perturbs]
             found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, varied).items()}
             binding.pristine.restore(model)
+        return found
+
+    def layouts(self) -> dict[str, Any]:
+        """For each fidelity, JSON data that differ whenever a solution of it would not fit its model."""
+        found = {}
+        for name, binding in self._bindings.items():
+            model = binding.problem.model
+            found[name] = [signature(model), len(binding.solved.read()), model.comm.size, len(self._continuous)]
         return found
 
     def start_of(self, fidelity: str) -> tuple[int, ModelState]:
@@ -100,27 +116,28 @@ class Analyses:
 
     def run(self, proposal: Proposal) -> Outcome:
         binding = self._bindings[proposal.fidelity]
-        model = binding.problem.model
-        started = time.perf_counter()
+        model, started = binding.problem.model, time.perf_counter()
+        warm = proposal.warm_start or WarmStart()
+        steps = Continuation(partial(self._solve, binding), point_of(proposal), self._continuous, warm)
         try:
-            self._prepare(binding, proposal)
-            with self._only(binding, "iter"):
-                model.run_solve_nonlinear()
-        except om.AnalysisError as error:
-            model._clear_iprint()
-            return Outcome(None, str(error) or type(error).__name__, time.perf_counter() - started)
+            miss = steps.run()
         except KeyboardInterrupt as interrupt:
             end_programs(interrupt)
             raise
         except Exception as error:
             error.add_note(
                 f"MFEGO was running '{proposal.fidelity}' at {dict(proposal.design)}, and will again on resuming. If "
-                "some designs cannot be analysed, raise om.AnalysisError for them, and the search goes on. "
+                "some designs cannot be analysed, raise om.AnalysisError for them, or give the driver "
+                f"failure_exceptions=({type(error).__name__},), and the search goes on. "
                 "An ExternalCodeComp does so with fail_hard=False."
             )
             raise
-        seconds = time.perf_counter() - started
-        return Outcome(read_all(binding.response_slots, model), None, seconds, ModelState.of(model))
+        outcome = Outcome(
+            seconds=time.perf_counter() - started, extra_solves=steps.extra_solves, solution=steps.solution
+        )
+        if miss is not None:
+            return replace(outcome, failure=miss.reason)
+        return replace(outcome, responses=read_all(binding.response_slots, model), state=ModelState.of(model))
 
     def show(self, run: Evaluation, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
@@ -174,28 +191,38 @@ class Analyses:
         write_all(self._formulation.response_slots, self._problem.model, responses)
         self.show_design(x)
 
-    def _prepare(self, binding: Binding, proposal: Proposal) -> None:
+    def _solve(self, binding: Binding, point: Floats, start: Solution | None) -> tuple[Solution, Miss | None]:
         """OpenMDAO runs components that no design variable feeds once, but a fidelity or an uncertain input may."""
         model, name = binding.problem.model, binding.fidelity.source.name
         ahead = (model._pre_components or ()) if binding.problem is self._problem else ()
         ahead_varies = bool(ahead and binding.uncertain_slots) and feeds_any(model, binding.uncertain_slots, ahead)
-        prepared = self._prepared.pop(id(model), None)
+        prepared, miss = self._prepared.pop(id(model), None), None
         if prepared is not None and prepared[0] == name:
             prepared[1].restore(model)
         else:
             binding.pristine.restore(model)
             binding.set_inputs()
             if ahead and not ahead_varies:
-                with self._only(binding, "pre"):
-                    model.run_solve_nonlinear()
+                miss = self._run_stages(binding, start, "pre")
             prepared = name, ModelState.of(model)
-        self._prepared[id(model)] = prepared
-        write_all(binding.design_slots, model, proposal.x)
-        if isinstance(proposal, Inner):
-            write_uncertain(binding.uncertain_slots, model, proposal.values)
-        if ahead_varies:
-            with self._only(binding, "pre"):
-                model.run_solve_nonlinear()
+        if miss is None:
+            self._prepared[id(model)] = prepared
+            binding.write(*np.split(point, [len(self._formulation.start)]))
+            miss = self._run_stages(binding, start, *(["pre"] if ahead_varies else []), "iter")
+        outputs = binding.solved.read()
+        return Solution(name, point, model.comm.allgather(outputs) if model.comm.size > 1 else [outputs]), miss
+
+    def _run_stages(self, binding: Binding, start: Solution | None, *stages: str) -> Miss | None:
+        model = binding.problem.model
+        if start is not None:
+            binding.solved.write(start.outputs[model.comm.rank])
+
+        def solve() -> None:
+            for stage in stages:
+                with self._only(binding, stage):
+                    model.run_solve_nonlinear()
+
+        return self._rules.attempt(model, solve, keep_guess=start is not None)
 
     def _only(self, binding: Binding, stage: str) -> AbstractContextManager[None]:
         if binding.problem is self._problem and self._problem.options["group_by_pre_opt_post"]:

@@ -1,15 +1,18 @@
 """Tie a fidelity to the model that runs it, and refuse one that could not work."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import openmdao.api as om
 
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.convergence import SolvedOutputs
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.separate import check_names, counterpart, find_source, share_inputs
-from openmdao_mfego.bridge.slots import Slot, is_independent
+from openmdao_mfego.bridge.slots import Slot, is_independent, write_all
 from openmdao_mfego.bridge.state import ModelState
-from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot
+from openmdao_mfego.bridge.uncertain_inputs import UncertainSlot, write_uncertain
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,15 @@ class Binding:
         binding = cls(fidelity, problem, design, responses, uncertain, ModelState.of(model))
         binding._check_inputs()
         return binding
+
+    @cached_property
+    def solved(self) -> SolvedOutputs:
+        return SolvedOutputs(self.problem.model)
+
+    def write(self, x: Floats, uncertain: Floats) -> None:
+        write_all(self.design_slots, self.problem.model, x)
+        if len(uncertain):
+            write_uncertain(self.uncertain_slots, self.problem.model, uncertain)
 
     def set_inputs(self) -> None:
         for name, value in self.fidelity.inputs.items():

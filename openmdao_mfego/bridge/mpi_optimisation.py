@@ -8,6 +8,7 @@ from typing import Any
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.neighbours import WarmPool
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.state import SpreadState, State
@@ -39,7 +40,7 @@ class MpiOptimisation(Optimisation):
 
     def _search(self) -> None:
         def coordinate() -> None:
-            run_in_pool(self._study, self._teams, self._interrupts, self._arrived)
+            run_in_pool(self._study, WarmPool(self._teams, self._neighbours), self._interrupts, self._arrived)
 
         try:
             self._teams.work(coordinate, self._run_as_team, self._record)
@@ -60,9 +61,10 @@ class MpiOptimisation(Optimisation):
 
     def _run_again(self, best: Evaluation) -> State | None:
         proposal = self._study.repeat_of(best)
+        equipped = self._teams.from_root(partial(self._neighbours.equip, proposal))
 
         def run() -> Outcome:
-            outcome = self._run_as_team(proposal)
+            outcome = self._run_as_team(equipped)
             if outcome.error is not None:
                 raise outcome.error
             return outcome
@@ -84,7 +86,7 @@ class MpiOptimisation(Optimisation):
         study, teams = self._study, self._teams
         for owner, names in [
             (study, ("seed", "stop_reason", "fault", "estimate")),
-            (self._driver.result, ("journal", "model_evals", "model_time")),
+            (self._driver.result, ("journal", "model_evals", "model_time", "extra_solves", "warm_start_bytes")),
             (self._driver, ("iter_count",)),
             (self, ("_best_state",)),
         ]:

@@ -8,6 +8,7 @@ import numpy as np
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.neighbours import Neighbours, WarmPool
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
 from openmdao_mfego.bridge.state import ModelState, State, within_memory
@@ -33,6 +34,7 @@ class Optimisation:
         self._interrupts = Interrupts()
         self._progress = Progress(study, enabled=bool(driver.options["disp"]))
         self._conditions = analyses.conditions()
+        self._neighbours = Neighbours(study.space, analyses.layouts(), driver.options)
         self._journal: Journal | None = None
         self._snapshot: Snapshot | None = None
         self._best_state: State | None = None
@@ -59,6 +61,7 @@ class Optimisation:
         self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
         self._driver.result.journal = self._journal.path
         study.recover(ended=self._journal.had_stopped and not study.pending)
+        self._neighbours.keep_beside(self._journal.path, resuming=not study.runs.given.all())
         name = study.reference.name
         if self._analyses.models[0].comm.size == 1:
             self._snapshot = Snapshot(
@@ -82,7 +85,7 @@ class Optimisation:
 
     def _search(self) -> None:
         if self._pool is not None:
-            run_in_pool(self._study, self._pool, self._interrupts, self._arrived)
+            run_in_pool(self._study, WarmPool(self._pool, self._neighbours), self._interrupts, self._arrived)
             return
         agenda = Agenda(self._study)
         with self._interrupts.absorbing():
@@ -90,7 +93,7 @@ class Optimisation:
                 self._analyses.show_design(proposal.x)  # for debug_print
                 with self._cases.case(self._driver, proposal):
                     with self._interrupts.abandoning():
-                        outcome = self._analyses.run(proposal)
+                        outcome = self._analyses.run(self._neighbours.equip(proposal))
                     if self._interrupts.reason and not outcome.success:
                         break  # The signal may be what made it fail, so it stays pending.
                     evaluation = tell(self._study, proposal, outcome)
@@ -175,7 +178,7 @@ class Optimisation:
         proposal = self._study.repeat_of(best)
         with self._interrupts.absorbing():
             with self._interrupts.abandoning():
-                outcome = self._analyses.run(proposal)
+                outcome = self._analyses.run(self._neighbours.equip(proposal))
             return self._repeated(best, proposal, outcome)
         return None
 
@@ -213,5 +216,9 @@ class Optimisation:
         warnings.warn(study.fault, stacklevel=1)
 
     def _count(self, outcome: Outcome) -> None:
-        self._driver.result.model_evals += 1
-        self._driver.result.model_time += outcome.seconds
+        result = self._driver.result
+        self._neighbours.note(outcome)
+        result.model_evals += 1
+        result.model_time += outcome.seconds
+        result.extra_solves += outcome.extra_solves
+        result.warm_start_bytes = self._neighbours.nbytes

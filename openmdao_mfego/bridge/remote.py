@@ -19,6 +19,7 @@ from openmdao.core.system import System
 
 from openmdao_mfego.bridge.analysis import Analyses
 from openmdao_mfego.bridge.derivative_free import DerivativeFreeDriver
+from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.recording import silence_recorders
@@ -75,6 +76,7 @@ class Recipe:
     fidelities: list[Fidelity]  # with placeholders for their models
     formulation: Formulation
     settings: tuple[bytes, bool, bool]  # the problem's model_options, force_alloc_complex and group_by_pre_opt_post
+    rules: bytes  # pickled, as they may name exceptions that a script defines
     starts: dict[str, tuple[int, ModelState]] = field(default_factory=dict)
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -86,6 +88,7 @@ class Recipe:
         fidelities: Sequence[Fidelity],
         factory: Callable[[], Any] | None,
         blueprints: Blueprints,
+        rules: FailureRules | None = None,
     ) -> "Recipe":
         """Call before the separate models are set up, and give it its `starts` after."""
         separate = {f.source.name: _system(f.model) for f in fidelities if not is_own(f, problem)}
@@ -106,7 +109,7 @@ class Recipe:
         ]
         complex_steps, staged = problem._metadata["force_alloc_complex"], problem.options["group_by_pre_opt_post"]
         settings = pickled(problem.model_options), complex_steps, staged
-        return cls(problem._name, sent_factory, models, light, formulation, settings)
+        return cls(problem._name, sent_factory, models, light, formulation, settings, pickled(rules))
 
     def __call__(self, proposal: Proposal) -> Outcome:
         """Each thread of each worker builds its model once."""
@@ -125,7 +128,7 @@ class Recipe:
         ]
         problem.final_setup()
         try:
-            analyses = Analyses(problem, self.formulation, fidelities, {})
+            analyses = Analyses(problem, self.formulation, fidelities, {}, pickle.loads(self.rules))
             analyses.adopt(self.starts)
         except (KeyError, ValueError) as error:
             raise ValueError(f"A worker's model differs from the driver's: {error} {_FACTORY_REMEDY}") from error

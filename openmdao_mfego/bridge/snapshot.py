@@ -4,13 +4,13 @@ This is only a cache: if it is absent, stale or unreadable, the best design is r
 """
 
 import json
-import zipfile
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from openmdao_mfego.bridge.archives import read_archive, write_archive
 from openmdao_mfego.bridge.state import ModelState
 from openmdao_mfego.study.records import Evaluation
 
@@ -36,22 +36,11 @@ class Snapshot:
                     plain[kind][name] = value
         if not state.complete or sum(array.nbytes for array in arrays.values()) > MAX_SNAPSHOT_BYTES:
             return
-        draft = self._path.with_suffix(".new.npz")
-        try:
-            np.savez(draft, key=self._key(best), plain=json.dumps(plain), **arrays)
-            draft.replace(self._path)
-        except OSError:
-            with suppress(OSError):
-                draft.unlink()
+        write_archive(self._path, {"key": self._key(best), "plain": json.dumps(plain), **arrays})
 
     def load(self, best: Evaluation) -> ModelState | None:
-        with suppress(Exception), zipfile.ZipFile(self._path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > 2 * MAX_SNAPSHOT_BYTES:
-                return None
-            stored = {
-                name.removesuffix(".npy"): np.lib.format.read_array(archive.open(name), allow_pickle=False)
-                for name in archive.namelist()
-            }
+        stored = read_archive(self._path, 2 * MAX_SNAPSHOT_BYTES)
+        with suppress(KeyError, ValueError, IndexError, TypeError):
             if str(stored.pop("key")) != self._key(best):
                 return None
             discretes = json.loads(str(stored.pop("plain")))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.records import Proposal
 from openmdao_mfego.study.text import encodable
 
@@ -22,6 +22,9 @@ class Outcome:
     seconds: float = 0.0
     state: Any = None
     error: BaseException | None = None
+    extra_solves: int = 0
+    solution: Any = None  # for later runs to start from
+    computed: Bools | bool = True  # the responses that its fidelity has
 
     def __post_init__(self) -> None:
         if self.failure is not None:
@@ -29,7 +32,7 @@ class Outcome:
 
     @property
     def success(self) -> bool:
-        return self.responses is not None and bool(np.isfinite(self.responses).all())
+        return self.responses is not None and bool(np.isfinite(self.responses).all(where=self.computed))
 
 
 Run = Callable[[Proposal], Outcome]

@@ -78,6 +78,7 @@ class Proposal:
     fidelity: str
     cost: float
     design: dict[str, Any] = field(default_factory=dict)
+    warm_start: Any = field(default=None, kw_only=True, repr=False)  # only on the copy that a model is given
 
 
 @dataclass(frozen=True, eq=False)

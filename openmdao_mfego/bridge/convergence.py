@@ -1,0 +1,159 @@
+"""Watch the nonlinear solvers of a model through a run, as OpenMDAO by default lets them fail in silence."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import openmdao.api as om
+from openmdao.core.system import System
+
+from openmdao_mfego.arrays import Floats
+from openmdao_mfego.bridge.iterations import Iterations, Miss
+from openmdao_mfego.bridge.slots import is_independent
+
+# The relative error that may be left in the unknowns of a solver that stops short of its tolerance.
+SOLVER_TOL = 1e-3
+
+
+class SolverWatch:
+    """For one run. Only a solver's last solve counts, since those before it served an outer iteration."""
+
+    def __init__(self, model: om.Group, tolerance: float = SOLVER_TOL) -> None:
+        self._tolerance = tolerance
+        self._solvers = [Iterations(system, path) for path, system in _systems(model) if _iterates(system)]
+        self._swallowed: dict[System, Miss] = {}
+        self._raised: tuple[BaseException, Iterations] | None = None
+
+    @contextmanager
+    def watching(self, keep_guess: bool = False) -> Iterator[None]:
+        """With `keep_guess`, the model's `guess_nonlinear` does not replace the values that the outputs hold."""
+        with ExitStack() as stack:
+            for each in self._solvers:
+                solver = each.solver
+                # Its cached outputs are those of another design, and on the whole model they include that design.
+                solver._prev_fail = False
+                solver._restarted = keep_guess and not self._above(each.system)
+                stack.callback(setattr, solver, "_restarted", False)
+                stack.enter_context(_wrapped(solver, "solve", partial(self._solve, each)))
+                if dict(solver.options.items()).get("reraise_child_analysiserror") is False:
+                    for child in getattr(each.system, "_subsystems_myproc", ()):
+                        stack.enter_context(_wrapped(child, "_solve_nonlinear", partial(self._solve_child, child)))
+            yield
+
+    def miss(self) -> Miss | None:
+        """Why the run, which ended without an exception, is no result."""
+        if np.isinf(self._tolerance):
+            return None
+        found = list(self._swallowed.items())
+        # One that raised was either caught on purpose, or is among those swallowed.
+        silent = [each for each in self._solvers if not each.solver.options["err_on_non_converge"]]
+        found += [(each.system, miss) for each in silent if (miss := each.miss(self._tolerance))]
+        for system, miss in found:
+            if not any(above.has_true_residuals and above.settled(self._tolerance) for above in self._above(system)):
+                return miss
+        return None
+
+    def miss_by(self, error: BaseException) -> Miss:
+        reason = str(error) or type(error).__name__
+        if not isinstance(error, om.AnalysisError):
+            reason = f"{type(error).__name__}: {reason}"
+        if self._raised is None or self._raised[0] is not error:
+            return Miss(reason, in_solver=False)
+        return Miss(f"{reason} ({self._raised[1]})" if self._raised[1].missed else reason)
+
+    def clear_up(self) -> None:
+        """What a failed solve leaves outside the variables would spoil the next."""
+        for each in self._solvers:
+            each.system._clear_iprint()
+            if isinstance(each.solver, om.BroydenSolver):
+                each.solver._recompute_jacobian = True
+            if each.system._doutputs is not None:
+                for vector in each.system.get_linear_vectors():
+                    vector.set_val(0.0)
+
+    def _above(self, system: System) -> list[Iterations]:
+        return [each for each in self._solvers if _contains(each.system, system)]
+
+    def _solve(self, iterations: Iterations, solve: Callable[[], None]) -> None:
+        if iterations.system.under_approx:
+            return solve()
+
+        def get_norm(original: Callable[[], float]) -> float:
+            iterations.note(float(np.real(norm := original())))
+            return norm
+
+        def report_failure(original: Callable[[str], None], message: str) -> None:
+            iterations.stop_short()
+            original(message)
+
+        iterations.begin()
+        solver = iterations.solver
+        with _wrapped(solver, "_iter_get_norm", get_norm), _wrapped(solver, "report_failure", report_failure):
+            try:
+                return solve()
+            except Exception as error:
+                if self._raised is None or self._raised[0] is not error:
+                    self._raised = error, iterations
+                raise
+
+    def _solve_child(self, child: System, solve: Callable[[], None]) -> None:
+        """Gauss-Seidel ignores a subsystem's AnalysisError, and then takes its stale outputs for converged."""
+        self._swallowed.pop(child, None)
+        try:
+            solve()
+        except om.AnalysisError as error:
+            self._swallowed[child] = Miss(f"'{child.pathname}' failed in the last iteration: {self.miss_by(error)[0]}")
+            raise
+
+
+class SolvedOutputs:
+    """The outputs that a model's solvers iterate on, which are all that a warm start needs."""
+
+    def __init__(self, model: om.Group) -> None:
+        self._model = model
+        solved = [system for system in model.system_iter(include_self=True) if _iterates(system)]
+        names = {name for system in solved for name in system._var_abs2meta["output"]}
+        metas = model._var_abs2meta["output"]
+        chosen = np.array([name in names and not is_independent(model, name) for name in metas], bool)
+        self._mask = chosen.repeat([meta["size"] for meta in metas.values()])
+
+    def read(self) -> Floats:
+        return np.array(self._model._outputs.asarray()[self._mask].real)
+
+    def write(self, values: Floats) -> None:
+        self._model._outputs.asarray()[self._mask] = values
+
+
+def _iterates(system: System) -> bool:
+    return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
+
+
+def _systems(model: om.Group, prefix: str = "", outer: tuple[om.Group, ...] = ()) -> Iterator[tuple[str, System]]:
+    """Every system and its path, with those of the Problems that components hold, as SubmodelComp does."""
+    for system in model.system_iter(include_self=True):
+        path = ".".join(filter(None, (prefix, system.pathname)))
+        yield path, system
+        for held in vars(system).values():
+            if isinstance(held, om.Problem) and held.model not in (model, *outer):
+                yield from _systems(held.model, path, (model, *outer))
+
+
+def _contains(group: System, system: System) -> bool:
+    inside = not group.pathname or system.pathname.startswith(f"{group.pathname}.")
+    return inside and group is not system and group._problem_meta is system._problem_meta
+
+
+@contextmanager
+def _wrapped(owner: Any, name: str, wrapper: Callable[..., Any]) -> Iterator[None]:
+    """In the block, calls of a method go to `wrapper`, which gets the method as its first argument."""
+    own = vars(owner).get(name)
+    setattr(owner, name, partial(wrapper, getattr(owner, name)))
+    try:
+        yield
+    finally:
+        if own is None:
+            delattr(owner, name)
+        else:
+            setattr(owner, name, own)
