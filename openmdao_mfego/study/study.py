@@ -8,6 +8,7 @@ from math import fsum
 import numpy as np
 
 from openmdao_mfego.arrays import Bools, Floats
+from openmdao_mfego.study.existing import completed_designs
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.ledger import Ledger, Log, judged
 from openmdao_mfego.study.outages import Streak
@@ -244,7 +245,7 @@ class Study(Ledger):
         """The design at `point`; where it is a known one, exactly that, free of round-trip error."""
         if self.start is not None and np.array_equal(point, self.space.to_unit(self.start)):
             return self.start.copy()
-        designs = np.vstack([self.history.x, *(proposal.x for proposal in self.pending)])
+        designs = np.vstack([completed_designs(self.history, self.space), *(run.x for run in self.pending)])
         designs = designs[self.space.informs(designs)]
         same = np.flatnonzero((np.abs(self.space.to_unit(designs) - point) <= SAME_DESIGN).all(1))
         return self.space.clip(designs[same[0]]) if len(same) else self.space.from_unit(point)

@@ -70,7 +70,7 @@ class UncertainStudy(Study):
         self._reserve = float(single.greatest_costs[-1])
         self.restore_runs([])
         limits = replace(limits, reference_runs=allocation.designs_within(limits.reference_runs, runnable[-1].name))
-        per_design = [allocation.per_design(source) for source in single.levels]
+        per_design = [self._risks.with_missing_risks(allocation.per_design(each)) for each in single.levels]
         super().__init__(space, self._risks.goals, per_design, strategy, limits, seed, start, data)
 
     def restore_runs(self, runs: Sequence[InnerRun]) -> None:
@@ -113,7 +113,8 @@ class UncertainStudy(Study):
     def tell_run(
         self, proposal: InnerProposal, responses: ArrayLike | None, failure: str | None = None, seconds: float = 0.0
     ) -> InnerRun:
-        values, failure = judged(self._risks.plain, responses, failure)
+        missing = self.allocation.sources[proposal.fidelity].missing_responses
+        values, failure = judged(self._risks.plain, responses, failure, missing)
         place = {"uncertain": proposal.uncertain, "point": proposal.point, "substitute": proposal.substitute}
         details = {"failure": failure, "seconds": seconds, "finished": time.time()}
         run = InnerRun.of(proposal, self._risks.plain, values, **details, **place)
