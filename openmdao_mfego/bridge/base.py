@@ -19,6 +19,8 @@ from openmdao_mfego.bridge.versions import warn_if_untested, with_declared_bound
 class StudyDriver(DerivativeFreeDriver):
     """A driver whose `run` decides when each stage of the model runs, and what its cases say."""
 
+    _designvars: dict[str, dict[str, Any]]
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self._cases = CaseLog()
