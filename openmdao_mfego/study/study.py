@@ -140,7 +140,8 @@ class Study(Ledger):
         history = [run for run, seen in zip(repeats.history, repeats.informative, strict=True) if seen]
         waiting = [run for run in self.pending if not repeats.results_at(run.x, run.fidelity)]
         runs: list[Evaluation | Proposal] = [*history, *waiting]
-        designs = np.array([run.x for run in runs]).reshape(len(runs), len(self.space.variables))
+        finished = completed_designs(self.history, self.space)[: len(repeats.history)][repeats.informative]
+        designs = np.vstack([finished, *(run.x for run in waiting)])
         rows = self.space.informs(designs)
         y = np.full((len(runs), len(self.goals.responses)), np.nan)
         y[: len(history)] = np.reshape([run.responses for run in history], y[: len(history)].shape) * self.goals.scale
