@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.initial import fill_space
@@ -41,5 +40,5 @@ def _is_open(situation: Situation, point: Floats, level: int) -> bool:
     # A nearly free source could otherwise win for ever, and never be checked against the reference.
     if samples.allowed[-1] and samples.streaks[level] >= 20 + 10 * samples.dimension:
         return False
-    nearest = cdist(point, samples.x[samples.level == level]).min(initial=np.inf)
+    nearest = samples.distances(point, samples.x[samples.level == level], level).min(initial=np.inf)
     return bool(nearest > _REPEAT and situation.likely_to_run(point, level)[0])

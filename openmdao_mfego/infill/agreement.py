@@ -34,7 +34,7 @@ class Agreement:
             mean, variance, _, _ = self._belief.predict(points)
             scale = self._samples.goals.scale[0]
             for level in self.levels:
-                own = self._model.predict_calibrated(points, level)
+                own = self._model.predict_calibrated(points, level, columns=[0])
                 found[:, level] = overlap(
                     scale * own.mean[:, 0], scale**2 * own.variance[:, 0], mean[:, 0], variance[:, 0]
                 )

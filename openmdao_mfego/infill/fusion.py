@@ -8,6 +8,7 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.infill.situation import Situation
 from openmdao_mfego.surrogates.fused import FusedKriging
 from openmdao_mfego.surrogates.own_modeller import OwnPosterior, levels_with
+from openmdao_mfego.surrogates.training import missing_inputs
 
 
 class Fusion:
@@ -20,9 +21,11 @@ class Fusion:
             self._model = deepcopy(model)
             for level, (x, y) in model.training_sets.items():
                 runs = samples.x[~samples.observed & (samples.level == level)]
-                if len(runs) and np.isfinite(y).any(0).all():
-                    believed = np.vstack([y, model.predict_source(runs, level).mean])
-                    self._model.set_training_values(np.vstack([x, runs]), believed, name=level)
+                if len(runs):
+                    believed, seen = np.full((len(runs), model.ny), np.nan), np.flatnonzero(np.isfinite(y).any(0))
+                    believed[:, seen] = model.predict_source(runs, level, columns=seen.tolist()).mean
+                    runs = np.where(missing_inputs(x), np.nan, runs)
+                    self._model.set_training_values(np.vstack([x, runs]), np.vstack([y, believed]), name=level)
             self._model.train(model.hyperparameters)
 
     @classmethod
@@ -35,9 +38,9 @@ class Fusion:
 
     def process_variances(self, x: Floats, gradients: bool = False) -> tuple[Floats, Floats]:
         """(len(levels), m): each source's Kriging variance; and if wanted its gradient."""
-        parts = [self._model.predict_source(x, level, gradients) for level in self.levels]
-        variances = self._square * np.array([part.variance[:, self._column] for part in parts]) + 1e-150
-        slopes = [part.variance_gradient[:, self._column] for part in parts if gradients]
+        parts = [self._model.predict_source(x, level, gradients, [self._column]) for level in self.levels]
+        variances = self._square * np.array([part.variance[:, 0] for part in parts]) + 1e-150
+        slopes = [part.variance_gradient[:, 0] for part in parts if gradients]
         return variances, self._square * np.array(slopes)
 
     def fidelity_variances(self, x: Floats) -> Floats:

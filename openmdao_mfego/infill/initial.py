@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from openmdao_mfego.arrays import Floats, Ints
@@ -57,7 +57,7 @@ def farthest(samples: Samples, level: int, pool: Floats) -> Floats | None:
     pool = pool[samples.is_new(pool, level)]
     if not len(pool):
         return None
-    return pool[cdist(pool, samples.x[samples.level == level]).min(1, initial=np.inf).argmax()]
+    return pool[samples.distances(pool, samples.x[samples.level == level], level).min(1, initial=np.inf).argmax()]
 
 
 @lru_cache(maxsize=8)

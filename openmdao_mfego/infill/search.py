@@ -81,7 +81,8 @@ def climb(criterion: Criterion, starts: Floats, lower: Floats | float = 0.0, upp
 
 def distance_to_runs(samples: Samples, points: Floats, level: int) -> Floats:
     """(m,) root-mean-square distance from each point to the nearest run at `level` or above."""
-    return cdist(points, samples.x[samples.level >= level]).min(1, initial=np.inf) / np.sqrt(samples.dimension)
+    nearest = samples.distances(points, samples.x[samples.level >= level], level).min(1, initial=np.inf)
+    return nearest / np.sqrt(samples.dimension)
 
 
 def _descent_of(criterion: Criterion) -> Task:

@@ -77,9 +77,27 @@ class Samples:
         """Rows that are feasible at the reference level, and in bounds."""
         return self.at_reference & self.goals.feasible(self.y) & self.in_bounds
 
+    def missing_at(self, level: int) -> Bools:
+        """(d,): the coordinates that have no effect on `level`."""
+        return np.zeros(self.dimension, bool) if self.missing_axes is None else self.missing_axes[level]
+
+    def distances(self, points: Floats, runs: Floats, level: int, metric: str = "euclidean") -> Floats:
+        """(len(points), len(runs)), along the coordinates that `level` has."""
+        if (missing := self.missing_at(level)).any():
+            points, runs = np.where(missing, 0.0, points), np.where(missing, 0.0, runs)
+        return cdist(points, runs, metric)
+
+    def levels_with(self, column: int) -> Ints:
+        """All levels but the cheap ones that have results, and none of this response."""
+        has_results, has_response = (
+            np.bincount(self.level[rows], minlength=self.top + 1) > 0
+            for rows in (self.observed, np.isfinite(self.y[:, column]))
+        )
+        return np.append(np.flatnonzero((has_response | ~has_results)[:-1]), self.top)
+
     def is_new(self, points: Floats, level: int) -> Bools:
         """(m,): whether each point is yet to be run at `level`."""
-        distances = cdist(points, self.x[self.level == level], "chebyshev")
+        distances = self.distances(points, self.x[self.level == level], level, "chebyshev")
         return np.asarray(distances.min(1, initial=np.inf) > SAME_DESIGN)
 
     def cost_at(self, points: Floats, level: int) -> Floats:
@@ -100,6 +118,19 @@ class Samples:
 
     def rows(self, chosen: Bools | Ints) -> "Samples":
         return replace(self, **{name: getattr(self, name)[chosen] for name in ("x", "level", "y", "failed", "pending")})
+
+    def of_levels(self, levels: Ints) -> "Samples":
+        """The runs of these rising levels, numbered from zero, to fit a model to."""
+        kept = self.rows(np.isin(self.level, levels))
+        return replace(
+            kept,
+            level=np.searchsorted(levels, kept.level),
+            costs=self.costs[levels],
+            allowed=self.allowed[levels],
+            cost_model=None,
+            variance_model=None,
+            missing_axes=None if self.missing_axes is None else self.missing_axes[levels],
+        )
 
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""

@@ -12,7 +12,7 @@ are available, Biometrika 87(1).
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.surrogates.covariance import Covariance, Features
 from openmdao_mfego.surrogates.kernels import Kernel
 from openmdao_mfego.surrogates.likelihood import CovarianceGradient
@@ -28,11 +28,12 @@ class AutoregressiveParameters:
     """Layout of one parameter vector, for inputs in the unit cube and outputs of unit spread.
 
     The slices `lengths`, `sizes`, `trends`, `noises` and `distortions` hold logarithms of length scales and
-    standard deviations; `rhos` holds the weights, row by row of the lower triangle.
+    standard deviations; `rhos` holds the weights, row by row of the lower triangle. `missing`
+    (n_levels, n_inputs) marks the inputs that each level lacks.
     """
 
-    def __init__(self, n_levels: int, n_inputs: int, trend_terms: int) -> None:
-        self.n_levels, self.n_inputs, self.trend_terms = n_levels, n_inputs, trend_terms
+    def __init__(self, n_levels: int, n_inputs: int, trend_terms: int, missing: Bools | None = None) -> None:
+        self.n_levels, self.n_inputs, self.trend_terms, self._missing = n_levels, n_inputs, trend_terms, missing
         self._pairs = np.tril_indices(n_levels, -1)
         counts = [n_levels * n_inputs, n_levels, trend_terms * n_levels, n_levels, len(self._pairs[0]), n_levels - 1]
         ends = np.cumsum(counts)
@@ -72,7 +73,7 @@ class AutoregressiveParameters:
             (loadings * self._trend_variances(theta, len(distortions))[:, None, :]) @ loadings.T,
             np.exp(2.0 * theta[self.noises]),
             extras=distortions,
-        )
+        ).constant_along(self._missing)
 
     def gradient(self, theta: Floats, by: CovarianceGradient) -> Floats:
         """Chain a gradient by the covariance to a gradient by `theta`."""

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from copy import deepcopy
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Protocol, Self, TypeVar
 
@@ -12,6 +13,7 @@ from smt.surrogate_models.surrogate_model import SurrogateModel
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.surrogates.hierarchy import Settings, noisy_levels
 from openmdao_mfego.surrogates.kernels import KERNELS
+from openmdao_mfego.surrogates.missing_inputs import flat_along, on_slice
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.threads import blas_threads_for
 from openmdao_mfego.surrogates.training import Sets, Table, ordered_sets, stack
@@ -38,6 +40,10 @@ def at_level(parts: Mapping[int, _Part], level: int) -> _Part:
     return parts[level]
 
 
+def _listed(table: Table) -> list[list[int]] | None:
+    return None if table.missing is None else [np.flatnonzero(each).tolist() for each in table.missing]
+
+
 class FidelityModel(SurrogateModel):
     """An SMT model of one or more levels.
 
@@ -48,6 +54,7 @@ class FidelityModel(SurrogateModel):
     multi_response = False  # whether the responses inform each other
     hierarchical = True  # whether the order of the lower levels matters
     needs_nested_samples = False  # whether the variance at a top point stays until the levels below run there
+    takes_missing_inputs = False  # whether a lower level may lack inputs
     max_points = 10_000  # a dense factorisation of this many needs about 4 GB
 
     def _initialize(self) -> None:
@@ -72,7 +79,10 @@ class FidelityModel(SurrogateModel):
         """Raise the ValueError that training would raise for the options or for this size, whatever the samples."""
 
     def set_training_values(self, xt: Any, yt: Any, name: Hashable = None) -> None:
-        """Give `xt` (n, nx) and `yt` (n, ny) of one level: `name=0` the lowest, no name or the highest the top."""
+        """Give `xt` (n, nx) and `yt` (n, ny) of one level: `name=0` the lowest, no name or the highest the top.
+
+        A column of `xt` that is all NaN is an input that a lower level lacks.
+        """
         super().set_training_values(np.asarray(xt, float), np.asarray(yt, float), name)
 
     def train(self, hyperparameters: dict[str, Any] | None = None) -> None:
@@ -86,13 +96,17 @@ class FidelityModel(SurrogateModel):
         self._sets = sets
         self.nx, self.ny = table.x.shape[1], table.y.shape[1]
         self.check_problem(self.nx, self.ny, table.n_levels)
+        if table.missing is not None and not self.takes_missing_inputs:
+            raise ValueError(f"{self.name} needs every input at every level, but one is all NaN. Use CoKriging.")
         if hyperparameters is None:
             self._origin, self._span = self._box(table.x)
         else:
             self._origin, self._span = (np.array(hyperparameters[key], float) for key in ("origin", "span"))
             if self._span.shape != (self.nx,):
                 raise ValueError(f"The hyper-parameters are for {self._span.size} inputs, not {self.nx}. Fit afresh.")
-        self._table = Table((table.x - self._origin) / self._span, table.level, table.y, table.n_levels)
+            if hyperparameters.get("missing_inputs") != _listed(table):
+                raise ValueError("The hyper-parameters are for levels that lack other inputs than these. Fit afresh.")
+        self._table = replace(table, x=on_slice((table.x - self._origin) / self._span, np.isnan(table.x)))
         self.printer.active = self.options["print_global"] and self.options["print_training"]
         with self.printer._timed_context(f"Training {self.name}", "training"), blas_threads_for(count):
             self._fit = self._estimate(self._table) if hyperparameters is None else deepcopy(hyperparameters["fit"])
@@ -112,7 +126,8 @@ class FidelityModel(SurrogateModel):
     def hyperparameters(self) -> dict[str, Any]:
         """What the fit learned, as JSON data. Lengths are in units of `span`."""
         self._check_trained()
-        return {"origin": self._origin.tolist(), "span": self._span.tolist(), "fit": deepcopy(self._fit)}
+        found = {"origin": self._origin.tolist(), "span": self._span.tolist(), "fit": deepcopy(self._fit)}
+        return found if self._table.missing is None else found | {"missing_inputs": _listed(self._table)}
 
     def predict_moments(
         self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
@@ -121,8 +136,14 @@ class FidelityModel(SurrogateModel):
 
         `columns` restricts the work to those responses.
         """
-        level = self._level(name)
-        return self._gather(x, lambda response, unit: response.predict(unit, level, gradients), gradients, columns)
+        level, missing = self._level(name), self._table.missing
+
+        def ask(response: Response, unit: Floats) -> Prediction:
+            if missing is None:
+                return response.predict(unit, level, gradients)
+            return flat_along(response.predict(on_slice(unit, missing[level]), level, gradients), missing[level])
+
+        return self._gather(x, ask, gradients, columns)
 
     def leave_one_out(self) -> Floats:
         """(n_top, ny): each top-level sample's prediction from all other samples, less its value.
@@ -173,9 +194,10 @@ class FidelityModel(SurrogateModel):
 
     def _box(self, x: Floats) -> tuple[Floats, Floats]:
         """The origin and span that map the inputs to the unit cube."""
-        span, size = np.ptp(x, axis=0), np.abs(x).max(0)
+        least, size = np.nanmin(x, axis=0), np.nanmax(np.abs(x), axis=0)
+        span = np.nanmax(x, axis=0) - least
         # An input that never varied is measured by its own size, if it has one.
-        return x.min(0), np.where(span > 1e-13 * size, span, np.where(size > 0, size, 1.0))
+        return least, np.where(span > 1e-13 * size, span, np.where(size > 0, size, 1.0))
 
     def _held_out_errors(self, rows: Ints) -> Floats:
         table = self._table
@@ -235,6 +257,8 @@ class FidelityModel(SurrogateModel):
 
 class KrigingModel(FidelityModel):
     """A model built on the Kriging core, with its choice of kernel and trend."""
+
+    takes_missing_inputs = True
 
     def _initialize(self) -> None:
         super()._initialize()

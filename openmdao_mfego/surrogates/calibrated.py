@@ -1,6 +1,6 @@
 """Park's variable-fidelity Kriging: calibrate the cheap samples, filter them, and pool the rest."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -45,10 +45,12 @@ class CalibratedKriging(KrigingModel):
         if not 0 <= (threshold := self.options["overlap_threshold"]) <= 1:
             raise ValueError(f"overlap_threshold must lie between 0 and 1, not {threshold}.")
 
-    def predict_calibrated(self, x: Any, name: Hashable = None, gradients: bool = False) -> Prediction:
+    def predict_calibrated(
+        self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
+    ) -> Prediction:
         """One level's own Kriging, mapped to the top level, shaped as by `predict_moments`."""
         level = self._level(name)
-        return self._gather(x, lambda response, unit: response.calibrated(unit, level, gradients), gradients)
+        return self._gather(x, lambda response, unit: response.calibrated(unit, level, gradients), gradients, columns)
 
     def sample_overlaps(self, name: Hashable) -> Floats:
         """(n, ny) overlap of each sample of a lower level, in the order given; NaN where not observed."""

@@ -31,7 +31,8 @@ def as_channels(table: Table) -> Table:
     responses = table.y.shape[1]
     row, response = np.nonzero(np.isfinite(table.y))
     channel = table.level[row] * responses + response
-    values = Table(table.x[row], channel, table.y[row, response], table.n_levels * responses)
+    missing = None if table.missing is None else table.missing.repeat(responses, axis=0)
+    values = Table(table.x[row], channel, table.y[row, response], table.n_levels * responses, missing)
     return values.rows(np.argsort(channel, kind="stable"))
 
 
@@ -51,6 +52,9 @@ def fit_coregional(
     rhos = _plain_rhos(values, responses)
     layout.width[layout.rhos][layout.adjacent] *= np.maximum(np.abs(rhos - 1.0), 1.0)
 
+    # A level has one latent process in the separable model, and otherwise one for each channel.
+    constant = table.missing if separable else values.missing
+
     def likelihood_of(limit: int) -> Likelihood:
         kept = np.sort(thin(values.x, values.level, max(limit, 20 * values.n_levels)))
         extra = None if regressors is None else coarsen(regressors[kept])
@@ -58,7 +62,7 @@ def fit_coregional(
 
     def search(likelihood: Likelihood, kernel: str, start: Floats, effort: int) -> tuple[float, str, Floats]:
         def loss(theta: Floats) -> tuple[float, Floats]:
-            covariance = layout.covariance(theta, KERNELS[kernel])
+            covariance = layout.covariance(theta, KERNELS[kernel]).constant_along(constant)
             value, by_covariance = likelihood(covariance)
             penalty, by_theta = student_penalty(theta - layout.centre, layout.width)
             return value + penalty, by_theta + layout.gradient(theta, covariance, by_covariance)
@@ -80,7 +84,7 @@ def fit_coregional(
     effort = 200 if len(values.y) <= _TRIAL_VALUES else 40 * responses
     _, kernel, theta = search(many, *min(winners, key=itemgetter(0))[1:], effort)
     theta[layout.noises][~noisy] = -np.inf
-    return describe(kernel, layout.covariance(theta, KERNELS[kernel]), scales)
+    return describe(kernel, layout.covariance(theta, KERNELS[kernel]).constant_along(constant), scales)
 
 
 def _alternate(

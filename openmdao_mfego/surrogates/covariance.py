@@ -9,18 +9,20 @@ between channel a at x and channel b at x' is
 so a model of this family is only a rule that fills these arrays from its parameters.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.arrays import Bools, Floats, Ints
 from openmdao_mfego.surrogates.kernels import Kernel
 
 # Share of each point's prior variance added to it, so that coincident points can be factorised.
 NUGGET = 1e-11
+# The length scale of a process that is constant along an input. A saved model cannot hold infinity.
+_ENDLESS = 1e30
 
 
 class Features(Protocol):
@@ -46,6 +48,17 @@ class Covariance:
     @property
     def polynomial_terms(self) -> int:
         return len(self.trend) - len(self.extras)
+
+    def constant_along(self, axes: Bools | None) -> "Covariance":
+        """With each process constant along its `axes` (Q, d)."""
+        return self if axes is None else replace(self, lengths=np.where(axes, _ENDLESS, self.lengths))
+
+    def among(self, channels: Ints, count: int) -> "Covariance":
+        """As these `channels` of `count`. The others are noise alone, so observing them tells nothing."""
+        placing, noise = np.eye(count)[channels], np.ones(count)
+        noise[channels] = self.noise
+        coupling, trend = (placing.T @ each @ placing for each in (self.coupling, self.trend))
+        return replace(self, coupling=coupling, trend=trend, noise=noise)
 
     def terms_of(self, channel: int) -> int:
         """The number of trend terms, without the last extras if `channel` has none of them."""

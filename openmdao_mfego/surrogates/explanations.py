@@ -38,7 +38,8 @@ class Observations:
     def __init__(
         self, samples: Samples, column: int, settings: Settings, limit: int, merit: Floats | None = None
     ) -> None:
-        self._samples, self._settings = samples, settings
+        missing = samples.missing_axes if np.any(samples.missing_axes) else None
+        self._samples, self._settings = samples, replace(settings, missing=missing)
         self._layout = AutoregressiveParameters(samples.top + 1, samples.dimension, settings.trend_terms)
         self._y, self._warp = samples.y[:, column], Warp.of(samples, column)
         rows = np.flatnonzero(np.isfinite(self._y))
@@ -99,8 +100,9 @@ class Observations:
             return None
         x, level, y = self._table(joint.width, joint.believed)
         start = replace(joint.fit, theta=layout.below_top(theta).tolist(), scales=joint.fit.scales[:-1])
-        cheap = estimate(x[~at_top], level[~at_top], y[~at_top], top, alone(settings, False), start, False)
-        own = estimate(x[at_top], level[at_top] - top, y[at_top], 1, alone(settings, True))
+        below = replace(alone(settings, False), missing=None if settings.missing is None else settings.missing[:-1])
+        cheap = estimate(x[~at_top], level[~at_top], y[~at_top], top, below, start, False)
+        own = estimate(x[at_top], level[at_top] - top, y[at_top], 1, replace(alone(settings, True), missing=None))
         odds = _UNRELATED_AFTER_ALL if layout.leans_on_lower_levels(theta) else _UNRELATED
         theta = layout.side_by_side(np.array(cheap.theta), np.array(own.theta))
         return Hyperparameters(own.kernel, theta.tolist(), cheap.scales + own.scales, cheap.loss + own.loss + odds)

@@ -47,10 +47,14 @@ class FusedKriging(KrigingModel):
         stated = self.options["fidelity_variance"].values()
         return any(callable(entry) for value in stated for entry in np.ravel(np.array(value, object)))
 
-    def predict_source(self, x: Any, name: Hashable = None, gradients: bool = False) -> Prediction:
+    def predict_source(
+        self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
+    ) -> Prediction:
         """One source's own Kriging, without its fidelity variance, shaped as by `predict_moments`."""
         level = self._level(name)
-        return self._gather(x, lambda fusion, unit: fusion.source(level).predict(unit, 0, gradients), gradients)
+        return self._gather(
+            x, lambda fusion, unit: fusion.source(level).predict(unit, 0, gradients), gradients, columns
+        )
 
     def predict_fidelity_variances(self, x: Any, name: Hashable = None) -> Floats:
         """(m, ny) fidelity variance of one source, as stated or as estimated."""

@@ -1,18 +1,19 @@
 """Fit the autoregressive model to one response observed at several fidelity levels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.arrays import Bools, Floats, Ints
 from openmdao_mfego.surrogates.autoregressive import AutoregressiveParameters
 from openmdao_mfego.surrogates.descent import descend
 from openmdao_mfego.surrogates.distortion import Distortion
 from openmdao_mfego.surrogates.kernels import KERNELS
 from openmdao_mfego.surrogates.likelihood import Likelihood
+from openmdao_mfego.surrogates.missing_inputs import flat_along, on_slice
 from openmdao_mfego.surrogates.process import GaussianProcess, Prediction
 from openmdao_mfego.surrogates.thinning import thin
 
@@ -30,6 +31,7 @@ class Settings:
     trend_terms: int = 2
     noise: Literal["none", "lower", "all"] = "lower"
     distortion: bool = False
+    missing: Bools | None = field(default=None, compare=False)  # (n_levels, d): the inputs that each level lacks
 
 
 def noisy_levels(noise: str, n_levels: int) -> int:
@@ -50,44 +52,54 @@ class Hyperparameters:
 class Hierarchy:
     """One response's posterior. `x` (n, d) lies in the unit cube; `level` (n,) counts up from the lowest."""
 
-    def __init__(self, process: GaussianProcess, centres: Floats, scales: Floats) -> None:
-        self.process, self.centres, self.scales = process, centres, scales
+    def __init__(self, process: GaussianProcess, centres: Floats, scales: Floats, missing: Bools | None = None) -> None:
+        self.process, self.centres, self.scales, self._missing = process, centres, scales, missing
 
     @classmethod
     def condition(cls, x: Floats, level: Ints, y: Floats, fit: Hyperparameters, settings: Settings) -> "Hierarchy":
         scales = np.array(fit.scales)
-        layout = AutoregressiveParameters(len(scales), x.shape[1], settings.trend_terms)
+        layout = AutoregressiveParameters(len(scales), x.shape[1], settings.trend_terms, settings.missing)
+        x = _as_seen(x, level, settings.missing)
         centres = _centres(level, y, len(scales))
         order = np.argsort(level, kind="stable")
         standard = (y - centres[level]) / scales[level]
         x, level, standard = x[order], level[order], standard[order]
         distortions = _distortions(x, level, standard, layout, fit) if settings.distortion else ()
         covariance = layout.covariance(np.array(fit.theta), KERNELS[fit.kernel], distortions)
-        return cls(GaussianProcess(covariance, x, level, standard), centres, scales)
+        return cls(GaussianProcess(covariance, x, level, standard), centres, scales, settings.missing)
 
     def mean(self, x: Floats, level: int = -1) -> Floats:
         level %= len(self.scales)
-        return self.centres[level] + self.scales[level] * self.process.mean(x, level)
+        return self.centres[level] + self.scales[level] * self.process.mean(_as_seen(x, level, self._missing), level)
 
     def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
         level %= len(self.scales)
         scale = self.scales[level]
-        mean, variance, by_mean, by_variance = self.process.predict(x, level, gradients)
-        return Prediction(
+        mean, variance, by_mean, by_variance = self.process.predict(_as_seen(x, level, self._missing), level, gradients)
+        found = Prediction(
             self.centres[level] + scale * mean, scale**2 * variance, scale * by_mean, scale**2 * by_variance
         )
+        return found if self._missing is None else flat_along(found, self._missing[level])
 
     def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
         """(len(x), len(runs)): how far one standard surprise in a run at `level` moves the top mean at x."""
         process, top = self.process, len(self.scales) - 1
-        covariance = process.covariance
+        covariance, runs = process.covariance, _as_seen(runs, level, self._missing)
         # Below this floor the posterior variance is rounding error.
         floor = 1e-10 * covariance.coupling[:, level, level].sum()
         variance = process.predict(runs, level).variance + covariance.noise[level] + floor
         return self.scales[top] * process.covariance_between(x, top, runs, level) / np.sqrt(variance)
 
     def believing(self, x: Floats, level: Ints) -> "Hierarchy":
-        return Hierarchy(self.process.believing(x, level), self.centres, self.scales)
+        process = self.process.believing(_as_seen(x, level, self._missing), level)
+        return Hierarchy(process, self.centres, self.scales, self._missing)
+
+    def among(self, levels: Ints, count: int) -> "Hierarchy":
+        """As these rising `levels` of `count`. The others lack the response, and their runs tell nothing of it."""
+        old, above = self.process, np.searchsorted(levels, np.arange(count))
+        process = GaussianProcess(old.covariance.among(levels, count), old.x, levels[old.channel], old.y)
+        missing = None if self._missing is None else self._missing[above]
+        return Hierarchy(process, self.centres[above], self.scales[above], missing)
 
 
 def estimate(
@@ -103,11 +115,12 @@ def estimate(
 
     The search starts from `previous`, and with `explore` also afresh with every kernel.
     """
+    x = _as_seen(x, level, settings.missing)
     kept = thin(x, level, MAX_LIKELIHOOD_POINTS)
     kept = kept[np.argsort(level[kept], kind="stable")]
     x, level, y = x[kept], level[kept], y[kept]
     scales = _scales(x, level, y, n_levels)
-    layout = AutoregressiveParameters(n_levels, x.shape[1], settings.trend_terms)
+    layout = AutoregressiveParameters(n_levels, x.shape[1], settings.trend_terms, settings.missing)
     standard = (y - _centres(level, y, n_levels)[level]) / scales[level]
     distortions = _distortions(x, level, standard, layout, previous) if previous and settings.distortion else ()
     likelihood = Likelihood(x, level, standard, n_levels)
@@ -137,6 +150,10 @@ def estimate(
         start[layout.noises] = -4.0
         fits += [search(kernel, start, 40) for kernel in settings.kernels]
     return min(fits, key=lambda fit: fit.loss)
+
+
+def _as_seen(x: Floats, level: int | Ints, missing: Bools | None) -> Floats:
+    return x if missing is None else on_slice(x, missing[level])
 
 
 def _distortions(

@@ -34,7 +34,7 @@ class HybridRBFKriging(RecursiveModel, KrigingModel):
             samples, is_top = table.at(k), k == table.top
             if not model.stages and not is_top:
                 fits[k] = fits[k] or fit_multiquadric(samples, learns_noise(settings, is_top))
-                model.stages[k] = 0.0, Multiquadric(samples, fits[k]["width"], fits[k]["smoothing"])
+                model.add(table, k, 0.0, Multiquadric(samples, fits[k]["width"], fits[k]["smoothing"]))
                 continue
             below = model.below(samples.x)
             fits[k] = fits[k] or _fit_deviation(samples, model.below(coarsen(samples.x)), alone(settings, is_top))
@@ -42,7 +42,7 @@ class HybridRBFKriging(RecursiveModel, KrigingModel):
             if known:
                 rest = condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
                 rho += rest.scales[0] * rest.process.coefficient_of(below - below.mean())
-            model.stages[k] = rho, condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k])
+            model.add(table, k, rho, condition_kriging(single_level(samples.x, samples.y - rho * below), fits[k]))
         return model
 
 

@@ -50,7 +50,7 @@ def condition_kriging(table: Table, fit: Fit) -> Hierarchy:
     )
     centres = np.array([table.y[table.level == k].mean() if k in table.level else np.nan for k in range(channels)])
     standard = (table.y - centres[table.level]) / scales[table.level]
-    return Hierarchy(GaussianProcess(covariance, table.x, table.level, standard), centres, scales)
+    return Hierarchy(GaussianProcess(covariance, table.x, table.level, standard), centres, scales, table.missing)
 
 
 def deviations_by(channel: Ints, y: Floats) -> Floats:

@@ -55,7 +55,7 @@ class MarkovFieldRegression(RecursiveModel):
             fit = fits[k] = fits[k] or fit_field(samples, below, nodes, _ORDERS if order == "auto" else (order,), noisy)
             if fit["order"] not in _ORDERS:
                 raise ValueError(f"The order must be one of {_ORDERS}, not {fit['order']}.")
-            model.stages[k] = fit["rho"], MarkovField(single_level(samples.x, samples.y - fit["rho"] * below), fit)
+            model.add(table, k, fit["rho"], MarkovField(single_level(samples.x, samples.y - fit["rho"] * below), fit))
         return model
 
 

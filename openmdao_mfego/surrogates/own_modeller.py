@@ -76,11 +76,14 @@ def trained(template: FidelityModel, samples: Samples, memory: dict[str, Any]) -
     model.options["print_global"] = False
     for level in np.flatnonzero(counts.any(1)).tolist():
         rows = (samples.level == level) & seen.any(1)
-        model.set_training_values(samples.x[rows], samples.y[rows] / samples.goals.scale, name=level)
+        x = np.where(samples.missing_at(level) & model.takes_missing_inputs, np.nan, samples.x[rows])
+        model.set_training_values(x, samples.y[rows] / samples.goals.scale, name=level)
         if isinstance(model, FusedKriging):
             _declare_variance(model, samples, level)
     # A resumed study may have changed its surrogate, whose hyper-parameters then mean something else.
     same = memory.get("model") == model.name and np.shape(memory["counts"]) == counts.shape
+    missing = [np.flatnonzero(samples.missing_at(level)).tolist() for level in range(samples.top + 1)]
+    same = same and memory.get("missing", [[]] * len(missing)) == missing
     if same and not isinstance(model, KrigingModel):
         # A lattice covers only the box of the samples that it was fitted to.
         origin, span = (np.array(memory["hyperparameters"][key]) for key in ("origin", "span"))
@@ -89,7 +92,7 @@ def trained(template: FidelityModel, samples: Samples, memory: dict[str, Any]) -
         model.train(memory["hyperparameters"])
     else:
         model.train()
-        memory.update(model=model.name, counts=counts.tolist(), hyperparameters=model.hyperparameters)
+        memory.update(model=model.name, counts=counts.tolist(), missing=missing, hyperparameters=model.hyperparameters)
     return model
 
 

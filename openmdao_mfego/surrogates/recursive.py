@@ -8,6 +8,7 @@ import numpy as np
 
 from openmdao_mfego.arrays import Floats
 from openmdao_mfego.surrogates.base import FidelityModel, at_level
+from openmdao_mfego.surrogates.missing_inputs import Sliced
 from openmdao_mfego.surrogates.process import Prediction
 from openmdao_mfego.surrogates.training import Table, varies
 
@@ -18,6 +19,10 @@ class Recursion:
 
     inherits_variance: bool
     stages: dict[int, tuple[float, Any]] = field(default_factory=dict)  # level -> (multiple, deviation)
+
+    def add(self, table: Table, level: int, multiple: float, deviation: Any) -> None:
+        """The deviation of a level of `table` is constant along the inputs that the level lacks."""
+        self.stages[level] = multiple, deviation if table.missing is None else Sliced(deviation, table.missing[level])
 
     def below(self, x: Floats) -> Floats:
         """The mean of the highest level so far, and zero before the first."""
@@ -44,6 +49,8 @@ class Recursion:
 
 class RecursiveModel(FidelityModel):
     """A model that is one `Recursion` for each response."""
+
+    takes_missing_inputs = True
 
     @abstractmethod
     def _build(self, table: Table, fits: list[Any]) -> Recursion:

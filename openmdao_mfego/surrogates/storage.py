@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego import surrogates
+from openmdao_mfego.arrays import Floats
 from openmdao_mfego.files import read_within, replace_text
 from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import WrappedModel, changed_options
 
 FORMAT = "openmdao-mfego surrogate"
-VERSION = 1
+# Version 2 adds inputs that a level lacks. A file without any is written as version 1, for older releases to read.
+VERSION = 2
 MAX_BYTES = 256 * 2**20
 _SMT_MODELS = ("KRG", "KPLS", "KPLSK", "LS", "QP", "IDW", "RBF", "RMTB", "RMTC")
 _SMT_APPLICATIONS = ("MFK", "MFKPLS", "MFKPLSK", "MFCK")
@@ -41,16 +43,19 @@ def describe_model(model: FidelityModel) -> dict[str, Any]:
                 stored[key] = _encode(value)
         except TypeError:
             omitted.append(key)
+    hyperparameters = model.hyperparameters
     return {
+        "version": 2 if "missing_inputs" in hyperparameters else 1,
         "model": name,
         "options": stored,
         "omitted_options": omitted,
-        "levels": [
-            {"name": level, "x": x.tolist(), "y": np.where(np.isnan(y), np.array(None), y).tolist()}
-            for level, (x, y) in sets.items()
-        ],
-        "hyperparameters": model.hyperparameters,
+        "levels": [{"name": level, "x": _with_nulls(x), "y": _with_nulls(y)} for level, (x, y) in sets.items()],
+        "hyperparameters": hyperparameters,
     }
+
+
+def _with_nulls(values: Floats) -> list[Any]:
+    return np.where(np.isnan(values), np.array(None), values).tolist()
 
 
 def write(path: str | PathLike[str], content: Mapping[str, Any]) -> None:

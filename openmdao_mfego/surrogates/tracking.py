@@ -56,11 +56,14 @@ class CoKrigingModeller:
         return any(each["width"] or _in_use(each).kernel != SMOOTH_KERNEL for each in state.values())
 
     def _posterior(self, samples: Samples, column: int, memory: dict[str, Any]) -> Hierarchy:
+        levels = samples.levels_with(column)
+        if len(levels) <= samples.top:
+            return self._posterior(samples.of_levels(levels), column, memory).among(levels, samples.top + 1)
         counts = np.bincount(samples.level[np.isfinite(samples.y[:, column])], minlength=samples.top + 1)
         merit = np.nan_to_num(samples.y[:, 0], nan=np.inf)
         observations = Observations(samples, column, self.settings, MAX_MODEL_POINTS, merit)
         if memory and not observations.suits(_in_use(memory)):
-            memory.clear()  # The study was resumed with another trend.
+            memory.clear()  # The study was resumed with another trend, or a level has turned out to lack this response.
         if not memory or _grown(counts, memory["refined_at"], _REFINE_GROWTH):
             fewer = Observations(samples, column, self.settings, MAX_LIKELIHOOD_POINTS)
             memory.update(_refitted(fewer, counts, memory))

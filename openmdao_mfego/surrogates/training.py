@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats, Ints
+from openmdao_mfego.arrays import Bools, Floats, Ints
 
 # SMT's name of a level -> its (x, y), lowest level first.
 Sets = dict[Hashable, tuple[Floats, Floats]]
@@ -15,19 +15,23 @@ Sets = dict[Hashable, tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class Table:
-    """Distinct samples sorted by level. `x` is (n, d); `y` is (n,) or (n, responses), NaN if not observed."""
+    """Distinct samples sorted by level. `x` is (n, d); `y` is (n,) or (n, responses), NaN if not observed.
+
+    `missing` (n_levels, d) marks the inputs that each level lacks, if any does.
+    """
 
     x: Floats
     level: Ints
     y: Floats
     n_levels: int
+    missing: Bools | None = None
 
     @property
     def top(self) -> int:
         return self.n_levels - 1
 
     def rows(self, chosen: Any) -> "Table":
-        return Table(self.x[chosen], self.level[chosen], self.y[chosen], self.n_levels)
+        return Table(self.x[chosen], self.level[chosen], self.y[chosen], self.n_levels, self.missing)
 
     def column(self, index: int) -> "Table":
         """The observed values of one response."""
@@ -36,7 +40,8 @@ class Table:
     def at(self, level: int) -> "Table":
         """One level, as a table with no other."""
         rows = self.level == level
-        return single_level(self.x[rows], self.y[rows])
+        alone = single_level(self.x[rows], self.y[rows])
+        return alone if self.missing is None else replace(alone, missing=self.missing[[level]])
 
 
 def single_level(x: Floats, y: Floats) -> Table:
@@ -63,13 +68,19 @@ def ordered_sets(training_points: Mapping[Any, Any], hierarchical: bool) -> Sets
         if (x.shape[1], y.shape[1]) != (top_x.shape[1], top_y.shape[1]):
             raise ValueError(
                 f"There are {x.shape[1]} inputs and {y.shape[1]} responses at {label}, but {top_x.shape[1]} and "
-                f"{top_y.shape[1]} at the top. Give every level the same columns, with NaN for a missing response."
+                f"{top_y.shape[1]} at the top. Give every level the same columns, and fill with NaN those of an "
+                "input or a response that a lower level lacks."
             )
-        bad = np.flatnonzero(~np.isfinite(x).all(1) | np.isinf(y).any(1))
+        missing = missing_inputs(x)
+        if missing.any() and name == names[-1]:
+            raise ValueError(f"Input {missing.argmax()} has no value at the top level. Only lower levels may lack one.")
+        if missing.all():
+            raise ValueError(f"Every input is NaN at {label}. Give it at least one, or leave the level out.")
+        bad = np.flatnonzero(~np.isfinite(x[:, ~missing]).all(1) | np.isinf(y).any(1))
         if len(bad):
             raise ValueError(
                 f"Row {bad[0]} of {label} holds infinity, or NaN in x. Leave the row out, or mark a response "
-                "that was not observed with NaN in y."
+                "that was not observed with NaN in y. An input that a lower level lacks is NaN in all its rows."
             )
     unseen = np.flatnonzero(np.isnan(top_y).all(0))
     if len(unseen):
@@ -77,10 +88,16 @@ def ordered_sets(training_points: Mapping[Any, Any], hierarchical: bool) -> Sets
     return sets
 
 
+def missing_inputs(x: Floats) -> Bools:
+    """(d,): the columns of one level's inputs that are all NaN."""
+    return np.asarray(np.isnan(x).all(0) & (len(x) > 0))
+
+
 def stack(sets: Sets, noisy_levels: int) -> tuple[Table, list[Ints]]:
     """The table, and for each level the row of the table that each of the user's rows went to.
 
     Repeats of a design are averaged, except in the lowest `noisy_levels`, where differing ones show the noise.
+    Missing inputs stay NaN.
     """
     xs: list[Floats] = []
     ys: list[Floats] = []
@@ -88,7 +105,7 @@ def stack(sets: Sets, noisy_levels: int) -> tuple[Table, list[Ints]]:
     for level, (x, y) in enumerate(sets.values()):
         seen = np.isfinite(y)
         keys = np.hstack([x, np.where(seen, y, np.inf)]) if level < noisy_levels else x
-        _, first, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        _, first, place = np.unique(np.where(np.isnan(keys), 0.0, keys), axis=0, return_index=True, return_inverse=True)
         place = place.ravel()
         total, count = np.zeros((2, len(first), y.shape[1]))
         np.add.at(total, place, np.where(seen, y, 0.0))
@@ -97,7 +114,8 @@ def stack(sets: Sets, noisy_levels: int) -> tuple[Table, list[Ints]]:
         xs.append(x[first])
         ys.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
     levels = np.repeat(np.arange(len(xs)), [len(x) for x in xs])
-    return Table(np.vstack(xs), levels, np.vstack(ys), len(xs)), places
+    missing = np.array([missing_inputs(x) for x in xs])
+    return Table(np.vstack(xs), levels, np.vstack(ys), len(xs), missing if missing.any() else None), places
 
 
 def varies(values: Floats) -> bool:
