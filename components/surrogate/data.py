@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.bridge.data import read_table
-from openmdao_mfego.study.tables import Field
+from openmdao_mfego.study.tables import Field, Table
+from openmdao_mfego.surrogates.training import missing_inputs
 
 from .variables import Variable, width
 
@@ -21,7 +22,7 @@ def read_samples(
     fidelity: str,
     decimal: str | None,
 ) -> tuple[Floats, Floats]:
-    """(x, y) in the variables' units, without failed runs, and with NaN for a response that is missing."""
+    """(x, y) in the variables' units, without failed runs, and with NaN for a response or an input that is missing."""
     if unknown := set(names) - {variable.name for variable in (*inputs, *outputs)}:
         raise ValueError(
             f"'{unknown.pop()}' is no input or output. The keys of names= are the component's names, and the "
@@ -32,14 +33,14 @@ def read_samples(
         inputs, outputs = [Variable("x", np.zeros(width(inputs)))], [Variable("y", np.zeros(width(outputs)))]
     given, wanted = ([_field(variable, names) for variable in each] for each in (inputs, outputs))
     table = read_table(data, given + wanted, decimal).of_fidelity(fidelity)
-    x = np.hstack([table.read(field) for field in given])
+    x, missing = _inputs(table, given, fidelity)
     absent = [field.name for field in wanted if table.absent(field)]
     y = np.hstack([table.read(field, required=len(absent) == len(wanted)) for field in wanted])
     if absent:
         warnings.warn(f"{table.origin} lacks columns of {absent}, which count as not observed.", stacklevel=3)
     y[np.isinf(y)] = np.nan
     y[[row for row, failure in enumerate(table.failures or ()) if failure is not None]] = np.nan
-    useful, placed = np.isfinite(y).any(1), np.isfinite(x).all(1)
+    useful, placed = np.isfinite(y).any(1), np.isfinite(x[:, ~missing]).all(1)
     if len(lost := np.flatnonzero(useful & ~placed)):
         warnings.warn(
             f"{table.origin}: {len(lost)} rows are left out, as an input is missing. "
@@ -49,6 +50,24 @@ def read_samples(
     if not (useful & placed).any():
         raise ValueError(f"{table.origin} has no results for '{fidelity}'. Check that its runs succeeded.")
     return x[useful & placed], y[useful & placed]
+
+
+def _inputs(table: Table, fields: Sequence[Field], source: str) -> tuple[Floats, Bools]:
+    """Also the columns that the source lacks. An input has all of its columns or none, and one at least is there."""
+    lacking = [field.name for field in fields if len(table.absent(field)) == field.size]
+    optional = lacking if len(lacking) < len(fields) else []
+    x = np.hstack([table.read(field, required=field.name not in optional) for field in fields])
+    missing = missing_inputs(x)
+    if missing.all():
+        return x, ~missing
+    names = [field.name if field.size == 1 else f"{field.name}[{k}]" for field in fields for k in field.entries]
+    if lacked := [names[column] for column in np.flatnonzero(missing)]:
+        warnings.warn(
+            f"{table.origin} has no values for {lacked[:12]}, so '{source}' is taken not to depend on them. "
+            "If the data have other names for them, map those with names=.",
+            stacklevel=4,
+        )
+    return x, missing
 
 
 def _field(variable: Variable, names: Mapping[str, str]) -> Field:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.surrogates.base import FidelityModel
+from openmdao_mfego.surrogates.training import missing_inputs
 
 from .variables import Variable, width, with_columns
 
@@ -30,6 +31,11 @@ class Dataset:
 
     def add(self, source: str, x: Floats, y: Floats) -> None:
         earlier_x, earlier_y = self.samples.get(source, (x[:0], y[:0]))
+        if len(earlier_x) and (name := self._input_at(missing_inputs(x) != missing_inputs(earlier_x))):
+            raise ValueError(
+                f"Some data of '{source}' have '{name}' and others lack it. Add the column, map it with names=, "
+                "or give each set a source name of its own."
+            )
         self.samples[source] = np.vstack([earlier_x, x]), np.vstack([earlier_y, y])
 
     def order(self, fidelities: Sequence[str] | None) -> list[str]:
@@ -70,7 +76,16 @@ class Dataset:
             report[variable.name] = LeaveOneOut(own.reshape(-1, *variable.value.shape), rmse, relative)
         return report
 
+    def _input_at(self, chosen: Bools) -> str | None:
+        """The first input with one of these columns."""
+        return next((each.name for each, columns in with_columns(self.inputs.values()) if chosen[columns].any()), None)
+
     def _check_observed(self, reference: str) -> None:
+        if name := self._input_at(missing_inputs(self.samples[reference][0])):
+            raise ValueError(
+                f"The data of '{reference}', the reference, have no column '{name}'. Add it, map it with names=, "
+                "or make another source the last."
+            )
         for output, columns in with_columns(self.outputs.values()):
             if np.isnan(self.samples[reference][1][:, columns]).all(0).any():
                 raise ValueError(

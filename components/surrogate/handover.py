@@ -1,6 +1,7 @@
 """Read a finished driver's variables, samples and choice of surrogate."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,15 +11,21 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.methods import METHODS
 from openmdao_mfego.study.tables import stem
 from openmdao_mfego.surrogates import CoKriging, FusedKriging
+from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import as_fidelity_model
 
 from .variables import Variable
 
 
 def surrogate_of(driver: Any) -> Any:
-    method = driver.options["method"]
-    chosen = driver.options["surrogate"] or (METHODS[method] if isinstance(method, str) else method).surrogate
-    surrogate = as_fidelity_model(chosen if hasattr(chosen, "options") else chosen())
+    surrogate = _searched_with(driver)
+    lacking = next((run.fidelity for run in driver.history if run.success and None in run.design.values()), None)
+    if lacking and surrogate.multi_fidelity and not surrogate.takes_missing_inputs:
+        warnings.warn(
+            f"The data of '{lacking}' lack design variables, which {surrogate.name} needs. CoKriging stands in.",
+            stacklevel=3,
+        )
+        surrogate = CoKriging()
     if type(surrogate) is CoKriging and surrogate.options["noise"] == "auto":
         surrogate.options["noise"] = "all"  # as in the search
     if isinstance(surrogate, FusedKriging):
@@ -43,7 +50,18 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
     inputs, x_columns = _grouped(history.x_names, x[reference][0] if best is None else best.x, units, ())
     outputs, y_columns = _grouped(history.f_names + history.g_names, np.zeros(y.shape[1]), units, inputs)
     rows = {name: history.success & (history.fidelity == name) for name in fidelities}
+    for source in driver._study.sources:
+        cells = np.ix_(rows.get(source.name, []), [name in source.missing_variables for name in history.x_names])
+        # A model that needs every input gets the values at which a cheap model was run, if all rows have them.
+        if source.missing_variables and (np.isnan(x[cells]).any() or _searched_with(driver).takes_missing_inputs):
+            x[cells] = np.nan
     return inputs, outputs, {name: (x[r][:, x_columns], y[r][:, y_columns]) for name, r in rows.items() if r.any()}
+
+
+def _searched_with(driver: Any) -> FidelityModel:
+    method = driver.options["method"]
+    chosen = driver.options["surrogate"] or (METHODS[method] if isinstance(method, str) else method).surrogate
+    return as_fidelity_model(chosen if hasattr(chosen, "options") else chosen())
 
 
 def _sources_of(driver: Any) -> list[str]:

@@ -68,11 +68,12 @@ class ExistingData:
         self._is_pair = isinstance(data, tuple | list) and len(data) == 2
         self._opened = _opened({"designs": data[0], "responses": data[1]} if self._is_pair else data, decimal)
 
-    def evaluations(self, layout: Layout, reference: str) -> list[Evaluation]:
-        source = self.source or reference
+    def evaluations(self, layout: Layout, sources: Sequence[Source]) -> list[Evaluation]:
+        source = self.source or sources[-1].name
+        may_lack = next((each.missing_variables for each in sources if each.name == source), None)
         if self._is_pair:
             scalars = Layout.of_scalars(layout.space, layout.goals)
-            return evaluations_of(self._by_position(scalars), source, scalars)
+            return evaluations_of(self._by_position(scalars), source, scalars, may_lack)
         known = [name for field in (*layout.design, *layout.responses) for name in field.names]
         known += [each.name for each in layout.space.variables] + [each.name for each in layout.goals.responses]
         if unknown := [name for name in self._names if name not in known]:
@@ -82,7 +83,7 @@ class ExistingData:
             )
         layout = replace(layout, design=self._renamed(layout.design), responses=self._renamed(layout.responses))
         table = _table(self._opened, [*layout.design, *layout.responses])
-        return evaluations_of(table.of_fidelity(self._fidelity or source), source, layout)
+        return evaluations_of(table.of_fidelity(self._fidelity or source), source, layout, may_lack)
 
     def _renamed(self, fields: Sequence[Field]) -> list[Field]:
         renamed = []
@@ -112,5 +113,5 @@ def gather(
     data: Sequence[ExistingData], layout: Layout, sources: Sequence[Source]
 ) -> tuple[list[Source], list[Evaluation]]:
     """All sources, with those that only have data, and the evaluations that the data hold."""
-    evaluations = without_repeats(run for each in data for run in each.evaluations(layout, sources[-1].name))
-    return with_data_sources(sources, [run.fidelity for run in evaluations]), evaluations
+    evaluations = without_repeats(run for each in data for run in each.evaluations(layout, sources))
+    return with_data_sources(sources, evaluations), evaluations

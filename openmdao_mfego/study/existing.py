@@ -1,18 +1,17 @@
 """Turn tables of results at hand into evaluations of a study."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.goals import Goals
-from openmdao_mfego.study.history import History
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace
-from openmdao_mfego.study.tables import Field, Table
+from openmdao_mfego.study.tables import Field, Table, stem
 
 
 @dataclass(frozen=True)
@@ -30,16 +29,24 @@ class Layout:
         return cls(space, goals, design, [Field(each.name, units=each.units) for each in goals.responses])
 
 
-def evaluations_of(table: Table, source: str, layout: Layout) -> list[Evaluation]:
-    """A missing response is not observed. A row without its design is left out, with a warning."""
+def evaluations_of(
+    table: Table, source: str, layout: Layout, may_lack: Collection[str] | None = ()
+) -> list[Evaluation]:
+    """A missing response is not observed. A row without its design is left out, with a warning.
+
+    The variables that the source `may_lack` are NaN where they have no value. None stands for all that the table lacks.
+    """
     space = layout.space
-    x, y = _designs(table, layout), _responses(table, layout)
+    may_lack = _missing_variables(table, source, layout) if may_lack is None else may_lack
+    optional = np.array([variable.name in may_lack for variable in space.variables])
+    x, y = _designs(table, layout, optional), _responses(table, layout)
+    filled = np.where(np.isnan(x) & optional, space.lower, x)
     failures = table.failures or [None] * len(table)
     failed = np.array([failure is not None for failure in failures], bool)
     y[failed] = np.nan
-    wanted, placed = failed | np.isfinite(y).any(1), np.isfinite(x).all(1)
+    wanted, placed = failed | np.isfinite(y).any(1), np.isfinite(filled).all(1)
     if len(unplaced := np.flatnonzero(wanted & ~placed)):
-        name = space.variables[np.isfinite(x[unplaced[0]]).argmin()].name
+        name = space.variables[np.isfinite(filled[unplaced[0]]).argmin()].name
         _warn(
             f"{table.origin}: {len(unplaced)} rows are left out, as a design variable is missing or not among "
             f"its choices. The first is {table.places[unplaced[0]]}, for '{name}'."
@@ -47,16 +54,16 @@ def evaluations_of(table: Table, source: str, layout: Layout) -> list[Evaluation
     rows = np.flatnonzero(wanted & placed).tolist()
     if not rows:
         _warn(f"{table.origin} has no results for '{source}'.")
-    elif far := int((~space.informs(x[rows])).sum()):
+    elif far := int((~space.informs(filled[rows])).sum()):
         _warn(f"{table.origin}: {far} of {len(rows)} rows are too far outside the bounds to help. Check their units.")
     runs = {row: Proposal(-1, x[row], source, 0.0, space.design(x[row])) for row in rows}
     return [Evaluation.of(run, layout.goals, y[row], failure=failures[row], given=True) for row, run in runs.items()]
 
 
-def with_data_sources(sources: Sequence[Source], names: Iterable[str]) -> list[Source]:
-    """`sources`, after one that cannot be run for each name that is not among them."""
+def with_data_sources(sources: Sequence[Source], data: Sequence[Evaluation]) -> list[Source]:
+    """`sources`, after one that cannot be run for each source of `data` that is not among them."""
     declared = [source.name for source in sources]
-    extra = [Source(name, runnable=False) for name in dict.fromkeys(names) if name not in declared]
+    extra = [_data_source(name, data) for name in dict.fromkeys(run.fidelity for run in data) if name not in declared]
     for source in extra:
         if close := get_close_matches(source.name.lower(), declared, n=1, cutoff=0.75):
             _warn(f"'{source.name}' is taken for a source that cannot be run. Did you mean the fidelity '{close[0]}'?")
@@ -73,31 +80,59 @@ def without_repeats(data: Iterable[Evaluation], known: Iterable[Evaluation] = ()
     return [run for identity, run in {key(run): run for run in data}.items() if identity not in seen]
 
 
-def completed_designs(history: History, space: DesignSpace) -> Floats:
-    """`history.x` for the search, with values spread over the range of each variable that given data lack.
+def completed_designs(runs: Sequence[Evaluation | Proposal], space: DesignSpace) -> Floats:
+    """(len(runs), variables) for the search, with values spread over the range of each variable that data lack.
 
     Such a result holds whatever the value is. Spread values tell that to a model which cannot be told otherwise.
     """
-    x = history.x
-    if len(rows := [row for row in np.flatnonzero(np.isnan(x).any(1)) if history[row].given]):
+    x = np.array([run.x for run in runs], float).reshape(len(runs), len(space.variables))
+    if rows := np.flatnonzero(np.isnan(x).any(1)).tolist():
         spread = space.from_unit(np.random.default_rng(0).random((len(rows), space.dimension)))
-        lacking = [[history[row].design[name] is None for name in history.x_names] for row in rows]
+        # A choice that has since been dropped is NaN too, but has a value.
+        lacking = [[runs[row].design[each.name] is None for each in space.variables] for row in rows]
         x[rows] = np.where(lacking, spread, x[rows])
     return x
 
 
-def _designs(table: Table, layout: Layout) -> Floats:
+def _data_source(name: str, data: Sequence[Evaluation]) -> Source:
+    designs = (run.design for run in data if run.fidelity == name)
+    first, *others = {frozenset(key for key, value in design.items() if value is None) for design in designs}
+    if others:
+        raise ValueError(
+            f"Some data of '{name}' have '{min(first ^ others[0])}' and others lack it. Add the column, map it with "
+            "names=, or give each set a source name of its own."
+        )
+    return Source(name, runnable=False, missing_variables=first)
+
+
+def _missing_variables(table: Table, source: str, layout: Layout) -> list[str]:
+    """Neither all of them, nor part of an array, whose other entries may then be misplaced."""
+    variables = layout.space.variables
+    free = [variable.name for variable in variables if variable.lower < variable.upper]
+    lacking = {variables[column].name for column in _columns(layout.design, table.lacking)}
+    present = {stem(name) for name in free if name not in lacking}
+    missing = [name for name in free if stem(name) not in present] if present else []
+    if missing:
+        _warn(
+            f"{table.origin} has no values for {missing[:12]}, so '{source}' is taken not to depend on them. "
+            "If the data have other names for them, map those with names=."
+        )
+    return missing
+
+
+def _designs(table: Table, layout: Layout, optional: Bools) -> Floats:
     space = layout.space
     x = np.hstack([table.read(field, required=False) for field in layout.design])
-    for column in _absent(table, layout.design):
-        if space.lower[column] < space.upper[column]:
+    for column in _columns(layout.design, table.absent):
+        if space.lower[column] == space.upper[column]:
+            x[:, column] = space.lower[column]
+        elif not optional[column]:
             raise ValueError(table.no_column(space.variables[column].name))
-        x[:, column] = space.lower[column]
     return x
 
 
 def _responses(table: Table, layout: Layout) -> Floats:
-    absent = [layout.goals.responses[column].name for column in _absent(table, layout.responses)]
+    absent = [layout.goals.responses[column].name for column in _columns(layout.responses, table.absent)]
     if len(absent) == len(layout.goals.responses):
         raise ValueError(table.no_column(absent[0]))
     if absent:
@@ -106,9 +141,9 @@ def _responses(table: Table, layout: Layout) -> Floats:
     return np.where(np.isfinite(y), y, np.nan)
 
 
-def _absent(table: Table, fields: Sequence[Field]) -> list[int]:
+def _columns(fields: Sequence[Field], positions: Callable[[Field], list[int]]) -> list[int]:
     starts = np.cumsum([0] + [len(field.entries) for field in fields])
-    return [int(starts[k]) + position for k, field in enumerate(fields) for position in table.absent(field)]
+    return [int(starts[k]) + position for k, field in enumerate(fields) for position in positions(field)]
 
 
 def _warn(message: str) -> None:

@@ -105,6 +105,10 @@ class Table:
         """The positions, among the field's entries, of those that have no column."""
         return [position for position, found in enumerate(self._locate(wanted)) if found is None]
 
+    def lacking(self, wanted: Field) -> list[int]:
+        """As `absent`, and also those whose column is empty in every row."""
+        return [k for k, found in enumerate(self._locate(wanted)) if found is None or self._is_empty(*found, wanted)]
+
     def read(self, wanted: Field, required: bool = True) -> Floats:
         """(rows, entries), with NaN for missing cells and, unless `required`, for missing columns."""
         values = np.full((len(self), len(wanted.entries)), np.nan)
@@ -171,6 +175,15 @@ class Table:
                 f"{self.origin}: column '{key}' is in '{given}', which cannot be converted to '{wanted.units}' "
                 f"({error}). Correct its units."
             ) from None
+
+    def _is_empty(self, key: str, across: int, wanted: Field) -> bool:
+        if not len(self) or not np.isnan(self._numbers(key, across, wanted)).all():
+            return False
+        try:
+            # What is not among the choices reads as NaN too.
+            return bool(np.isnan(self._numbers(key, across, replace(wanted, choices=None))).all())
+        except ValueError:
+            return False
 
     def _number(self, cell: Any) -> float:
         if cell is None:
