@@ -1,6 +1,7 @@
 """The OpenMDAO driver."""
 
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import openmdao.api as om
@@ -17,10 +18,11 @@ from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
-from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe, runs_at_once
+from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe, run_folders, runs_at_once
 from openmdao_mfego.bridge.remote import Recipe
 from openmdao_mfego.bridge.risks import certain_parts, data_as_risks, uncertainty_of
 from openmdao_mfego.bridge.uncertain_inputs import Declared
+from openmdao_mfego.execution.run_folders import RunFolders
 from openmdao_mfego.methods import build_strategy
 from openmdao_mfego.options import declare_options
 from openmdao_mfego.reporting.summary import describe_best, describe_runs
@@ -84,6 +86,7 @@ class MFEGODriver(StudyDriver):
         self._measures: dict[str, Measure] = {}
         self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
+        self._folders: RunFolders | None = None
 
     def _declare_options(self) -> None:
         declare_options(self.options)
@@ -220,6 +223,12 @@ class MFEGODriver(StudyDriver):
             raise RuntimeError("There are no risks yet. Call add_uncertain(), and then run_driver().")
         return self._study.risks_at(evaluation)
 
+    def folder_of(self, evaluation: Evaluation) -> Path | None:
+        """With `run_files`, the folder of `result.best`, of a run on the front or of a failed run. Others have none."""
+        if self._study is None or self._folders is None:
+            raise RuntimeError("Runs have no folders yet. Set the option run_files, and then call run_driver().")
+        return self._folders.kept_for(self._study, evaluation)
+
     @property
     def model_runs(self) -> History:
         """Under uncertainty, the runs behind the rows of `history`, with their uncertain values in `u`."""
@@ -265,15 +274,15 @@ class MFEGODriver(StudyDriver):
         recipe, rules = None, FailureRules.of(options)
         if needs_recipe(options):
             recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints, rules)
-        analyses = Analyses(problem, formulation, fidelities, self._wrappers, rules)
-        if runs_at_once(options, problem):
+        analyses = Analyses(problem, formulation, fidelities, self._wrappers, rules, run_folders(options))
+        if runs_at_once(options, problem) and analyses.folders is None:
             warn_of_shared_files(analyses.models)
         if self._cheap:
             parts = cheap_responses(problem, formulation, fidelities, self._cheap)
             if isinstance(study, UncertainStudy):
                 parts = certain_parts(problem.model, formulation, parts, study.uncertainty.risks)
             study.strategy = with_structure(strategy, parts, study.goals)
-        self._study = study
+        self._study, self._folders = study, analyses.folders
         with self._leftovers.noting(problem, fidelities):
             if problem.comm.size > 1:
                 MpiOptimisation(self, study, analyses, self._cases).run()
@@ -299,6 +308,8 @@ class MFEGODriver(StudyDriver):
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")
         print(f"MFEGO spent {study.runs.spent:.6g} | {describe_best(study)} | {describe_runs(study)}")
+        if self.result.run_folders:
+            print(f"MFEGO keeps the folders of the best run and of failed runs in {str(self.result.run_folders)!a}")
         if self.result.extra_solves:
             memory = f"{self.result.warm_start_bytes / 2**20:.3g} MiB"
             print(f"MFEGO made {self.result.extra_solves} extra solves to converge, from solutions that take {memory}")

@@ -43,6 +43,13 @@ def _exceptions(name: str, value: Any) -> None:
         raise TypeError(f"Option '{name}' takes exception classes, such as (RuntimeError,), not {value!r}.")
 
 
+def _paths(name: str, value: Any) -> None:
+    if value is None:
+        return
+    if not isinstance(value, list | tuple) or not all(isinstance(each, str | os.PathLike) and each for each in value):
+        raise TypeError(f"Option '{name}' takes a list of paths, such as ['solver.sh', 'mesh/'], not {value!r}.")
+
+
 def _run_counts(name: str, value: Any) -> None:
     counts = value.values() if isinstance(value, Mapping) else [] if value is None else [value]
     if not all(isinstance(count, Integral) and int(count) > 1 for count in counts):
@@ -187,6 +194,12 @@ def _declare_execution(options: OptionsDictionary) -> None:
         recordable=False,
         desc="A function that returns the Problem or its model, for workers to call. Needed only where a model can "
         "be neither forked nor pickled.",
+    )
+    declare(
+        "run_files",
+        None,
+        check_valid=_paths,
+        desc="Files and folders that a run needs. Each run then gets a working folder of its own, with copies of them.",
     )
     declare("run_parallel", False, types=bool, desc="Under MPI, run several designs at once.")
     declare("procs_per_model", 1, types=Integral, lower=1, desc="With run_parallel, the MPI processes of each model.")

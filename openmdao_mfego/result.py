@@ -38,6 +38,8 @@ class MFEGOResult(DriverResult):
         The seed that repeats this run, also when none was given.
     journal : Path or None
         Where the evaluations are stored.
+    run_folders : Path or None
+        With `run_files`, where the folders of the best run and of failed runs are kept.
     """
 
     def __init__(self, driver: Driver) -> None:
@@ -56,6 +58,7 @@ class MFEGOResult(DriverResult):
         self.extra_solves = self.warm_start_bytes = 0
         self.seed: int | None = None
         self.journal: Path | None = None
+        self.run_folders: Path | None = None
 
     def conclude(self, study: Study) -> None:
         self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent

@@ -15,7 +15,7 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.binding import Binding
 from openmdao_mfego.bridge.conditions import conditions_of
 from openmdao_mfego.bridge.continuation import Continuation, Solution, WarmStart
-from openmdao_mfego.bridge.external_codes import end_programs
+from openmdao_mfego.bridge.external_codes import end_programs, error_logs
 from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
@@ -25,7 +25,9 @@ from openmdao_mfego.bridge.separate import ready_problem
 from openmdao_mfego.bridge.slots import is_discrete, is_independent, read_all, write_all
 from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
 from openmdao_mfego.bridge.uncertain_inputs import feeds_any, nominal, write_uncertain
-from openmdao_mfego.execution.outcome import Outcome
+from openmdao_mfego.execution.footprints import FileWatch
+from openmdao_mfego.execution.outcome import Outcome, watched
+from openmdao_mfego.execution.run_folders import RunFolders
 from openmdao_mfego.study.inner_runs import Inner
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.tables import SOLE_SOURCE
@@ -46,7 +48,9 @@ class Analyses:
         fidelities: Sequence[Fidelity],
         wrappers: dict[int, om.Problem],
         rules: FailureRules | None = None,
+        folders: RunFolders | None = None,
     ) -> None:
+        self.folders = folders
         self._problem, self._formulation, self._rules = problem, formulation, rules or FailureRules()
         varied = formulation.design_slots + [each.slot for each in formulation.uncertain_slots]
         self._continuous = np.array([not is_discrete(problem.model, s.source) for s in varied for _ in s.indices])
@@ -108,13 +112,22 @@ class Analyses:
             self._bindings[name] = replace(self._bindings[name], pristine=ModelState.of(model))
 
     def run_for_export(self, proposal: Proposal) -> Outcome:
-        """An outcome that can be pickled."""
-        outcome = self.run(proposal)
+        """An outcome that can be pickled, of a run that others may overlap. An error is part of it."""
+        own = [self.folders.path_of(proposal)] if self.folders else []
+        watch = FileWatch(own, error_logs(self._bindings[proposal.fidelity].problem.model))
+        outcome = watched(self.run, proposal, watch)
         if outcome.state is None:
             return outcome
         return replace(outcome, state=outcome.state.keeping(can_pickle, self._bindings[proposal.fidelity].pristine))
 
     def run(self, proposal: Proposal) -> Outcome:
+        if self.folders is None:
+            return self._run(proposal)
+        self._prepared.clear()  # The components ahead of the design may write files, which each folder needs.
+        with self.folders.working_on(proposal, self._problem.model.comm):
+            return self._run(proposal)
+
+    def _run(self, proposal: Proposal) -> Outcome:
         binding = self._bindings[proposal.fidelity]
         model, started = binding.problem.model, time.perf_counter()
         warm = proposal.warm_start or WarmStart()

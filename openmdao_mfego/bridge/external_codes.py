@@ -8,6 +8,7 @@ import traceback
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from typing import Any
 
 import openmdao.api as om
 from openmdao.utils.shell_proc import ShellProc
@@ -36,16 +37,25 @@ def end_programs(interrupt: BaseException) -> None:
                     os.killpg(program.pid, signal.SIGKILL)
 
 
+def error_logs(model: om.Group) -> list[str]:
+    """Every run replaces these, by default under one name, but they never feed a result."""
+    return [code.stderr for code in _codes_in(model) if isinstance(code.stderr, str)]
+
+
+def _codes_in(model: om.Group) -> Iterable[Any]:
+    codes: Iterable[Any] = model.system_iter(recurse=True, typ=(om.ExternalCodeComp, om.ExternalCodeImplicitComp))
+    return codes
+
+
 def warn_of_shared_files(models: Iterable[om.Group]) -> None:
     """For runs that are made at once. A file that is named before any run is the same file in all of them."""
     for model in models:
-        for code in model.system_iter(recurse=True, typ=(om.ExternalCodeComp, om.ExternalCodeImplicitComp)):
+        for code in _codes_in(model):
             if files := [*code.options["external_input_files"], *code.options["external_output_files"]]:
                 warnings.warn(
                     f"'{code.pathname}' names the files {[str(file) for file in files]}, and parallel runs share one "
-                    "working directory: a run may read the files of another, and store a wrong result. Unless it has "
-                    "one already, give each run a folder of its own, by putting the body of compute() under "
-                    "`with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):` (not in threads).",
+                    "working directory: a run may read the files of another, which stops the study. Unless it has "
+                    "one already, give each run a folder of its own, with run_files=[...].",
                     stacklevel=1,
                 )
                 return

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from openmdao.core.driver import Driver
@@ -12,9 +12,11 @@ from openmdao_mfego.bridge.neighbours import WarmPool
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.state import SpreadState, State
+from openmdao_mfego.execution.footprints import Footprint
 from openmdao_mfego.execution.loop import run_in_pool
 from openmdao_mfego.execution.mpi import Teams
 from openmdao_mfego.execution.outcome import Outcome, guarded
+from openmdao_mfego.execution.working_directory import detach_thread
 from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
@@ -33,6 +35,8 @@ class MpiOptimisation(Optimisation):
     def _open(self, stack: ExitStack) -> None:
         open_journal = super()._open
         self._teams.from_root(lambda: open_journal(stack))
+        if (folders := self._analyses.folders) is not None:
+            self._driver.result.run_folders = folders.root = self._teams.from_root(lambda: folders.root)
         self._share()
 
     def _record_earlier_runs(self) -> None:
@@ -40,6 +44,8 @@ class MpiOptimisation(Optimisation):
 
     def _search(self) -> None:
         def coordinate() -> None:
+            if self._analyses.folders is not None:
+                detach_thread()  # or the search would follow rank 0's runs from folder to folder
             run_in_pool(self._study, WarmPool(self._teams, self._neighbours), self._interrupts, self._arrived)
 
         try:
@@ -75,11 +81,13 @@ class MpiOptimisation(Optimisation):
     def _run_as_team(self, proposal: Proposal) -> Outcome:
         """A run fails if it does on any rank of the team."""
         outcomes = self._team.allgather(guarded(self._analyses.run_for_export, proposal))
-        if bad := [each for each in outcomes if each.error] or [each for each in outcomes if each.failure]:
-            return bad[0]
         if len(outcomes) == 1:
             return outcomes[0]
-        return replace(outcomes[0], state=SpreadState([each.state for each in outcomes]))
+        footprints = [each.footprint for each in outcomes if each.footprint]
+        footprint = reduce(Footprint.__or__, footprints) if footprints else None
+        if bad := [each for each in outcomes if each.error] or [each for each in outcomes if each.failure]:
+            return replace(bad[0], footprint=footprint)
+        return replace(outcomes[0], state=SpreadState([each.state for each in outcomes]), footprint=footprint)
 
     def _share(self) -> None:
         """Bring the other ranks to where rank 0 stands."""

@@ -1,7 +1,7 @@
 """Drive a study with a problem's analyses, from the first run to the final state of the model."""
 
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from openmdao_mfego.bridge.state import ModelState, State, within_memory
 from openmdao_mfego.execution.interrupts import Interrupts
 from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool, tell
 from openmdao_mfego.execution.outcome import Outcome
+from openmdao_mfego.execution.working_directory import working_in
 from openmdao_mfego.reporting.progress import Progress
 from openmdao_mfego.study.inner_runs import InnerProposal
 from openmdao_mfego.study.journal import Journal
@@ -56,10 +57,12 @@ class Optimisation:
     def _open(self, stack: ExitStack) -> None:
         options, study = self._driver.options, self._study
         if options["journal"] is False:
+            self._place_folders()
             return
         path = options["journal"] or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
         self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
         self._driver.result.journal = self._journal.path
+        self._place_folders()
         study.recover(ended=self._journal.had_stopped and not study.pending)
         self._neighbours.keep_beside(self._journal.path, resuming=not study.runs.given.all())
         name = study.reference.name
@@ -70,6 +73,15 @@ class Optimisation:
             self._best_state = None if study.best is None else self._snapshot.load(study.best)
         self._best, self._noted = study.best, len(study.history)
         self._progress.announce(self._journal.path)
+
+    def _place_folders(self) -> None:
+        if (folders := self._analyses.folders) is None:
+            return
+        if self._journal is None:
+            folders.keep_inside(Path(self._driver._problem().get_outputs_dir()))
+        else:
+            folders.keep_beside(self._journal.path)
+        self._driver.result.run_folders = folders.root
 
     def _record_earlier_runs(self) -> None:
         """Setting up has emptied the recorders' files, which would otherwise lack the runs before a restart."""
@@ -87,7 +99,7 @@ class Optimisation:
         if self._pool is not None:
             run_in_pool(self._study, WarmPool(self._pool, self._neighbours), self._interrupts, self._arrived)
             return
-        agenda = Agenda(self._study)
+        agenda = Agenda(self._study, self._interrupts)
         with self._interrupts.absorbing():
             while not self._interrupts.reason and (proposal := agenda.next()):
                 self._analyses.show_design(proposal.x)  # for debug_print
@@ -111,6 +123,8 @@ class Optimisation:
         if evaluation is self._study.run_of(evaluation):
             self._states[evaluation] = outcome.state
         self._catch_up()
+        if self._analyses.folders is not None:
+            self._analyses.folders.tidy(self._study, evaluation)
 
     def _catch_up(self) -> None:
         """Take note of new evaluations. Under uncertainty most runs complete none, and one may complete two."""
@@ -169,7 +183,10 @@ class Optimisation:
             state = self._run_again(best) or state
         shown = self._study.run_of(best)
         responses = np.full(len(self._study.runs.goals.responses), np.nan) if shown is None else shown.responses
-        self._analyses.settle(best.x, best.fidelity, responses, state)
+        # The components after the optimisation may read the files of the best run.
+        folder = self._analyses.folders and self._analyses.folders.kept_for(self._study, best)
+        with working_in(folder) if folder else nullcontext():
+            self._analyses.settle(best.x, best.fidelity, responses, state)
 
     def _is_interrupted(self) -> bool:
         return self._interrupts.reason is not None

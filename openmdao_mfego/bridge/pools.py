@@ -1,6 +1,7 @@
 """Choose where the runs are made, from the driver's options."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +14,8 @@ from openmdao_mfego.bridge.remote import Recipe, forked
 from openmdao_mfego.execution.executors import ExecutorPool
 from openmdao_mfego.execution.loop import Pool
 from openmdao_mfego.execution.processes import ProcessPool, can_fork
+from openmdao_mfego.execution.run_folders import RunFolders
+from openmdao_mfego.execution.working_directory import threads_can_detach, threads_refused
 
 
 def uses_processes(options: OptionsDictionary) -> bool:
@@ -45,6 +48,14 @@ def check_execution(options: OptionsDictionary, ranks: int) -> None:
         )
 
 
+def run_folders(options: OptionsDictionary) -> RunFolders | None:
+    if options["run_files"] is None:
+        return None
+    if isinstance(options["executor"], ThreadPoolExecutor) and not threads_can_detach():
+        raise threads_refused()
+    return RunFolders.holding(options["run_files"])
+
+
 def build_pool(options: OptionsDictionary, analyses: Analyses, recipe: Recipe | None) -> Pool | None:
     """None means that the runs are made in this process."""
     if options["executor"] is None and not uses_processes(options):
@@ -57,7 +68,7 @@ def build_pool(options: OptionsDictionary, analyses: Analyses, recipe: Recipe | 
         )
     if recipe is None:
         return ProcessPool(partial(forked, analyses), options["workers"] or 1, options["timeout"], fork=True)
-    recipe = replace(recipe, starts=analyses.starts())
+    recipe = replace(recipe, starts=analyses.starts(), folders=analyses.folders)
     if options["executor"] is None:
         return ProcessPool(recipe.build, options["workers"] or 1, options["timeout"], fork=False)
     return ExecutorPool(options["executor"], recipe, options["workers"])

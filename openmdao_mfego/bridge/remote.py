@@ -26,6 +26,7 @@ from openmdao_mfego.bridge.recording import silence_recorders
 from openmdao_mfego.bridge.separate import is_own, wrap
 from openmdao_mfego.bridge.state import ModelState
 from openmdao_mfego.execution.outcome import Outcome, Run
+from openmdao_mfego.execution.run_folders import RunFolders
 from openmdao_mfego.study.records import Proposal, Source
 
 _FACTORY_REMEDY = "Give model_factory= a function without arguments that builds the problem and returns it."
@@ -78,6 +79,7 @@ class Recipe:
     settings: tuple[bytes, bool, bool]  # the problem's model_options, force_alloc_complex and group_by_pre_opt_post
     rules: bytes  # pickled, as they may name exceptions that a script defines
     starts: dict[str, tuple[int, ModelState]] = field(default_factory=dict)
+    folders: RunFolders | None = None
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
@@ -128,7 +130,7 @@ class Recipe:
         ]
         problem.final_setup()
         try:
-            analyses = Analyses(problem, self.formulation, fidelities, {}, pickle.loads(self.rules))
+            analyses = Analyses(problem, self.formulation, fidelities, {}, pickle.loads(self.rules), self.folders)
             analyses.adopt(self.starts)
         except (KeyError, ValueError) as error:
             raise ValueError(f"A worker's model differs from the driver's: {error} {_FACTORY_REMEDY}") from error

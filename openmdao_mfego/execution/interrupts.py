@@ -3,9 +3,20 @@
 import os
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+
+from openmdao_mfego.execution.threads import raise_in
+
+T = TypeVar("T")
+
+# Most proposals end by themselves within this, and need not be cut short.
+_PATIENCE = 0.3
+
+
+class _Overdue(KeyboardInterrupt):
+    """Cuts short the work of `unless_interrupted`."""
 
 
 class Interrupts:
@@ -16,6 +27,8 @@ class Interrupts:
         self._abandoning = self._insisting = False
         self._pid = os.getpid()
         self._previous: dict[int, Any] = {}
+        self._working: threading.Thread | None = None
+        self._nudged, self._nudging = False, threading.Lock()
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
@@ -51,16 +64,44 @@ class Interrupts:
             if self._insisting or not self.reason:
                 raise
 
+    def unless_interrupted(self, work: Callable[[], T]) -> T | None:
+        """The result of `work`, or None if a signal has come first or cuts it short. Any one thread may call this."""
+        try:
+            try:
+                self._working = threading.current_thread()
+                return None if self.reason else work()
+            finally:
+                with self._nudging:
+                    self._working = None
+        except _Overdue:
+            self._working = None
+            return None
+
+    def _nudge(self, number: int) -> None:
+        """Only a signal gets the main thread out of a call that blocks."""
+        with self._nudging:
+            if self._working is threading.main_thread() and hasattr(signal, "pthread_kill"):
+                self._nudged = True
+                signal.pthread_kill(self._working.ident or 0, number)
+            elif self._working is not None:
+                raise_in(self._working, _Overdue)
+
     def _handle(self, number: int, _: object) -> None:
         if os.getpid() != self._pid:
             # A model or an executor has forked, and its child must answer to signals as it would have.
             self.__exit__()
             signal.raise_signal(number)
             return
-        if self.reason is None:
+        if self._nudged:
+            self._nudged = False
+            if self._working is not None:
+                raise _Overdue
+        elif self.reason is None:
             self.reason = _reason(number)
             if self._abandoning:
                 raise KeyboardInterrupt
+            if self._working is not None:
+                threading.Timer(_PATIENCE, self._nudge, [number]).start()
         elif number == signal.SIGINT:
             self._insisting = True
             raise KeyboardInterrupt

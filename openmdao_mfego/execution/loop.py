@@ -1,8 +1,9 @@
 """Keep a pool of workers busy with a study's proposals."""
 
 from collections.abc import Callable
-from typing import Protocol
+from copy import deepcopy
 
+from openmdao_mfego.execution.inbox import Inbox, Pool
 from openmdao_mfego.execution.interrupts import Interrupts
 from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.study.inner_runs import InnerProposal
@@ -10,42 +11,36 @@ from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
 
+__all__ = ["Agenda", "Pool", "run_in_pool", "tell"]
+
 # How long a wait for results lasts before signals and time limits are looked at.
 _TICK = 0.1
-
-
-class Pool(Protocol):
-    @property
-    def can_abandon(self) -> bool:
-        """Asked only after a signal. If the runs under way cannot be given up, the study waits to store them."""
-
-    @property
-    def capacity(self) -> int: ...
-
-    def submit(self, proposal: Proposal) -> None: ...
-
-    def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
-        """The runs that have ended, after waiting at most `wait` seconds for the first."""
-
-    def close(self) -> None: ...
 
 
 class Agenda:
     """Hands out the runs that an earlier process left unfinished, and then new ones."""
 
-    def __init__(self, study: Study) -> None:
-        self._study = study
+    def __init__(self, study: Study, interrupts: Interrupts | None = None) -> None:
+        self._study, self._interrupts = study, interrupts or Interrupts()
         study.review_pending()
         self._unfinished = list(study.pending)
 
     def next(self) -> Proposal | None:
         study = self._study
         if not isinstance(study, UncertainStudy):
-            return self._unfinished.pop(0) if self._unfinished else study.ask()
+            return self._unfinished.pop(0) if self._unfinished else self._ask()
         # A new design is chosen only when those in hand have no run left to start.
-        while (run := study.next_run()) is None and study.ask() is not None:
+        while (run := study.next_run()) is None and self._ask() is not None:
             pass
         return run
+
+    def _ask(self) -> Proposal | None:
+        strategy = self._study.strategy
+        state = deepcopy(strategy.state)
+        proposal = self._interrupts.unless_interrupted(self._study.ask)
+        if proposal is None and self._interrupts.reason:
+            strategy.state = state  # it may be half changed
+        return proposal
 
 
 def tell(study: Study, proposal: Proposal, outcome: Outcome) -> Evaluation:
@@ -61,15 +56,14 @@ def run_in_pool(
 
     An error starts no more runs, but is raised only when those under way, which are paid for, are stored.
     """
-    agenda, errors = Agenda(study), list[BaseException]()
-    busy, worth_asking, wait = 0, True, 0.0
+    agenda, inbox, errors = Agenda(study, interrupts), Inbox(study, pool, interrupts), list[BaseException]()
+    following: Proposal | None = None
+    worth_asking, wait = True, 0.0
     try:
         while True:
             stopping = interrupts.reason is not None
-            for proposal, outcome in pool.collect(wait):
-                busy, worth_asking = busy - 1, True
-                if interrupts.reason and not outcome.success:
-                    continue  # The signal may be what ended it, so it stays pending.
+            for proposal, outcome in inbox.take(wait):
+                worth_asking = True
                 if outcome.error is not None:
                     errors.append(outcome.error)
                     continue
@@ -77,23 +71,29 @@ def run_in_pool(
                     finished(tell(study, proposal, outcome), outcome)
                 except Exception as error:  # a full disk, or a recorder's
                     errors.append(error)
-            if worth_asking and busy < pool.capacity and not (errors or interrupts.reason):
-                wait = 0.0
-                try:
-                    following = agenda.next()
+            going_on, wait = not (errors or inbox.clash or interrupts.reason), 0.0
+            try:
+                if going_on and following is not None:
+                    inbox.submit(following)
+                    following = None
+                elif going_on and worth_asking and inbox.has_room:
+                    with inbox.storing_arrivals():
+                        following = agenda.next()
                     worth_asking = following is not None
-                    if following is not None:
-                        pool.submit(following)
-                        busy += 1
-                except Exception as error:
-                    errors.append(error)
-            elif not busy or (stopping and pool.can_abandon):
-                break
-            else:
-                wait = _TICK
+                elif going_on and inbox.holds_results and not inbox.busy:
+                    inbox.repeat_alone()
+                elif not inbox.busy or (stopping and pool.can_abandon):
+                    break
+                else:
+                    wait = _TICK
+            except Exception as error:
+                errors.append(error)
+                if not going_on:
+                    break
     finally:
         pool.close()
-    if errors:
+    # First, as files that are mixed up cause errors of their own.
+    if errors := [inbox.clash, *errors] if inbox.clash else errors:
         for later in errors[1:]:
             errors[0].add_note(f"After that: {later!r}")
         raise errors[0]

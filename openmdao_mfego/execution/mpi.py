@@ -56,7 +56,7 @@ class Teams:
         """Every rank calls this. Rank 0 does `coordinate`, with this object as its pool, while all serve it."""
         self._mail = self._world.Dup()
         errors: list[BaseException] = []
-        thread = threading.Thread(target=self._coordinate, args=(coordinate, errors), daemon=True)
+        thread = threading.Thread(target=self._coordinate, args=(coordinate, errors), name="mfego-study", daemon=True)
         if self.is_root:
             thread.start()
         while (order := self._team.bcast(self._next_order() if self._team.rank == 0 else None)) is not None:

@@ -3,12 +3,13 @@
 import pickle
 import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from openmdao_mfego.arrays import Bools, Floats
+from openmdao_mfego.execution.footprints import FileWatch, Footprint
 from openmdao_mfego.study.records import Proposal
 from openmdao_mfego.study.text import encodable
 
@@ -25,6 +26,7 @@ class Outcome:
     extra_solves: int = 0
     solution: Any = None  # for later runs to start from
     computed: Bools | bool = True  # the responses that its fidelity has
+    footprint: Footprint | None = None
 
     def __post_init__(self) -> None:
         if self.failure is not None:
@@ -44,6 +46,13 @@ def guarded(run: Run, proposal: Proposal) -> Outcome:
         return run(proposal)
     except Exception as error:
         return Outcome(error=portable_error(error))
+
+
+def watched(run: Run, proposal: Proposal, watch: FileWatch) -> Outcome:
+    """As `guarded`, with the files that the run has used."""
+    with watch:
+        outcome = guarded(run, proposal)
+    return replace(outcome, footprint=watch.footprint())
 
 
 def portable_error(error: BaseException) -> BaseException:

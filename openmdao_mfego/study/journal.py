@@ -81,6 +81,10 @@ class Journal:
     def ran(self, run: InnerRun) -> None:
         self._store("run", run_record(run, self._study.runs.goals), run.finished)
 
+    def arrived(self, record: Record) -> None:
+        """Store an `arrival_record`, from any thread."""
+        self._file.append(record)
+
     def withdrawn(self, proposal: Proposal) -> None:
         self._append("withdrawal", {"number": proposal.number})
 

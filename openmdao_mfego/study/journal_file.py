@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
@@ -48,7 +49,7 @@ class JournalFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._file = open_locked(path)
-        self._end = self.size
+        self._end, self._appending = self.size, threading.Lock()
         try:
             self.records = self._recover()
         except BaseException:
@@ -61,15 +62,16 @@ class JournalFile:
         return 0 if self._file.closed else os.fstat(self._file.fileno()).st_size
 
     def append(self, record: Record) -> None:
-        """Returns once the record is on the disk."""
+        """Returns once the record is on the disk. Any thread may call it."""
         if self._file.closed:
             raise JournalError(f"The journal '{self.path}' is closed. Open the study again.")
-        self._extend(record_line(record))
-        self._count += 1
-        # The count may lag behind the records, so it needs no wait, and may fail.
-        with suppress(OSError):
-            self._file.seek(len(OPENING))
-            self._file.write(b"%10d" % self._count)
+        with self._appending:
+            self._extend(record_line(record))
+            self._count += 1
+            # The count may lag behind the records, so it needs no wait, and may fail.
+            with suppress(OSError):
+                self._file.seek(len(OPENING))
+                self._file.write(b"%10d" % self._count)
 
     def close(self) -> None:
         self._file.close()
@@ -123,6 +125,8 @@ class JournalFile:
                 self._cut(data.rindex(last))
             elif not data.endswith(b"\n"):
                 self._extend(b"\n")
+            if found.n_untold:
+                self._extend(b"".join(map(record_line, found.intact[-found.n_untold :])))
         return found.intact
 
 

@@ -28,8 +28,11 @@ class JournalError(RuntimeError):
 
 @dataclass(frozen=True)
 class Records:
+    """The last `n_untold` of `intact` are results that the file holds only as arrivals, as after a kill."""
+
     intact: list[Record]
     damage: str | None = None
+    n_untold: int = 0
 
 
 def is_journal(start: bytes) -> bool:
@@ -56,13 +59,31 @@ def _parse(data: bytes, path: Path) -> Records:
         raise JournalError(f"The journal '{path}' has format version {version}. Upgrade openmdao-mfego to read it.")
     parsed = [parse_line(line) for line in lines]
     intact = [record for record in parsed if record is not None and "type" in record]
+    damage = None
     if not isinstance(expected, int):
-        return Records(intact, "its first line is unreadable")
-    if None in parsed[:-1]:
-        return Records(intact, f"record {parsed.index(None) + 1} is unreadable")
-    if len(intact) < expected:
-        return Records(intact, f"it is truncated, to {len(intact)} of its {expected} records")
-    return Records(intact)
+        damage = "its first line is unreadable"
+    elif None in parsed[:-1]:
+        damage = f"record {parsed.index(None) + 1} is unreadable"
+    elif len(intact) < expected:
+        damage = f"it is truncated, to {len(intact)} of its {expected} records"
+    untold = _untold(intact)
+    return Records(intact + untold, damage, len(untold))
+
+
+def _untold(records: list[Record]) -> list[Record]:
+    """The results of those arrivals that no record of the same run follows."""
+
+    def run_of(record: Record) -> str:
+        return repr([record.get(key) for key in ("type", "number", "fidelity", "point", "substitute")])
+
+    waiting: dict[str, Record] = {}
+    for record in records:
+        if record["type"] == "arrival" and isinstance(result := record.get("result"), dict):
+            if result.get("type") in ("evaluation", "run"):
+                waiting[run_of(result)] = result
+        elif waiting:
+            waiting.pop(run_of(record), None)
+    return list(waiting.values())
 
 
 def parse_line(line: str) -> Record | None:

@@ -33,7 +33,11 @@ OPEN_MPI_SETTINGS = {
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder, here = tmp_path_factory.mktemp("mpi"), Path(__file__).parent
-    ours = {"PYTHONPATH": str(here.parent), "OPENMDAO_REPORTS": "0", "OPENMDAO_WORKDIR": str(folder)}
+    ours = {
+        "PYTHONPATH": os.pathsep.join(map(str, here.parents[:2])),
+        "OPENMDAO_REPORTS": "0",
+        "OPENMDAO_WORKDIR": str(folder),
+    }
     command = ["mpirun", "--timeout", "150", "-n", "2", sys.executable, str(here / "under_mpi.py")]
     subprocess.run(command, cwd=folder, env=os.environ | OPEN_MPI_SETTINGS | ours, check=True, timeout=180)
     return folder
@@ -43,7 +47,7 @@ def ranks(folder, name):
     return [json.loads((folder / f"rank{rank}.json").read_text())[name] for rank in (0, 1)]
 
 
-@pytest.mark.parametrize("name", ["parallel", "resumed", "team", "together"])
+@pytest.mark.parametrize("name", ["parallel", "resumed", "team", "together", "apart", "team_apart"])
 def test_every_rank_ends_with_the_same_answer_and_one_file_has_every_case(folder, name):
     first, second = ranks(folder, name)
     assert first | {"calls": 0} == second | {"calls": 0}
@@ -58,6 +62,13 @@ def test_both_ranks_work_and_no_run_is_made_twice(folder):
     assert min(first["calls"], second["calls"]) > 0
     assert first["calls"] + second["calls"] == len({str(run[1:]) for run in first["runs"]})
     assert first["values"][2] < 0.02
+
+
+@pytest.mark.parametrize("name", ["apart", "team_apart"])
+def test_each_team_works_in_a_folder_of_its_run(folder, name):
+    first, _ = ranks(folder, name)
+    assert list((folder / f"{name}.jsonl.runs").iterdir()) == [Path(first["folder"])]
+    assert float(Path(first["folder"], "in.txt").read_text()) == first["values"][2]
 
 
 def test_results_are_stored_while_rank_0_is_in_a_long_run(folder):
@@ -79,6 +90,7 @@ def test_a_model_on_two_ranks_fails_if_either_does(folder):
     [
         ("bug", "ZeroDivisionError"),
         ("refused", "different problem"),
+        ("clash", "in.txt"),
         ("uneven", "procs_per_model=3"),
         ("workers", "cannot be used under MPI"),
     ],

@@ -35,6 +35,7 @@ def case(name, function=bowl, **options):
         "calls": len(prob.model.function.calls),
         "ranks": prob.model.comm.size,
         "runs": [[run.number, run.fidelity, run.design, run.failure] for run in prob.driver.history],
+        "folder": result.run_folders and str(prob.driver.folder_of(result.best)),
         "seed": result.seed,
         "values": [*prob["x"], *prob["f"], *prob["x_sum"]],
     }
@@ -53,7 +54,25 @@ def fail_on_rank_1(x, level):
     return bowl(x)
 
 
+def through_a_file(x, level):
+    """Rank 0 of a team writes, and all its ranks read."""
+    team = MPI.COMM_WORLD if Path("in_a_team").exists() else MPI.COMM_SELF
+    if team.rank == 0:
+        Path("in.txt").write_text(str(bowl(x)))
+    team.barrier()
+    time.sleep(0.2)
+    return float(Path("in.txt").read_text())
+
+
+Path("team").mkdir(exist_ok=True)
+Path("team/in_a_team").touch()
+
 found = {
+    "apart": case("apart", through_a_file, budget=4, run_files=[]),
+    "team_apart": case(
+        "team_apart", through_a_file, budget=3, procs_per_model=2, run_files=[Path("team/in_a_team").absolute()]
+    ),
+    "clash": case("clash", through_a_file, budget=4),
     "parallel": case("parallel", cheap=0.3, seed=None),
     "stalled": case("stalled", stall_rank_0, budget=6),
     "resumed": case("resumed", journal="stalled.jsonl", budget=8, rerun_best=True),
