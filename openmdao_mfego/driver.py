@@ -36,7 +36,7 @@ from openmdao_mfego.study.samples import Strategy
 from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
-from openmdao_mfego.study.uncertain_study import UncertainStudy
+from openmdao_mfego.study.uncertain_study import UncertainStudy, Uncertainty
 from openmdao_mfego.uncertainty.measures import Measure, checked_measure
 from openmdao_mfego.uncertainty.risk import Risk
 
@@ -78,13 +78,11 @@ class MFEGODriver(StudyDriver):
         self.result = MFEGOResult(self)
         # Has no effect. It lets a script written for ScipyOptimizeDriver run unchanged.
         self.opt_settings: dict[str, Any] = {}
-        self._fidelities: list[Fidelity] = []
         self._data: list[ExistingData] = []
         self._cheap: list[str] = []
         self._given: list[str] = []
         self._uncertain: list[Declared] = []
         self._measures: dict[str, Measure] = {}
-        self._wrappers: dict[int, om.Problem] = {}
         self._study: Study | None = None
         self._folders: RunFolders | None = None
 
@@ -97,8 +95,9 @@ class MFEGODriver(StudyDriver):
         cost: float | Literal["measured"] | Callable[[Floats], float],
         inputs: Mapping[str, Any] | None = None,
         model: System | om.Problem | None = None,
-        names: Mapping[str, str] | None = None,
+        names: Mapping[str, str | None] | None = None,
         *,
+        options: Mapping[str, Any] | None = None,
         variance: Any = None,
         max_runs: int | None = None,
     ) -> None:
@@ -116,7 +115,10 @@ class MFEGODriver(StudyDriver):
         model : Group, Component or Problem, optional
             A separate model to run, in place of the problem's own.
         names : dict, optional
-            The separate model's name for each variable that it calls otherwise than the problem does.
+            The separate model's name for each variable that it calls otherwise than the problem does, or None
+            for a design variable or response that a cheap model lacks.
+        options : dict, optional
+            Options with which the problem's own model is set up again, by path, as in {'wing.num_y': 7}.
         variance : float, function or dict, optional
             Variance of this fidelity's error, in the responses' units squared, for `method="lam"`: a number
             or a function of the design, or a dictionary of those by response.
@@ -124,7 +126,7 @@ class MFEGODriver(StudyDriver):
             Most runs to make of it, failed ones included.
         """
         source = declared_source(name, cost, max_runs, variance)
-        self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}))
+        self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}, options or {}))
 
     def add_data(
         self,
@@ -270,11 +272,16 @@ class MFEGODriver(StudyDriver):
             infill_optimizer=options["infill_optimizer"],
             n_objectives=formulation.goals.n_objectives,
         )
-        study = self._new_study(formulation, fidelities, strategy)
-        recipe, rules = None, FailureRules.of(options)
+        uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
+        recipe, separate = None, self._separate
         if needs_recipe(options):
-            recipe = Recipe.of(problem, formulation, fidelities, options["model_factory"], self._blueprints, rules)
-        analyses = Analyses(problem, formulation, fidelities, self._wrappers, rules, run_folders(options))
+            recipe = Recipe.of(problem, fidelities, options["model_factory"], self._blueprints)
+        problems, changed = separate.problems(fidelities, problem), separate.changed_inputs(fidelities, problem)
+        analyses = Analyses(
+            problem, formulation, fidelities, problems, FailureRules.of(options), run_folders(options), changed
+        )
+        recipe = recipe and recipe.completed(analyses, separate)
+        study = self._new_study(formulation, analyses.sources, strategy, uncertainty)
         if runs_at_once(options, problem) and analyses.folders is None:
             warn_of_shared_files(analyses.models)
         if self._cheap:
@@ -283,7 +290,7 @@ class MFEGODriver(StudyDriver):
                 parts = certain_parts(problem.model, formulation, parts, study.uncertainty.risks)
             study.strategy = with_structure(strategy, parts, study.goals)
         self._study, self._folders = study, analyses.folders
-        with self._leftovers.noting(problem, fidelities):
+        with self._leftovers.noting(problem, analyses.own_inputs):
             if problem.comm.size > 1:
                 MpiOptimisation(self, study, analyses, self._cases).run()
             else:
@@ -293,13 +300,14 @@ class MFEGODriver(StudyDriver):
             self._print_result(study)
         return not self.result.success
 
-    def _new_study(self, formulation: Formulation, fidelities: list[Fidelity], strategy: Strategy) -> Study:
-        model, options = self._attached_problem().model, self.options
+    def _new_study(
+        self, formulation: Formulation, declared: list[Source], strategy: Strategy, uncertainty: Uncertainty | None
+    ) -> Study:
+        options = self.options
         space, start, seed = formulation.space, formulation.start, options["seed"]
-        sources, data = gather(self._data, formulation.layout, [fidelity.source for fidelity in fidelities])
+        sources, data = gather(self._data, formulation.layout, declared)
         limits = Limits(options["budget"], options["maxiter"], options["target"])
         certain_study = study_class(sources, uncertain=bool(self._uncertain))
-        uncertainty = uncertainty_of(model, formulation, self._uncertain, self._measures, options)
         if uncertainty is None:
             return certain_study(space, formulation.goals, sources, strategy, limits, seed, start, data)
         trends = data_as_risks(data, sources, uncertainty.risks)

@@ -1,7 +1,7 @@
 """Run a design at a fidelity, and make the problem's own model show a result."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -15,13 +15,13 @@ from openmdao_mfego.arrays import Floats
 from openmdao_mfego.bridge.binding import Binding
 from openmdao_mfego.bridge.conditions import conditions_of
 from openmdao_mfego.bridge.continuation import Continuation, Solution, WarmStart
+from openmdao_mfego.bridge.counterparts import Counterparts
 from openmdao_mfego.bridge.external_codes import end_programs, error_logs
 from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.iterations import Miss
 from openmdao_mfego.bridge.neighbours import point_of
-from openmdao_mfego.bridge.separate import ready_problem
 from openmdao_mfego.bridge.slots import is_discrete, is_independent, read_all, write_all
 from openmdao_mfego.bridge.state import ModelState, State, can_pickle, signature
 from openmdao_mfego.bridge.uncertain_inputs import feeds_any, nominal, write_uncertain
@@ -29,7 +29,7 @@ from openmdao_mfego.execution.footprints import FileWatch
 from openmdao_mfego.execution.outcome import Outcome, watched
 from openmdao_mfego.execution.run_folders import RunFolders
 from openmdao_mfego.study.inner_runs import Inner
-from openmdao_mfego.study.records import Evaluation, Proposal
+from openmdao_mfego.study.records import Evaluation, Proposal, Source
 from openmdao_mfego.study.tables import SOLE_SOURCE
 
 
@@ -46,19 +46,26 @@ class Analyses:
         problem: om.Problem,
         formulation: Formulation,
         fidelities: Sequence[Fidelity],
-        wrappers: dict[int, om.Problem],
-        rules: FailureRules | None = None,
+        problems: Sequence[om.Problem],
+        rules: FailureRules,
         folders: RunFolders | None = None,
+        changed: Collection[str] = (),
     ) -> None:
-        self.folders = folders
-        self._problem, self._formulation, self._rules = problem, formulation, rules or FailureRules()
+        """`problems` run the fidelities, and `changed` has the inputs that the user has set in `problem`."""
+        self.problem, self.formulation, self.rules, self.folders = problem, formulation, rules, folders
         varied = formulation.design_slots + [each.slot for each in formulation.uncertain_slots]
         self._continuous = np.array([not is_discrete(problem.model, s.source) for s in varied for _ in s.indices])
         self._pristine = ModelState.of(problem.model)
-        self._bindings = {
-            f.source.name: Binding.of(f, ready_problem(f, problem, wrappers), problem.model, formulation)
-            for f in fidelities
-        }
+        self._bindings: dict[str, Binding] = {}
+        self.sources: list[Source] = []
+        for fidelity, runner in zip(fidelities, problems, strict=True):
+            found = Counterparts(fidelity, problem.model, runner.model, is_reference=fidelity is fidelities[-1])
+            self._bindings[fidelity.source.name] = binding = (
+                Binding.own(fidelity, problem, formulation)
+                if runner is problem
+                else Binding.separate(found, runner, formulation, changed)
+            )
+            self.sources.append(binding.source(formulation))
         for first, second in combinations(self._bindings.values(), 2):
             first.check_differs_from(second)
         # By model: the fidelity that it last ran, and its state once the components ahead of the design had run.
@@ -67,6 +74,15 @@ class Analyses:
     @property
     def models(self) -> list[om.Group]:
         return [binding.problem.model for binding in self._bindings.values()]
+
+    @property
+    def bindings(self) -> list[Binding]:
+        return list(self._bindings.values())
+
+    @property
+    def own_inputs(self) -> list[str]:
+        """The inputs that fidelities set in the problem's own model."""
+        return [name for each in self.bindings if each.problem is self.problem for name in each.fidelity.inputs]
 
     def conditions(self) -> dict[str, Any]:
         """The inputs that each fidelity runs with, other than the design and those that are uncertain."""
@@ -78,6 +94,9 @@ class Analyses:
             varied = binding.design_slots + [each.slot for each in binding.uncertain_slots if not each.perturbs]
             found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, varied).items()}
             binding.pristine.restore(model)
+            if binding.upstream is not None:
+                given = conditions_of(self.problem.model, self.formulation.design_slots, binding.upstream.nodes)
+                found |= {f"'{key}', upstream{owner},": value for key, value in given.items()}
         return found
 
     def layouts(self) -> dict[str, Any]:
@@ -95,21 +114,13 @@ class Analyses:
 
     def identity_of(self, fidelity: str) -> Any:
         """JSON data that differ whenever a stored state of the optimum would not suit the fidelity's model."""
-        layout, slots = self.start_of(fidelity)[0], self._formulation.uncertain_slots
-        return [layout, nominal(self._problem.model, slots).tolist()] if slots else layout
+        layout, slots = self.start_of(fidelity)[0], self.formulation.uncertain_slots
+        return [layout, nominal(self.problem.model, slots).tolist()] if slots else layout
 
-    def starts(self) -> dict[str, tuple[int, ModelState]]:
-        """For the copy of these analyses in a worker to `adopt`."""
-        starts = {name: self.start_of(name) for name in self._bindings}
+    def starts(self) -> dict[str | None, tuple[int, ModelState]]:
+        """For the models of a worker: by fidelity, and the problem's own under None."""
+        starts = {None: (signature(self.problem.model), self._pristine)} | {n: self.start_of(n) for n in self._bindings}
         return {name: (layout, state.keeping(can_pickle, state)) for name, (layout, state) in starts.items()}
-
-    def adopt(self, starts: dict[str, tuple[int, ModelState]]) -> None:
-        for name, (layout, state) in starts.items():
-            model = self._bindings[name].problem.model
-            if layout != signature(model):
-                raise ValueError(f"that of '{name}' has other variables, or other sizes.")
-            state.restore(model)
-            self._bindings[name] = replace(self._bindings[name], pristine=ModelState.of(model))
 
     def run_for_export(self, proposal: Proposal) -> Outcome:
         """An outcome that can be pickled, of a run that others may overlap. An error is part of it."""
@@ -124,7 +135,7 @@ class Analyses:
         if self.folders is None:
             return self._run(proposal)
         self._prepared.clear()  # The components ahead of the design may write files, which each folder needs.
-        with self.folders.working_on(proposal, self._problem.model.comm):
+        with self.folders.working_on(proposal, self.problem.model.comm):
             return self._run(proposal)
 
     def _run(self, proposal: Proposal) -> Outcome:
@@ -146,7 +157,10 @@ class Analyses:
             )
             raise
         outcome = Outcome(
-            seconds=time.perf_counter() - started, extra_solves=steps.extra_solves, solution=steps.solution
+            seconds=time.perf_counter() - started,
+            extra_solves=steps.extra_solves,
+            solution=steps.solution,
+            computed=binding.computed,
         )
         if miss is not None:
             return replace(outcome, failure=miss.reason)
@@ -154,8 +168,8 @@ class Analyses:
 
     def show(self, run: Evaluation, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
-        binding, model = self._bindings[run.fidelity], self._problem.model
-        if state is not None and run.success and binding.problem is self._problem:
+        binding, model = self._bindings[run.fidelity], self.problem.model
+        if state is not None and run.success and binding.problem is self.problem:
             state.restore(model)
             return
         self._reset(binding)
@@ -164,22 +178,22 @@ class Analyses:
                 model._outputs._abs_get_val(source, flat=True)[:] = np.nan
         self._write(run.x, run.responses)
         if isinstance(run, Inner):
-            write_uncertain(self._formulation.uncertain_slots, model, run.values)
+            write_uncertain(self.formulation.uncertain_slots, model, run.values)
 
     def show_design(self, x: Floats) -> None:
-        write_all(self._formulation.design_slots, self._problem.model, x)
+        write_all(self.formulation.design_slots, self.problem.model, x)
 
     def settle(self, x: Floats, fidelity: str, responses: Floats, state: State | None) -> None:
         """Leave the models at the final design, fit to be run again."""
         binding = self._bindings[fidelity]
         if state is not None:
             state.restore(binding.problem.model)
-        if state is None or binding.problem is not self._problem:
+        if state is None or binding.problem is not self.problem:
             self._reset(binding)
             self._write(x, responses)
-        elif self._problem.model._post_components:
+        elif self.problem.model._post_components:
             with self._only(binding, "post"):
-                self._problem.model.run_solve_nonlinear()
+                self.problem.model.run_solve_nonlinear()
 
     @contextmanager
     def keeping_nominal(self) -> Iterator[None]:
@@ -187,27 +201,27 @@ class Analyses:
         try:
             yield
         except BaseException:
-            if self._formulation.uncertain_slots:
+            if self.formulation.uncertain_slots:
                 self.rewind()
             raise
 
     def rewind(self) -> None:
         """Put the problem's own model back as it was before the first run."""
-        self._pristine.restore(self._problem.model)
+        self._pristine.restore(self.problem.model)
 
     def _reset(self, binding: Binding) -> None:
         self.rewind()
-        if binding.problem is self._problem:
+        if binding.problem is self.problem:
             binding.set_inputs()
 
     def _write(self, x: Floats, responses: Floats) -> None:
-        write_all(self._formulation.response_slots, self._problem.model, responses)
+        write_all(self.formulation.response_slots, self.problem.model, responses)
         self.show_design(x)
 
     def _solve(self, binding: Binding, point: Floats, start: Solution | None) -> tuple[Solution, Miss | None]:
         """OpenMDAO runs components that no design variable feeds once, but a fidelity or an uncertain input may."""
         model, name = binding.problem.model, binding.fidelity.source.name
-        ahead = (model._pre_components or ()) if binding.problem is self._problem else ()
+        ahead = (model._pre_components or ()) if binding.problem is self.problem else ()
         ahead_varies = bool(ahead and binding.uncertain_slots) and feeds_any(model, binding.uncertain_slots, ahead)
         prepared, miss = self._prepared.pop(id(model), None), None
         if prepared is not None and prepared[0] == name:
@@ -217,10 +231,16 @@ class Analyses:
             binding.set_inputs()
             if ahead and not ahead_varies:
                 miss = self._run_stages(binding, start, "pre")
+            if binding.upstream is not None:
+                miss = self.rules.attempt(self.problem.model, binding.upstream.run_fixed)
             prepared = name, ModelState.of(model)
+        x, uncertain = np.split(point, [len(self.formulation.start)])
         if miss is None:
             self._prepared[id(model)] = prepared
-            binding.write(*np.split(point, [len(self._formulation.start)]))
+            if binding.upstream is not None:
+                miss = self.rules.attempt(self.problem.model, partial(binding.upstream.run, x, uncertain))
+        if miss is None:
+            binding.write(x, uncertain)
             miss = self._run_stages(binding, start, *(["pre"] if ahead_varies else []), "iter")
         outputs = binding.solved.read()
         return Solution(name, point, model.comm.allgather(outputs) if model.comm.size > 1 else [outputs]), miss
@@ -235,9 +255,9 @@ class Analyses:
                 with self._only(binding, stage):
                     model.run_solve_nonlinear()
 
-        return self._rules.attempt(model, solve, keep_guess=start is not None)
+        return self.rules.attempt(model, solve, keep_guess=start is not None)
 
     def _only(self, binding: Binding, stage: str) -> AbstractContextManager[None]:
-        if binding.problem is self._problem and self._problem.options["group_by_pre_opt_post"]:
-            return self._problem.model._relevance.nonlinear_active(stage)
+        if binding.problem is self.problem and self.problem.options["group_by_pre_opt_post"]:
+            return self.problem.model._relevance.nonlinear_active(stage)
         return nullcontext()

@@ -1,18 +1,23 @@
 """The part of the driver that overrides OpenMDAO's private methods."""
 
+import weakref
+from copy import deepcopy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import openmdao.api as om
 from openmdao.core.driver import DriverResult, SaveOptResult
+from openmdao.utils.hooks import _HookDecorator
 
 from openmdao_mfego.bridge.derivative_free import DerivativeFreeDriver
+from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Choices, slot_of
 from openmdao_mfego.bridge.leftovers import Leftovers
 from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.remote import Blueprints
+from openmdao_mfego.bridge.separate import SeparateModels
 from openmdao_mfego.bridge.versions import warn_if_untested, with_declared_bounds
 
 
@@ -26,13 +31,35 @@ class StudyDriver(DerivativeFreeDriver):
         self._cases = CaseLog()
         self._blueprints = Blueprints()
         self._leftovers = Leftovers()
+        self._fidelities: list[Fidelity] = []
+        self._separate = SeparateModels()
         self._choices: dict[str, Choices] = {}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """The copy has all that was declared, and nothing of a setup or a study. It shares the executor."""
+        copy = memo[id(self)] = object.__new__(type(self))
+        memo[id(self.options["executor"])] = self.options["executor"]
+        # OpenMDAO would leave out the options that are not recordable.
+        options = memo[id(self.options)] = object.__new__(type(self.options))
+        vars(options).update(deepcopy(vars(self.options), memo))
+        fresh = {"_blueprints": Blueprints(), "_leftovers": Leftovers(), "_separate": SeparateModels(), "_study": None}
+        for name, value in vars(self).items():
+            setattr(copy, name, fresh[name] if name in fresh else deepcopy(value, memo))
+            if isinstance(value, _HookDecorator):
+                getattr(copy, name).inst = weakref.ref(copy)
+        if self._problem is not None and id(self._problem()) in memo:
+            copy._problem = weakref.ref(memo[id(self._problem())])
+        copy.result = type(self.result)(copy)
+        return copy
 
     def _setup_comm(self, comm: Any) -> Any:
         self._leftovers = Leftovers()  # setup resets every value
         # This is the driver's last sight of the model before setup, after which it cannot be pickled.
+        model = self._problem().model
+        vars(model).pop("_configure", None)  # left by a setup that failed
         if needs_recipe(self.options) and self.options["model_factory"] is None:
-            self._blueprints.take(self._problem().model)
+            self._blueprints.take(model)
+        self._separate.before_setup(model, self._fidelities)
         if comm.size == 1 and self.options["procs_per_model"] > 1:
             raise RuntimeError("procs_per_model= needs MPI. Start the script with mpirun, or leave that option out.")
         if comm.size == 1 or not self.options["run_parallel"]:

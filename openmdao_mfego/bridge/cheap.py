@@ -11,7 +11,7 @@ from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.partial import Dataflow
 from openmdao_mfego.bridge.separate import is_own
-from openmdao_mfego.bridge.slots import Slot, read_all, write_all
+from openmdao_mfego.bridge.slots import Slot, read_all, source_named, write_all
 from openmdao_mfego.bridge.state import ModelState
 from openmdao_mfego.study.structure import CheapResponses
 
@@ -38,7 +38,7 @@ def cheap_responses(
             "analysis that they are computed from, with given=, or leave set_cheap() out."
         )
     own = [fidelity for fidelity in fidelities if is_own(fidelity, problem)]
-    selectors = {problem.model.get_source(name): name for fidelity in own for name in fidelity.inputs}
+    selectors = {source: name for each in own for name in each.inputs if (source := source_named(problem.model, name))}
     varying = flow.downstream([slot.source for slot in formulation.design_slots + given])
     needs = {slot.name: flow.upstream([slot.source], known) for slot in marked}
     for slot in marked:

@@ -1,27 +1,29 @@
 """The values, besides the design, on which a model's results depend. A journal compares them on resuming."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.bridge.slots import Slot, all_sources, is_independent
+from openmdao_mfego.bridge.counterparts import Resampled
+from openmdao_mfego.bridge.slots import Slot, is_independent, names_of
 
 _LISTED_ENTRIES = 8
 
 
-def conditions_of(model: om.Group, design_slots: list[Slot]) -> dict[str, Any]:
+def conditions_of(model: om.Group, design_slots: list[Slot], among: Collection[str] | None = None) -> dict[str, Any]:
     """JSON data for each independent variable that is a number, a string or an array of numbers."""
-    readers = {source: target for target, source in sorted(model._conn_global_abs_in2out.items())}
     found = {}
-    for source in all_sources(model):
-        if not is_independent(model, source):
+    for source, name in names_of(model).items():
+        if not is_independent(model, source) or (among is not None and source not in among):
             continue
-        varied = [index for slot in design_slots if slot.source == source for index in slot.indices]
-        value = _described(model.get_val(source, get_remote=True), varied)
+        slots = [slot for slot in design_slots if slot.source == source]
+        if any(isinstance(slot, Resampled) for slot in slots):
+            continue
+        value = _described(model.get_val(source, get_remote=True), [index for slot in slots for index in slot.indices])
         if value is not None:
-            named_by = (readers[source], "input") if source.startswith("_auto_ivc.") else (source, "output")
-            found[model._resolver.abs2prom(*named_by)] = value
+            found[name] = value
     return found
 
 

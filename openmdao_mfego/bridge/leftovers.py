@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.separate import is_own
-
 
 class Leftovers:
     """A fidelity that does not name an input would otherwise inherit another's, and so become that analysis."""
@@ -25,8 +22,7 @@ class Leftovers:
         self._changes = []
 
     @contextmanager
-    def noting(self, problem: om.Problem, fidelities: Sequence[Fidelity]) -> Iterator[None]:
-        names = [name for fidelity in fidelities if is_own(fidelity, problem) for name in fidelity.inputs]
+    def noting(self, problem: om.Problem, names: Sequence[str]) -> Iterator[None]:
         before = {source: _value(problem, source) for source in map(problem.model.get_source, names)}
         try:
             yield

@@ -2,7 +2,6 @@
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
 
 import openmdao.api as om
@@ -68,7 +67,6 @@ def build_pool(options: OptionsDictionary, analyses: Analyses, recipe: Recipe | 
         )
     if recipe is None:
         return ProcessPool(partial(forked, analyses), options["workers"] or 1, options["timeout"], fork=True)
-    recipe = replace(recipe, starts=analyses.starts(), folders=analyses.folders)
     if options["executor"] is None:
         return ProcessPool(recipe.build, options["workers"] or 1, options["timeout"], fork=False)
     return ExecutorPool(options["executor"], recipe, options["workers"])

@@ -69,6 +69,27 @@ def size_and_units(model: om.Group, source: str) -> tuple[int, str | None]:
     return meta["global_size"], meta["units"]
 
 
+def shape_of(model: om.Group, source: str) -> tuple[int, ...]:
+    meta = model._var_allprocs_abs2meta["output"].get(source)
+    return tuple(np.shape(model.get_val(source, get_remote=True)) if meta is None else meta["global_shape"]) or (1,)
+
+
+def units_of(model: om.Group, source: str) -> str | None:
+    units: str | None = model._var_allprocs_abs2meta["output"].get(source, {}).get("units")
+    return units
+
+
+def names_of(model: om.Group) -> dict[str, str]:
+    """For each output, the promoted name that a user knows it by. That of an automatic one is its input's."""
+    readers = {source: target for target, source in sorted(model._conn_global_abs_in2out.items())}
+    return {
+        source: model._resolver.abs2prom(
+            *((readers[source], "input") if source.startswith("_auto_ivc.") else (source, "output"))
+        )
+        for source in all_sources(model)
+    }
+
+
 def is_independent(model: om.Group, source: str) -> bool:
     """Whether a value set here survives a run of the model."""
     meta = model._var_allprocs_abs2meta["output"].get(source) or model._var_allprocs_discrete["output"][source]
