@@ -58,7 +58,7 @@ def with_declared_bounds(meta: dict[str, Any]) -> dict[str, Any]:
     if not _STORES_SCALED:
         return meta
     lower, upper, _ = limits(meta)
-    return {**meta, "lower": lower, "upper": upper, "scaler": None, "adder": None}
+    return {**meta, "lower": lower.squeeze(), "upper": upper.squeeze(), "scaler": None, "adder": None}
 
 
 def _bound(meta: dict[str, Any], key: str, side: float) -> Floats:

@@ -108,7 +108,7 @@ def test_a_design_variable_is_perturbed_round_its_nominal_value_in_the_units_giv
 
 
 def test_an_array_enters_through_a_component_that_no_design_variable_feeds():
-    prob = om.Problem(driver=MFEGODriver(budget=16, seed=0, disp=False))
+    prob = om.Problem(driver=MFEGODriver(budget=16, seed=0, disp=False), group_by_pre_opt_post=True)
     loads = om.ExecComp("load = sum(parts)", parts={"val": [1.0, 5.0, 2.0], "units": "m"}, load={"units": "m"})
     prob.model.add_subsystem("loads", loads, promotes=["*"])
     prob.model.add_subsystem("beam", om.ExecComp("f = x * load", load={"units": "m"}), promotes=["*"])

@@ -8,10 +8,10 @@ import os
 import unittest
 from contextlib import nullcontext
 from fnmatch import fnmatch
+from importlib import import_module
 
 import openmdao.api as om
 import pytest
-from openmdao.drivers.tests import test_pymoo_driver, test_scipy_optimizer
 from openmdao.utils import assert_utils
 
 from openmdao_mfego import MFEGODriver
@@ -19,6 +19,8 @@ from openmdao_mfego import MFEGODriver
 # Relative, or absolute where the answer is zero. It replaces only tolerances that are tighter.
 TOLERANCE = 1e-2
 BUDGET = 25
+SUITES = {"ScipyOptimizeDriver": "test_scipy_optimizer", "pymooDriver": "test_pymoo_driver"}
+DRIVERS = [driver for driver in SUITES if hasattr(om, driver)]  # older releases have no pymoo driver
 
 NOT_APPLICABLE = {
     "needs MPI": ["TestMPI*", "TestScipyOptimizeDriverMPI.*"],
@@ -112,7 +114,8 @@ def matches(name, patterns):
 
 
 def their_tests():
-    for module in (test_scipy_optimizer, test_pymoo_driver):
+    for driver in DRIVERS:
+        module = import_module(f"openmdao.drivers.tests.{SUITES[driver]}")
         for case in vars(module).values():
             if isinstance(case, type) and issubclass(case, unittest.TestCase):
                 for method in unittest.defaultTestLoader.getTestCaseNames(case):
@@ -140,7 +143,7 @@ CHOSEN = [name for name in APPLY if os.environ.get("MFEGO_ALL_OPENMDAO_TESTS") o
 def test_theirs(name, monkeypatch):
     module, case, method = THEIRS[name]
     budget = next((runs for pattern, runs in BUDGETS.items() if fnmatch(name, pattern)), BUDGET)
-    for driver in ("ScipyOptimizeDriver", "pymooDriver"):
+    for driver in DRIVERS:
         # OpenMDAO's messages begin with the name of the class.
         monkeypatch.setattr(om, driver, type(driver, (StandIn,), {"budget": budget}))
 

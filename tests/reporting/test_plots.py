@@ -51,13 +51,17 @@ def test_a_slice_follows_a_scaled_or_steep_function_in_the_users_units(function)
     assert len(plots.slices(path).axes) == 2
 
 
+def tinted(axes):
+    return axes.patches[0].get_window_extent().transformed(axes.transData.inverted()).intervaly
+
+
 def test_a_slice_tints_the_side_of_a_limit_that_is_infeasible():
     runs = [("fine", x, [x[0], x[0], x[0]]) for x in points(6, 1)]
     path = stored(unit_box(1), [Objective("f")], runs, [Constraint("g", lower=0.2), Constraint("h", upper=0.7)])
     objective, above, below = plots.slices(path).axes
     assert not objective.patches
-    assert above.patches[0].get_bbox().intervaly == pytest.approx([above.get_ylim()[0], 0.2])
-    assert below.patches[0].get_bbox().intervaly == pytest.approx([0.7, below.get_ylim()[1]])
+    assert tinted(above) == pytest.approx([above.get_ylim()[0], 0.2])
+    assert tinted(below) == pytest.approx([0.7, below.get_ylim()[1]])
 
 
 def test_leave_one_out_is_what_a_model_without_that_run_predicts():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from components.analysis import analyse
 from requirements import SHARED_DATA, needs_shared_data, needs_xfoil
+from scipy.integrate import trapezoid
 
 from openmdao_mfego.components import ThinAirfoilComp, XfoilComp, mh114, naca5, read_airfoil
 from openmdao_mfego.components.airfoil.polygons import distance_to_polygon
@@ -11,7 +12,7 @@ from openmdao_mfego.components.airfoil.polygons import distance_to_polygon
 def test_the_digits_give_the_design_lift_and_the_station_of_greatest_camber(line):
     x, mean = naca5(f"{line}00", 4001)[2000:].T
     angle = np.arccos(1 - 2 * x)
-    ideal_lift = 2 * np.trapezoid(np.gradient(mean, x) * np.cos(angle), angle)
+    ideal_lift = 2 * trapezoid(np.gradient(mean, x) * np.cos(angle), angle)
     assert ideal_lift == pytest.approx(0.15 * int(line[0]), rel=0.03)
     assert x[np.argmax(mean)] == pytest.approx(int(line[1]) / 20, abs=2e-3)
 
