@@ -16,6 +16,7 @@ from openmdao_mfego.bridge.external_codes import warn_of_shared_files
 from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
+from openmdao_mfego.bridge.model_log import ModelLog
 from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
 from openmdao_mfego.bridge.optimisation import Optimisation
 from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe, run_folders, runs_at_once
@@ -30,6 +31,8 @@ from openmdao_mfego.result import MFEGOResult
 from openmdao_mfego.structure import with_structure
 from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.history import History
+from openmdao_mfego.study.journal import OtherProblemError
+from openmdao_mfego.study.journal_records import outdated_in
 from openmdao_mfego.study.measured import declared_source, study_class
 from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.samples import Strategy
@@ -267,51 +270,71 @@ class MFEGODriver(StudyDriver):
         self._leftovers.take_back(problem)
         fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
         formulation = Formulation(self, problem, self._choices, self._given)
-        strategy = build_strategy(
-            *(options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
-            infill_optimizer=options["infill_optimizer"],
-            n_objectives=formulation.goals.n_objectives,
-        )
         uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
         recipe, separate = None, self._separate
         if needs_recipe(options):
             recipe = Recipe.of(problem, fidelities, options["model_factory"], self._blueprints)
         problems, changed = separate.problems(fidelities, problem), separate.changed_inputs(fidelities, problem)
-        analyses = Analyses(
-            problem, formulation, fidelities, problems, FailureRules.of(options), run_folders(options), changed
-        )
-        recipe = recipe and recipe.completed(analyses, separate)
-        study = self._new_study(formulation, analyses.sources, strategy, uncertainty)
-        if runs_at_once(options, problem) and analyses.folders is None:
+        rules, folders = FailureRules.of(options), run_folders(options)
+        analyses = Analyses(problem, formulation, fidelities, problems, rules, folders, changed)
+        recipe, self._folders = recipe and recipe.completed(analyses, separate), folders
+        if runs_at_once(options, problem) and folders is None:
             warn_of_shared_files(analyses.models)
-        if self._cheap:
-            parts = cheap_responses(problem, formulation, fidelities, self._cheap)
-            if isinstance(study, UncertainStudy):
-                parts = certain_parts(problem.model, formulation, parts, study.uncertainty.risks)
-            study.strategy = with_structure(strategy, parts, study.goals)
-        self._study, self._folders = study, analyses.folders
         with self._leftovers.noting(problem, analyses.own_inputs):
-            if problem.comm.size > 1:
-                MpiOptimisation(self, study, analyses, self._cases).run()
-            else:
-                Optimisation(self, study, analyses, self._cases, build_pool(options, analyses, recipe)).run()
+            study = self._optimise(analyses, uncertainty, recipe)
         self.result.conclude(study)
         if options["disp"] and problem.comm.rank == 0:
             self._print_result(study)
         return not self.result.success
 
-    def _new_study(
-        self, formulation: Formulation, declared: list[Source], strategy: Strategy, uncertainty: Uncertainty | None
-    ) -> Study:
-        options = self.options
+    def _optimise(self, analyses: Analyses, uncertainty: Uncertainty | None, recipe: Recipe | None) -> Study:
+        """The study starts over if its journal proves to be of an earlier stage, or of a model since edited."""
+        models = ModelLog(analyses, is_needed=self.options["journal"] is not False)
+        while True:
+            journal = self._stages.journal(self.options["journal"])
+            self._study = study = self._new_study(analyses, uncertainty, journal)
+            optimisation: Optimisation
+            if analyses.problem.comm.size > 1:
+                optimisation = MpiOptimisation(self, study, analyses, self._cases, journal, models)
+            else:
+                pool = build_pool(self.options, analyses, recipe)
+                optimisation = Optimisation(self, study, analyses, self._cases, pool, journal, models)
+            try:
+                if optimisation.run():
+                    self._stages.note_study()
+                    return study
+            except OtherProblemError as error:
+                self._stages.move_on(error)
+
+    def _new_study(self, analyses: Analyses, uncertainty: Uncertainty | None, journal: Any) -> Study:
+        options, formulation = self.options, analyses.formulation
         space, start, seed = formulation.space, formulation.start, options["seed"]
-        sources, data = gather(self._data, formulation.layout, declared)
+        sources, data = gather(self._data, formulation.layout, analyses.sources)
         limits = Limits(options["budget"], options["maxiter"], options["target"])
-        certain_study = study_class(sources, uncertain=bool(self._uncertain))
+        certain_study = study_class(sources, uncertain=uncertainty is not None)
+        goals = formulation.goals if uncertainty is None else uncertainty.risks.goals
+        data = data if uncertainty is None else data_as_risks(data, sources, uncertainty.risks)
+        outdated = outdated_in(journal, space, goals) if journal else []
+        earlier = [Source(name, runnable=False) for name in dict.fromkeys(run.fidelity for run in outdated)]
+        shared = [*sources[:-1], *earlier, sources[-1]], self._new_strategy(analyses, uncertainty), limits, seed, start
         if uncertainty is None:
-            return certain_study(space, formulation.goals, sources, strategy, limits, seed, start, data)
-        trends = data_as_risks(data, sources, uncertainty.risks)
-        return UncertainStudy(space, uncertainty, sources, strategy, limits, seed, start, trends)
+            return certain_study(space, goals, *shared, [*data, *outdated])
+        return UncertainStudy(space, uncertainty, *shared, [*data, *outdated])
+
+    def _new_strategy(self, analyses: Analyses, uncertainty: Uncertainty | None) -> Strategy:
+        problem, formulation = analyses.problem, analyses.formulation
+        strategy = build_strategy(
+            *(self.options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
+            infill_optimizer=self.options["infill_optimizer"],
+            n_objectives=formulation.goals.n_objectives,
+        )
+        if not self._cheap:
+            return strategy
+        parts = cheap_responses(problem, formulation, [each.fidelity for each in analyses.bindings], self._cheap)
+        if uncertainty is None:
+            return with_structure(strategy, parts, formulation.goals)
+        parts = certain_parts(problem.model, formulation, parts, uncertainty.risks)
+        return with_structure(strategy, parts, uncertainty.risks.goals)
 
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")

@@ -95,6 +95,12 @@ def declare_options(options: OptionsDictionary) -> None:
         "their variables. Otherwise its variables are restored from memory at no cost.",
     )
     declare(
+        "record_answer",
+        False,
+        types=bool,
+        desc="Give the driver's recorders the answer once more at the end, for tools that read the last case.",
+    )
+    declare(
         "method",
         "auto",
         check_valid=_method,

@@ -19,6 +19,7 @@ from openmdao_mfego.bridge.counterparts import Counterparts
 from openmdao_mfego.bridge.external_codes import end_programs, error_logs
 from openmdao_mfego.bridge.failures import FailureRules
 from openmdao_mfego.bridge.fidelities import Fidelity
+from openmdao_mfego.bridge.fingerprints import Fingerprint
 from openmdao_mfego.bridge.formulation import Formulation
 from openmdao_mfego.bridge.iterations import Miss
 from openmdao_mfego.bridge.neighbours import point_of
@@ -92,11 +93,30 @@ class Analyses:
             owner = f" of fidelity '{name}'" if name != SOLE_SOURCE else ""
             binding.set_inputs()
             varied = binding.design_slots + [each.slot for each in binding.uncertain_slots if not each.perturbs]
-            found |= {f"'{key}'{owner}": value for key, value in conditions_of(model, varied).items()}
+            found |= {f"{key}{owner}": value for key, value in conditions_of(model, varied).items()}
             binding.pristine.restore(model)
             if binding.upstream is not None:
                 given = conditions_of(self.problem.model, self.formulation.design_slots, binding.upstream.nodes)
-                found |= {f"'{key}', upstream{owner},": value for key, value in given.items()}
+                found |= {f"{key}, upstream{owner},": value for key, value in given.items()}
+        return found
+
+    def fingerprints(self) -> dict[str, Fingerprint]:
+        """For each fidelity, digests of what else its results depend on. The models keep their values."""
+        found, own = {}, self.problem.model
+        sources = self.folders.sources.values() if self.folders else ()
+        files = [file for source in sources for file in ([source] if source.is_file() else source.rglob("*"))]
+        for name, binding in self._bindings.items():
+            model = binding.problem.model
+            states = {each: ModelState.of(each) for each in (model, own)}
+            self.rewind()
+            binding.pristine.restore(model)
+            binding.set_inputs()
+            varied = binding.design_slots + [each.slot for each in binding.uncertain_slots]
+            found[name] = Fingerprint.of(model, varied, files)
+            if binding.upstream is not None:
+                found[name] = found[name].joined(Fingerprint.of(own, self.formulation.design_slots))
+            for each, state in states.items():
+                state.restore(each)
         return found
 
     def layouts(self) -> dict[str, Any]:

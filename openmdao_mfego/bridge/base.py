@@ -18,6 +18,7 @@ from openmdao_mfego.bridge.pools import needs_recipe
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.remote import Blueprints
 from openmdao_mfego.bridge.separate import SeparateModels
+from openmdao_mfego.bridge.stages import Stages
 from openmdao_mfego.bridge.versions import warn_if_untested, with_declared_bounds
 
 
@@ -33,6 +34,7 @@ class StudyDriver(DerivativeFreeDriver):
         self._leftovers = Leftovers()
         self._fidelities: list[Fidelity] = []
         self._separate = SeparateModels()
+        self._stages = Stages()
         self._choices: dict[str, Choices] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -54,6 +56,7 @@ class StudyDriver(DerivativeFreeDriver):
 
     def _setup_comm(self, comm: Any) -> Any:
         self._leftovers = Leftovers()  # setup resets every value
+        self._stages.note_setup()
         # This is the driver's last sight of the model before setup, after which it cannot be pickled.
         model = self._problem().model
         vars(model).pop("_configure", None)  # left by a setup that failed

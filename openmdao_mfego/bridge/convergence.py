@@ -22,7 +22,7 @@ class SolverWatch:
 
     def __init__(self, model: om.Group, tolerance: float = SOLVER_TOL) -> None:
         self._tolerance = tolerance
-        self._solvers = [Iterations(system, path) for path, system in _systems(model) if _iterates(system)]
+        self._solvers = [Iterations(system, path) for path, system in all_systems(model) if _iterates(system)]
         self._swallowed: dict[System, Miss] = {}
         self._raised: tuple[BaseException, Iterations] | None = None
 
@@ -130,14 +130,14 @@ def _iterates(system: System) -> bool:
     return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
 
 
-def _systems(model: om.Group, prefix: str = "", outer: tuple[om.Group, ...] = ()) -> Iterator[tuple[str, System]]:
+def all_systems(model: om.Group, prefix: str = "", outer: tuple[om.Group, ...] = ()) -> Iterator[tuple[str, System]]:
     """Every system and its path, with those of the Problems that components hold, as SubmodelComp does."""
     for system in model.system_iter(include_self=True):
         path = ".".join(filter(None, (prefix, system.pathname)))
         yield path, system
         for held in vars(system).values():
             if isinstance(held, om.Problem) and held.model not in (model, *outer):
-                yield from _systems(held.model, path, (model, *outer))
+                yield from all_systems(held.model, path, (model, *outer))
 
 
 def _contains(group: System, system: System) -> bool:

@@ -29,11 +29,12 @@ def digest(value: Any) -> str:
 
 
 class Digester:
-    """Works out each class and function once. `texts` gathers the strings and paths met, which may name files."""
+    """Looks at each object once. It gathers the `texts` met, which may name files, and the `folders` of the code."""
 
     def __init__(self) -> None:
         self.texts: set[str] = set()
-        self._code: dict[Any, str] = {}
+        self.folders: set[str] = set()
+        self._known: dict[int, tuple[Any, str]] = {}  # with the object, so that its id stays its own
         self._open: set[int] = set()
 
     def __call__(self, value: Any) -> str:
@@ -45,9 +46,8 @@ class Digester:
             return _hashed(repr(value).encode(errors="replace"))
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:
             return _hashed(repr((value.shape, value.dtype.str)).encode() + value.tobytes())
-        is_code = isinstance(value, type | types.FunctionType)
-        if is_code and value in self._code:
-            return self._code[value]
+        if id(value) in self._known:
+            return self._known[id(value)][1]
         if id(value) in self._open or len(self._open) > _DEPTH:
             return ""
         self._open.add(id(value))
@@ -55,8 +55,7 @@ class Digester:
             found = _hashed(" ".join(self._parts(value)).encode(errors="replace"))
         finally:
             self._open.remove(id(value))
-        if is_code:
-            self._code[value] = found
+        self._known[id(value)] = value, found
         return found
 
     def _parts(self, value: Any) -> Iterator[str]:
@@ -79,7 +78,7 @@ class Digester:
         else:
             yield self(type(value))
             if _holds_data(value):
-                yield self(_attributes(value))
+                yield self(np.asarray(value) if hasattr(type(value), "__array__") else _attributes(value))
 
     def _definition(self, value: Any) -> Iterator[str]:
         """A user's code by its content, without comments or layout, and an installed library's by its version."""
@@ -97,6 +96,7 @@ class Digester:
         else:
             yield from (self(value.__code__), self(value.__defaults__), self(value.__kwdefaults__))
             yield self(_globals_of(value))
+            self.folders.add(os.path.dirname(value.__code__.co_filename))
 
 
 def _globals_of(function: types.FunctionType) -> dict[str, Any]:

@@ -26,7 +26,7 @@ class Part(NamedTuple):
 def holders(model: om.Group) -> dict[str, Any]:
     """Every system and solver by its path, such as 'cycle' and 'cycle.nonlinear_solver'. Owners come first."""
     systems = (system for system in model.system_iter(include_self=True) if system.pathname != "_auto_ivc")
-    return {path: holder for system in systems for path, holder in _with_solvers(system.pathname, system)}
+    return {path: holder for system in systems for path, holder in with_solvers(system.pathname, system)}
 
 
 def options_of(holder: Any) -> dict[str, Any]:
@@ -62,14 +62,14 @@ def apply(parts: Mapping[str, Part], model: om.Group) -> None:
         is_other = type(present.get(path)).__qualname__ != part.kind.__qualname__
         if is_other and not issubclass(part.kind, System) and owner in present:
             setattr(present[owner], role, solver := part.kind())
-            present |= dict(_with_solvers(path, solver))
+            present |= dict(with_solvers(path, solver))
         for name, value in part.options.items():
             with suppress(KeyError):
                 present[path].options[name] = value
 
 
-def _with_solvers(path: str, holder: Any) -> Iterator[tuple[str, Any]]:
+def with_solvers(path: str, holder: Any) -> Iterator[tuple[str, Any]]:
     yield path, holder
     for role in _SOLVERS:
         if (solver := getattr(holder, role, None)) is not None and not isinstance(solver, System):
-            yield from _with_solvers(f"{path}.{role}".lstrip("."), solver)
+            yield from with_solvers(f"{path}.{role}".lstrip("."), solver)

@@ -1,5 +1,6 @@
 """An optimisation under MPI, where every rank runs the user's script and all must end with the same answer."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial, reduce
@@ -8,8 +9,9 @@ from typing import Any
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.model_log import ModelLog
 from openmdao_mfego.bridge.neighbours import WarmPool
-from openmdao_mfego.bridge.optimisation import Optimisation
+from openmdao_mfego.bridge.optimisation import Optimisation, T
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.state import SpreadState, State
 from openmdao_mfego.execution.footprints import Footprint
@@ -25,11 +27,13 @@ from openmdao_mfego.study.uncertain_study import UncertainStudy
 class MpiOptimisation(Optimisation):
     """Rank 0 owns the study and the journal. The first team writes every case to the recorders."""
 
-    def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog) -> None:
+    def __init__(
+        self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog, journal: Any, models: ModelLog
+    ) -> None:
         problem = driver._problem()
         self._team = problem.model.comm
         self._teams = Teams(problem.comm, self._team)
-        super().__init__(driver, study, analyses, cases, self._teams)
+        super().__init__(driver, study, analyses, cases, self._teams, journal, models)
         self._progress.enabled &= self._teams.is_root
 
     def _open(self, stack: ExitStack) -> None:
@@ -67,6 +71,20 @@ class MpiOptimisation(Optimisation):
 
     def _run_again(self, best: Evaluation) -> State | None:
         proposal = self._study.repeat_of(best)
+        return self._repeated(best, proposal, self._run_on_first_team(proposal), records=self._teams.is_first_team)
+
+    def _analyse_apart(self, proposal: Proposal) -> Outcome | None:
+        self._count(outcome := self._run_on_first_team(proposal))
+        return None if self._is_interrupted() and not outcome.success else outcome
+
+    def _from_root(self, work: Callable[[], T]) -> T:
+        return self._teams.from_root(work)
+
+    def _record_answer(self, run: Evaluation) -> None:
+        if self._teams.is_first_team:
+            super()._record_answer(run)
+
+    def _run_on_first_team(self, proposal: Proposal) -> Outcome:
         equipped = self._teams.from_root(partial(self._neighbours.equip, proposal))
 
         def run() -> Outcome:
@@ -75,8 +93,7 @@ class MpiOptimisation(Optimisation):
                 raise outcome.error
             return outcome
 
-        outcome = self._teams.from_root(run, here=self._teams.is_first_team)
-        return self._repeated(best, proposal, outcome, records=self._teams.is_first_team)
+        return self._teams.from_root(run, here=self._teams.is_first_team)
 
     def _run_as_team(self, proposal: Proposal) -> Outcome:
         """A run fails if it does on any rank of the team."""

@@ -1,19 +1,24 @@
 """Drive a study with a problem's analyses, from the first run to the final state of the model."""
 
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from openmdao.core.driver import Driver
 
 from openmdao_mfego.bridge.analysis import Analyses
+from openmdao_mfego.bridge.edit_check import EditCheck
+from openmdao_mfego.bridge.model_log import ModelLog
 from openmdao_mfego.bridge.neighbours import Neighbours, WarmPool
 from openmdao_mfego.bridge.recording import CaseLog
 from openmdao_mfego.bridge.snapshot import Snapshot
 from openmdao_mfego.bridge.state import ModelState, State, within_memory
 from openmdao_mfego.execution.interrupts import Interrupts
-from openmdao_mfego.execution.loop import Agenda, Pool, run_in_pool, tell
+from openmdao_mfego.execution.loop import Agenda, Pool, run_alone, run_in_pool, tell
 from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.execution.working_directory import working_in
 from openmdao_mfego.reporting.progress import Progress
@@ -25,11 +30,24 @@ from openmdao_mfego.study.study import Study, judged
 
 DEFAULT_JOURNAL = "mfego_journal.jsonl"
 
+T = TypeVar("T")
+
 
 class Optimisation:
     """Makes the runs in this process, or in `pool`."""
 
-    def __init__(self, driver: Driver, study: Study, analyses: Analyses, cases: CaseLog, pool: Pool | None) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        study: Study,
+        analyses: Analyses,
+        cases: CaseLog,
+        pool: Pool | None,
+        journal: Any,
+        models: ModelLog,
+    ) -> None:
+        """`journal` is as the driver's option of that name."""
+        self._path, self._models = journal, models
         self._driver, self._study, self._analyses, self._cases, self._pool = driver, study, analyses, cases, pool
         study.verifies_data = True
         self._interrupts = Interrupts()
@@ -44,22 +62,28 @@ class Optimisation:
         self._noted = len(study.history)
         self._last_run: Evaluation | None = None
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """False if the journal's results proved outdated. They are then set aside, for a new study to take as data."""
         with self._interrupts, self._analyses.keeping_nominal(), ExitStack() as stack:
             self._open(stack)
+            if (check := self._check_for_edits()).changed:
+                return False
             self._record_earlier_runs()
-            with self._progress:
-                self._search()
+            if check.fault is None:
+                with self._progress:
+                    self._search()
+                self._models.finish()
             self._conclude()
             self._leave_at_best()
             self._driver.result.interrupted = self._is_interrupted()
+        return True
 
     def _open(self, stack: ExitStack) -> None:
         options, study = self._driver.options, self._study
-        if options["journal"] is False:
+        if self._path is False:
             self._place_folders()
             return
-        path = options["journal"] or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
+        path = self._path or claim_path(Path(self._driver._problem().get_outputs_dir()) / DEFAULT_JOURNAL)
         self._journal = stack.enter_context(Journal(path, study, self._conditions, options["seed"] is not None))
         self._driver.result.journal = self._journal.path
         self._place_folders()
@@ -73,6 +97,48 @@ class Optimisation:
             self._best_state = None if study.best is None else self._snapshot.load(study.best)
         self._best, self._noted = study.best, len(study.history)
         self._progress.announce(self._journal.path)
+
+    def _check_for_edits(self) -> EditCheck:
+        check = EditCheck(self._study, self._from_root(lambda: self._models.edits(self._journal)))
+        check.run(self._analyse_apart)
+        self._from_root(lambda: self._act_on(check))
+        if check.fault is not None:
+            self._study.stop_reason, self._study.fault = "the stored results could not be checked", check.fault
+            self._best_state = None
+        return check
+
+    def _act_on(self, check: EditCheck) -> None:
+        study, journal, best = self._study, self._journal, self._best
+        if journal is None:
+            return
+        if check.changed:
+            for run, outcome in check.store(journal):
+                if run.fidelity == study.reference.name and self._analyses.folders is None:
+                    self._keep(run, outcome.state)
+        elif best is not None and study.reference.name in check.edits:
+            # The edit may have changed other outputs, so the stored state will not do.
+            self._keep(best, next((r.outcome.state for r in check.reruns if r.stored is study.run_of(best)), None))
+        if check.fault is None:
+            self._models.begin(journal)
+        if message := check.verdict() if check.changed else check.fault:
+            warnings.warn(message, stacklevel=1)
+
+    def _from_root(self, work: Callable[[], T]) -> T:
+        """What only the owner of the journal can do."""
+        return work()
+
+    def _analyse_apart(self, proposal: Proposal) -> Outcome | None:
+        """A run outside the study, where its others are made. None after a signal."""
+        equipped, outcome = self._neighbours.equip(proposal), None
+        if self._pool is not None:
+            outcome = run_alone(equipped, self._pool, self._interrupts)
+        else:
+            with self._interrupts.absorbing(), self._interrupts.abandoning():
+                outcome = self._analyses.run(equipped)
+        if outcome is None or (self._interrupts.reason and not outcome.success):
+            return None
+        self._count(outcome)
+        return outcome
 
     def _place_folders(self) -> None:
         if (folders := self._analyses.folders) is None:
@@ -106,6 +172,7 @@ class Optimisation:
                 with self._cases.case(self._driver, proposal):
                     with self._interrupts.abandoning():
                         outcome = self._analyses.run(self._neighbours.equip(proposal))
+                    self._models.note_run(proposal.fidelity)
                     if self._interrupts.reason and not outcome.success:
                         break  # The signal may be what made it fail, so it stays pending.
                     evaluation = tell(self._study, proposal, outcome)
@@ -120,6 +187,7 @@ class Optimisation:
 
     def _note(self, evaluation: Evaluation, outcome: Outcome) -> None:
         self._count(outcome)
+        self._models.note_run(evaluation.fidelity)
         if evaluation is self._study.run_of(evaluation):
             self._states[evaluation] = outcome.state
         self._catch_up()
@@ -187,6 +255,13 @@ class Optimisation:
         folder = self._analyses.folders and self._analyses.folders.kept_for(self._study, best)
         with working_in(folder) if folder else nullcontext():
             self._analyses.settle(best.x, best.fidelity, responses, state)
+        if self._driver.options["record_answer"] and shown is not None:
+            self._record_answer(shown)
+
+    def _record_answer(self, run: Evaluation) -> None:
+        """A further case, of the model as it is left."""
+        with self._cases.case(self._driver, run):
+            self._cases.finished(replace(run, cost=0.0))
 
     def _is_interrupted(self) -> bool:
         return self._interrupts.reason is not None

@@ -11,7 +11,7 @@ from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
 
-__all__ = ["Agenda", "Pool", "run_in_pool", "tell"]
+__all__ = ["Agenda", "Pool", "run_alone", "run_in_pool", "tell"]
 
 # How long a wait for results lasts before signals and time limits are looked at.
 _TICK = 0.1
@@ -47,6 +47,20 @@ def tell(study: Study, proposal: Proposal, outcome: Outcome) -> Evaluation:
     if isinstance(study, UncertainStudy) and isinstance(proposal, InnerProposal):
         return study.tell_run(proposal, outcome.responses, outcome.failure, outcome.seconds)
     return study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
+
+
+def run_alone(proposal: Proposal, pool: Pool, interrupts: Interrupts) -> Outcome | None:
+    """A run that is no part of a study. None if a signal cut it short."""
+    pool.submit(proposal)
+    try:
+        while not (ended := pool.collect(_TICK)):
+            if interrupts.reason and pool.can_abandon:
+                return None
+    finally:
+        pool.close()
+    if (error := ended[0][1].error) is not None:
+        raise error
+    return ended[0][1]
 
 
 def run_in_pool(

@@ -7,6 +7,8 @@ import numpy as np
 
 from openmdao_mfego.study.journal_lines import Record
 
+ROUNDS_TO_ZERO = 1e-14
+
 
 def differences(old: Record, new: Record, used: set[str]) -> Iterator[str]:
     """What makes results of the study `old`, from the sources `used`, unfit for `new`.
@@ -62,9 +64,13 @@ def _named(kind: str, old: list[Record], new: list[Record]) -> Iterator[str]:
 def _same(a: Any, b: Any) -> bool:
     """Numbers may differ by rounding, as a run may resume on another machine."""
     if isinstance(a, dict) and isinstance(b, dict):
-        return a.keys() == b.keys() and all(_same(a[key], b[key]) for key in a)
+        # An earlier release described an array without its logarithms.
+        if "logs" in a and "logs" in b and abs(a["logs"] - b["logs"]) > 1e-9 + 1e-12 * a["size"]:
+            return False
+        keys = a.keys() - {"logs"}
+        return keys == b.keys() - {"logs"} and all(_same(a[key], b[key]) for key in keys)
     if isinstance(a, list) and isinstance(b, list):
         return len(a) == len(b) and all(map(_same, a, b))
     if isinstance(a, int | float) and isinstance(b, int | float):
-        return bool(np.isclose(float(a), float(b), rtol=1e-9, atol=1e-14 * (not a or not b)))
+        return bool(np.isclose(float(a), float(b), rtol=1e-9, atol=ROUNDS_TO_ZERO * (not a or not b)))
     return bool(a == b)

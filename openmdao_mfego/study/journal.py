@@ -5,6 +5,7 @@ import time
 import zlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -26,10 +27,15 @@ from openmdao_mfego.study.journal_records import (
 )
 from openmdao_mfego.study.journal_risks import risks_record
 from openmdao_mfego.study.records import Evaluation, Proposal
+from openmdao_mfego.study.revisions import StoredModels
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
 
 _DIFFERENCES_SHOWN = 6
+
+
+class OtherProblemError(JournalError):
+    """A journal's results are not those of today's problem."""
 
 
 class Journal:
@@ -91,9 +97,27 @@ class Journal:
     def refunded(self, fidelity: str, numbers: list[int]) -> None:
         self._append("refund", {"fidelity": fidelity, "numbers": numbers})
 
+    def store_models(self) -> None:
+        self._append("models", {"models": asdict(self.models)})
+
+    def revise(self, fidelities: list[str], reruns: list[Evaluation]) -> list[Evaluation]:
+        """Set the results of these fidelities aside. The `reruns` that showed the need are the first new ones."""
+        for name in fidelities:
+            self.models.digests.pop(name, None)
+        self._append("revision", {"fidelities": fidelities, "models": asdict(self.models)})
+        first = 1 + max(record.get("number", -1) for record in self._file.records)
+        numbered = [replace(run, number=first + k, finished=time.time()) for k, run in enumerate(reruns)]
+        for run in numbered:
+            if isinstance(run, InnerRun):
+                self.ran(run)
+            else:
+                self._store("evaluation", evaluation_record(run, self._study.goals), run.finished)
+        return numbered
+
     def stopped(self) -> None:
         self._describe_best(with_errors=True)
-        self._append("stop", {"reason": self._study.stop_reason, "fault": self._study.fault})
+        models = {"models": asdict(self.models)} if self.models.digests else {}
+        self._append("stop", {"reason": self._study.stop_reason, "fault": self._study.fault, **models})
 
     def _describe_best(self, with_errors: bool) -> None:
         if record := risks_record(self._study, with_errors):
@@ -119,7 +143,7 @@ class Journal:
     def _resume(self, conditions: Mapping[str, Any], keep_seed: bool) -> None:
         study, records = self._study, self._file.records
         runs = [record for record in records if record["type"] in ("proposal", "evaluation", "run")]
-        earlier = latest(records, "study")
+        earlier, self.models = latest(records, "study"), StoredModels.in_records(records)
         events = [record["type"] for record in records if record["type"] in ("proposal", "stop")]
         self.had_stopped = events[-1:] == ["stop"]
         if runs:
@@ -151,7 +175,7 @@ class Journal:
     def _check_same_problem(self, old: Record, new: Record, used: set[str]) -> None:
         if found := list(differences(old, new, used)):
             more = f"; and {len(found) - _DIFFERENCES_SHOWN} more" if len(found) > _DIFFERENCES_SHOWN else ""
-            raise JournalError(
+            raise OtherProblemError(
                 f"The journal '{self.path}' is of a different problem: {'; '.join(found[:_DIFFERENCES_SHOWN])}{more}. "
                 "Give journal= a new path. If the old results still hold, pass the old path to add_data()."
             )

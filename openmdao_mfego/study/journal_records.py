@@ -16,6 +16,7 @@ from openmdao_mfego.study.journal_lines import JournalError, Record, read_record
 from openmdao_mfego.study.journal_risks import StoredRisk, risks_in
 from openmdao_mfego.study.outages import Run, with_refund
 from openmdao_mfego.study.records import Evaluation, Proposal, Source
+from openmdao_mfego.study.revisions import current, outdated_results
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.tables import Table
@@ -95,12 +96,24 @@ def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: 
 def _results(records: Sequence[Record], kind: str, read: Callable[[Record], Run]) -> list[Run]:
     """The records of one kind, after the refunds that follow them."""
     results: list[Run] = []
-    for record in records:
+    for record in current(records):
         if record["type"] == kind:
             results.append(read(record))
         elif record["type"] == "refund":
             results = with_refund(results, record["fidelity"], record["numbers"])
     return results
+
+
+def outdated_in(path: str | Path, space: DesignSpace, goals: Goals) -> list[Evaluation]:
+    """The results that edits of the model have outdated, as data. What is wrong with a journal shows on opening it."""
+    with suppress(JournalError, KeyError, TypeError, ValueError, AttributeError, OverflowError):
+        results = outdated_results(read_records(Path(path).expanduser()).intact)
+        return [
+            _evaluation(record | {"number": -1, "fidelity": source, "cost": 0.0}, space, goals, given=True)
+            for source, record in results
+            if record["type"] == "evaluation" and record["failure"] is None
+        ]
+    return []
 
 
 def run_counts_in(path: str | Path, propagation: str, n_scalars: int) -> dict[str, int]:

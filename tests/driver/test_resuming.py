@@ -122,7 +122,7 @@ def test_other_inputs_for_a_fidelity_are_a_different_problem():
 
 def test_an_unfinished_run_is_dropped_if_the_budget_no_longer_allows_it():
     solve(interrupted(signal.SIGINT, 5, journal=JOURNAL))
-    prob = problem(budget=4, journal=JOURNAL)
+    prob = interrupted(signal.SIGINT, 5, budget=4, journal=JOURNAL)
     assert solve(prob).cost == 4
     assert not calls(prob)
     assert not read_journal(JOURNAL).pending

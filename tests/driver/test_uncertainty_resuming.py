@@ -29,7 +29,8 @@ def test_a_crash_amid_the_runs_of_a_design_loses_none_and_changes_nothing():
     crash_at = [k for k, (*_, level) in enumerate(calls) if level][4]
 
     def crashing(x, u, level):
-        if len(first.model.function.calls) > crash_at:
+        if len(first.model.function.calls) == crash_at + 1 and not hasattr(first, "has_crashed"):
+            first.has_crashed = True
             raise MemoryError
         return tilted(x, u)
 
@@ -40,7 +41,7 @@ def test_a_crash_amid_the_runs_of_a_design_loses_none_and_changes_nothing():
     stored = read_journal("study.jsonl")
     assert (len(stored.model_runs), len(stored.pending)) == (crash_at, 1)
 
-    second = robust(cheap=0.05)
+    second = robust(crashing, cheap=0.05)
     result = solve(second)
     # The crash fell in the best design. Its nominal state died with the process, which the kept-back run makes good.
     assert second.model.function.calls == [*calls[crash_at:], calls[crash_at - 1]]
