@@ -1,11 +1,14 @@
 """Any concurrent.futures.Executor as a pool."""
 
 import time
+import uuid
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures import wait as wait_for
 from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
+from openmdao_mfego.execution.dask_runs import give_up, run_until_given_up
 from openmdao_mfego.execution.openmp import fork_safe_openmp
 from openmdao_mfego.execution.outcome import Outcome, Run, guarded
 from openmdao_mfego.study.records import Proposal
@@ -26,6 +29,7 @@ class ExecutorPool:
             raise ValueError(f"It is not known how many runs a {type(executor).__name__} takes at once. Give workers=.")
         self._futures: dict[Future[Outcome], tuple[Proposal, float]] = {}
         self._threads, self._counted_at = 1, -float("inf")
+        self._dask_token = uuid.uuid4().hex if hasattr(self._client, "nthreads") else None
 
     @property
     def capacity(self) -> int:
@@ -42,9 +46,10 @@ class ExecutorPool:
         return all(self._cancel())
 
     def submit(self, proposal: Proposal) -> None:
+        task = partial(run_until_given_up, self._dask_token) if self._dask_token else guarded
         may_fork = isinstance(self._executor, ProcessPoolExecutor)
         with fork_safe_openmp() if may_fork else nullcontext():
-            self._futures[self._executor.submit(guarded, self._run, proposal)] = proposal, time.monotonic()
+            self._futures[self._executor.submit(task, self._run, proposal)] = proposal, time.monotonic()
 
     def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
         wait_for(self._futures, wait, FIRST_COMPLETED)
@@ -53,6 +58,8 @@ class ExecutorPool:
 
     def close(self) -> None:
         self._cancel()
+        if self._futures and self._dask_token:
+            give_up(self._client, self._dask_token)
 
     def _cancel(self) -> list[bool]:
         return [future.cancel() for future in self._futures]

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -74,6 +75,8 @@ class ProcessPool:
 
     def _discard(self, workers: "list[_Worker]") -> None:
         for worker in workers:
+            if worker.is_alive():
+                _kill_tree_on_windows(worker.process.pid)
             worker.process.terminate()
         deadline = time.monotonic() + _GRACE
         for worker in workers:
@@ -147,9 +150,17 @@ def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     while parent is not None and parent.is_alive() and (os.name == "nt" or os.getppid() == parent.pid):
         time.sleep(0.5)
+    _kill_tree_on_windows(os.getpid())
     os.kill(os.getpid(), signal.SIGTERM)
     time.sleep(_GRACE)
     _kill_group(os.getpid())
+
+
+def _kill_tree_on_windows(root: int) -> None:
+    """There SIGTERM ends a process without letting it clean up, after which its programs cannot be found."""
+    if sys.platform == "win32":
+        with suppress(OSError):
+            subprocess.run(["taskkill", "/F", "/T", "/PID", str(root)], capture_output=True, check=False)
 
 
 def _kill_group(leader: int) -> None:

@@ -5,17 +5,14 @@ import threading
 import time
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import suppress
-from importlib.util import find_spec
 from pathlib import Path
 
 import openmdao.api as om
 import pytest
+from clusters import local_cluster, needs_dask
 from models import Function, bowl, forks, problem, solve
-from requirements import needs
 
 from openmdao_mfego import MFEGODriver, read_journal
-
-needs_dask = needs("dask", find_spec("distributed") is not None, "Dask is not installed (pip install distributed)")
 
 
 def processes():
@@ -128,22 +125,8 @@ def test_faulty_options(options, message):
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    import dask
-    from distributed import LocalCluster
-    from distributed.utils import get_mp_context
-
-    with dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}):
-        # The imports are then paid for once, and not by each worker.
-        get_mp_context().set_forkserver_preload(["distributed", "openmdao_mfego"])
-        with LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            local_directory=tmp_path_factory.mktemp("dask"),
-        ) as cluster:
-            yield cluster
+    with local_cluster(tmp_path_factory.mktemp("dask"), workers=2, threads=1) as cluster:
+        yield cluster
 
 
 @needs_dask
