@@ -17,6 +17,8 @@ from openmdao_mfego.study.records import Proposal
 # How long a worker goes on ending the programs of a run that will not stop, and how long the study waits for all.
 _WORKER_PATIENCE = 3.0
 _STUDY_PATIENCE = 10.0
+# A scheduler that ends a worker's job may reach the solver first. That is no failure of the design.
+_SIGNAL_LAG = 1.0
 
 # In a worker: the study and the guard of each thread that is making a run, and the studies that have stopped.
 _runs: dict[threading.Thread, tuple[str, int]] = {}
@@ -37,7 +39,9 @@ def run_until_given_up(study: str, run: Run, proposal: Proposal) -> Outcome:
                     _runs[thread] = study, guard_id
                     if study in _stopped:
                         raise _GivenUp
-                return guarded(run, proposal)
+                outcome = guarded(run, proposal)
+                time.sleep(0.0 if outcome.success else _SIGNAL_LAG)
+                return outcome
             finally:
                 with _changing:
                     del _runs[thread]

@@ -2,9 +2,10 @@
 
 import time
 import uuid
+import warnings
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, ProcessPoolExecutor
 from concurrent.futures import wait as wait_for
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
@@ -15,6 +16,8 @@ from openmdao_mfego.study.records import Proposal
 
 # By name, as none of these packages need be installed: Dask's, and Parsl's two.
 _LOST_WORKER = {"KilledWorker", "WorkerLost", "ManagerLost"}
+# Longer than a worker takes to restart.
+_SECONDS_WITHOUT_WORKERS = 60.0
 
 
 class ExecutorPool:
@@ -24,21 +27,18 @@ class ExecutorPool:
         # A Dask client has `submit` too, but its futures are of another kind.
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         self._run, self._capacity = run, capacity or getattr(executor, "_max_workers", None)
-        self._client = getattr(self._executor, "_client", None)
+        self._client: Any = getattr(self._executor, "_client", None)
         if not (self._capacity or hasattr(self._client, "nthreads")):
             raise ValueError(f"It is not known how many runs a {type(executor).__name__} takes at once. Give workers=.")
         self._futures: dict[Future[Outcome], tuple[Proposal, float]] = {}
         self._threads, self._counted_at = 1, -float("inf")
+        self._staffed_at = float("inf")
         self._dask_token = uuid.uuid4().hex if hasattr(self._client, "nthreads") else None
 
     @property
     def capacity(self) -> int:
-        if self._capacity:
-            return int(self._capacity)
-        # Workers come and go as a cluster's queue grants them.
-        if self._client is not None and time.monotonic() > self._counted_at + 1.0:
-            self._threads, self._counted_at = max(sum(self._client.nthreads().values()), 1), time.monotonic()
-        return self._threads
+        self._count_threads()
+        return int(self._capacity or max(self._threads, 1))
 
     @property
     def can_abandon(self) -> bool:
@@ -53,6 +53,7 @@ class ExecutorPool:
 
     def collect(self, wait: float) -> list[tuple[Proposal, Outcome]]:
         wait_for(self._futures, wait, FIRST_COMPLETED)
+        self._warn_if_deserted()
         ended = {future: self._futures.pop(future) for future in list(self._futures) if future.done()}
         return [(proposal, _outcome(future, time.monotonic() - since)) for future, (proposal, since) in ended.items()]
 
@@ -60,6 +61,24 @@ class ExecutorPool:
         self._cancel()
         if self._futures and self._dask_token:
             give_up(self._client, self._dask_token)
+
+    def _count_threads(self) -> None:
+        """Dask's workers come and go as a cluster's queue grants them."""
+        if self._dask_token and time.monotonic() > self._counted_at + 1.0:
+            self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+            if self._threads:
+                self._staffed_at = self._counted_at
+
+    def _warn_if_deserted(self) -> None:
+        with suppress(Exception):  # If the scheduler is gone, the runs say so, after those that ended are stored.
+            self._count_threads()
+        if not self._threads and time.monotonic() > self._staffed_at + _SECONDS_WITHOUT_WORKERS:
+            self._staffed_at = float("inf")
+            warnings.warn(
+                "The Dask cluster has lost all its workers, and the study is waiting for new ones. cluster.scale() "
+                "does not replace jobs that have ended; cluster.adapt(minimum_jobs=n, maximum_jobs=n) does.",
+                stacklevel=1,
+            )
 
     def _cancel(self) -> list[bool]:
         return [future.cancel() for future in self._futures]

@@ -1,3 +1,4 @@
+import asyncio
 import multiprocessing
 import os
 import signal
@@ -13,6 +14,7 @@ from clusters import local_cluster, needs_dask
 from models import Function, bowl, forks, problem, solve
 
 from openmdao_mfego import MFEGODriver, read_journal
+from openmdao_mfego.execution import executors
 
 
 def processes():
@@ -154,3 +156,28 @@ def test_dask_with_a_worker_killed_midway(cluster, retries, tmp_path):
     failures = {run.failure for run in prob.driver.history} - {None}
     assert failures == (set() if retries else {"its worker died (KilledWorker)"})
     assert prob["f"] < 0.02
+
+
+@needs_dask
+@forks
+def test_a_worker_whose_job_ends_blames_no_design_and_the_wait_for_another_is_explained(tmp_path, monkeypatch):
+    def function(x, level):
+        with suppress(FileExistsError):
+            (tmp_path / "cancelled").touch(exist_ok=False)
+            threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGTERM]).start()
+            raise om.AnalysisError("the solver was ended by SIGTERM")
+        return bowl(x)
+
+    monkeypatch.setattr(executors, "_SECONDS_WITHOUT_WORKERS", 0.0)
+    with local_cluster(tmp_path, workers=1, threads=1) as cluster, cluster.get_client() as client:
+        (nanny,) = cluster.workers.values()
+        restart = nanny.instantiate
+
+        async def queued():
+            await asyncio.sleep(1.5)
+            return await restart()
+
+        nanny.instantiate = queued
+        with pytest.warns(UserWarning, match="lost all its workers.*adapt"):
+            solve(prob := problem(function, budget=3, executor=client))
+    assert prob.driver.history.success.tolist() == [True] * 3
