@@ -119,7 +119,7 @@ def test_missing_an_unreachable_tolerance_is_no_failure(make, run_first):
 
 @pytest.mark.parametrize("passes", [1, 2, 3, 5, 9])
 def test_a_fixed_few_passes_are_the_model_as_meant(passes):
-    prob = study(loop(0.8, maxiter=passes), budget=5)
+    prob = study(loop(0.8, maxiter=passes, atol=0.0), budget=5)  # or a tiny x would end the passes early
     history = history_of(prob)
     assert history.f == pytest.approx(history.x * (1 - 0.8**passes) / 0.2)
     assert prob.driver.result.extra_solves == 0

@@ -22,7 +22,10 @@ def analysis(solver):
     @functools.cache
     def evaluate(*unit):
         prob["dx"], prob["dy"], prob["radius"] = (lower + unit * (upper - lower)).reshape(3, 2)
-        prob.run_model()
+        try:
+            prob.run_model()
+        except om.AnalysisError:  # a trial step of SLSQP, which then backs off
+            return 1e3, prob["max_thickness"].item()
         return prob["objective"].item(), prob["max_thickness"].item()
 
     return evaluate, lambda design: (design - lower) / (upper - lower)
