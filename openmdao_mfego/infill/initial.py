@@ -16,7 +16,8 @@ def initial_counts(samples: Samples, least: int = 1) -> Ints:
     counts = np.clip(0.4 / costs, least, max(least, 2 * d + 2)).astype(int)
     cheapest = costs.argmin()
     counts[-1] = least
-    wanted = np.clip((0.5 + 0.3 * d) / costs[cheapest], d + 3, min(20 * d + 5, 200))
+    axes = int((~samples.missing_at(int(cheapest))).sum())
+    wanted = np.clip((0.5 + 0.3 * axes) / costs[cheapest], axes + 3, min(20 * axes + 5, 200))
     counts[cheapest] = max(least, 2, min(wanted, samples.budget / (3.0 * costs[cheapest])))
     return counts
 
