@@ -62,9 +62,6 @@ class Zoom:
             return (samples.snap(self.outside(np.clip(points, 0.0, 1.0))) - self.corner) / self.size
 
         x = (samples.x - self.corner) / self.size
-        if samples.missing_axes is not None:
-            # A result holds for any value of a variable that its level lacks, and so for one in the box.
-            x = np.where(samples.missing_axes[samples.level], np.clip(x, 0.0, 1.0), x)
         moved = replace(samples, x=x, start=None, snap=snap, cost_model=None, variance_model=None)
         return moved.rows(np.abs(x - 0.5).max(1) < 1.0)
 
