@@ -106,7 +106,8 @@ def cost_to_target(case: Case, way: str, seed: int) -> float:
     while run := study.ask():
         function = functions[run.fidelity]
         study.tell(run, function(*(run.design[name] for name in arguments(function))))
-    return study.history.spent if study.target_reached(study.samples()) else np.inf
+    best = study.best
+    return study.history.spent if best and best.feasible and best.f[0] <= case.target else np.inf
 
 
 def main() -> None:
