@@ -17,10 +17,12 @@ from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Constraint, Goals, Objective
 from openmdao_mfego.study.history import History
 from openmdao_mfego.study.journal import Journal
+from openmdao_mfego.study.noise import NoiseTest
 from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
 from openmdao_mfego.study.space import DesignSpace, Variable
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
+from openmdao_mfego.surrogates.smoothing import KrigingSmoother
 
 
 class AskTell:
@@ -43,7 +45,7 @@ class AskTell:
         Results at hand, by source, each in any form that `MFEGODriver.add_data` takes.
     start : dict, optional
         A design to run first.
-    budget, target, seed, method, surrogate
+    budget, target, seed, method, surrogate, noisy
         As the options of `MFEGODriver`.
     """
 
@@ -62,6 +64,7 @@ class AskTell:
         start: Mapping[str, Any] | None = None,
         method: str = "auto",
         surrogate: Any = None,
+        noisy: bool | None = None,
     ) -> None:
         listed: Any = objective if isinstance(objective, list | tuple) else [objective]
         objectives = [Objective(each) if isinstance(each, str) else each for each in listed]
@@ -80,6 +83,7 @@ class AskTell:
         strategy = build_strategy(method, surrogate, n_objectives=goals.n_objectives)
         first = None if start is None else self._array(start)
         self._study = Study(self._space, goals, sources, strategy, Limits(budget, None, target), seed, first, given)
+        self._study.noise_test = NoiseTest(KrigingSmoother(), noisy)
         self._journal = None if journal is None else Journal(Path(journal), self._study, keep_seed=seed is not None)
         # A campaign may open its journal for every result, which must not undo the failures that it has told.
         if self._journal is not None and self._journal.had_stopped:
@@ -147,8 +151,8 @@ class AskTell:
         return self._study.front
 
     def estimate(self) -> Estimate | None:
-        """The optimum of the surrogate, for a method whose answer that is. No run has verified it."""
-        return self._study.estimate_optimum()
+        """With a noisy reference, the likely responses of `best`. Otherwise a method's own, unverified, optimum."""
+        return self._study.final_estimate()
 
     @property
     def history(self) -> History:

@@ -34,12 +34,14 @@ from openmdao_mfego.study.history import History
 from openmdao_mfego.study.journal import OtherProblemError
 from openmdao_mfego.study.journal_records import outdated_in
 from openmdao_mfego.study.measured import declared_source, study_class
+from openmdao_mfego.study.noise import NoiseTest
 from openmdao_mfego.study.records import Evaluation, Source
 from openmdao_mfego.study.samples import Strategy
 from openmdao_mfego.study.space import checked_choices
 from openmdao_mfego.study.study import Limits, Study
 from openmdao_mfego.study.tables import SOLE_SOURCE
 from openmdao_mfego.study.uncertain_study import UncertainStudy, Uncertainty
+from openmdao_mfego.surrogates.smoothing import KrigingSmoother
 from openmdao_mfego.uncertainty.measures import Measure, checked_measure
 from openmdao_mfego.uncertainty.risk import Risk
 
@@ -318,7 +320,9 @@ class MFEGODriver(StudyDriver):
         earlier = [Source(name, runnable=False) for name in dict.fromkeys(run.fidelity for run in outdated)]
         shared = [*sources[:-1], *earlier, sources[-1]], self._new_strategy(analyses, uncertainty), limits, seed, start
         if uncertainty is None:
-            return certain_study(space, goals, *shared, [*data, *outdated])
+            study = certain_study(space, goals, *shared, [*data, *outdated])
+            study.noise_test = NoiseTest(KrigingSmoother(), options["noisy"])
+            return study
         return UncertainStudy(space, uncertainty, *shared, [*data, *outdated])
 
     def _new_strategy(self, analyses: Analyses, uncertainty: Uncertainty | None) -> Strategy:

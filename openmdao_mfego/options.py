@@ -88,6 +88,13 @@ def declare_options(options: OptionsDictionary) -> None:
     declare("seed", None, types=Integral, lower=0, desc="The same seed gives the same run. None draws one.")
     declare("disp", True, types=(bool, int), desc="Show progress. False is silent.")
     declare(
+        "noisy",
+        None,
+        values=(None, True, False),
+        desc="Whether the reference may give different results for the same design. True repeats a design to "
+        "measure that, False does not, and None does if the results look noisy.",
+    )
+    declare(
         "rerun_best",
         False,
         types=bool,

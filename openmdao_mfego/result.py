@@ -24,6 +24,7 @@ class MFEGOResult(DriverResult):
         The reference run at which the model is left. With several objectives, the compromise on the front.
     estimate : Estimate or None
         For a method whose answer is the optimum of its surrogate: that design `x`, and the predicted `f` and `g`.
+        With a noisy reference: the design of `best`, its likely `f` and `g`, and their `f_error` and `g_error`.
     risk : dict
         Under uncertainty, the `Risk` of each objective and constraint at `best`: its value, error and samples.
     cost : float

@@ -100,3 +100,7 @@ def wait_for(condition, seconds=60):
 def has_ended(pid):
     status = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True, check=False).stdout
     return status.strip()[:1] in ("", "Z")
+
+
+def repeats_in(history):
+    return len(history) - len({(run.fidelity, *run.x) for run in history})

@@ -218,7 +218,7 @@ class Optimisation:
         for row in (row for row in repeats.refuted if repeats.tested[row] is run):
             warnings.warn(
                 f"A run of the best design {repeats.contradiction(row, run)}. That result comes from existing data, "
-                "and is set aside: check their units, or add them under the name of another source.",
+                "and is set aside. Unless the model is noisy, check their units, or add them as another source.",
                 stacklevel=1,
             )
 
@@ -239,7 +239,7 @@ class Optimisation:
             self._study.fault = self._study.fault or "It comes from existing data, and no run has confirmed it."
         if self._journal is not None:
             self._journal.stopped()
-        self._study.estimate = self._study.estimate_optimum()
+        self._study.estimate = self._study.final_estimate()
 
     def _leave_at_best(self) -> None:
         best, state = self._study.best, self._best_state

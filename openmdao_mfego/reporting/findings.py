@@ -13,9 +13,11 @@ from openmdao_mfego.reporting.refit import LEAST_RUNS, Refit
 from openmdao_mfego.reporting.summary import describe_best, verdict
 from openmdao_mfego.study.journal_records import JournalContents, read_journal
 from openmdao_mfego.study.journal_risks import StoredRisk
+from openmdao_mfego.study.noise import NoiseTest
 from openmdao_mfego.study.records import Source
 from openmdao_mfego.study.samples import Samples
 from openmdao_mfego.study.study import Limits, Study
+from openmdao_mfego.surrogates.smoothing import KrigingSmoother
 
 Journal = str | os.PathLike[str] | JournalContents
 
@@ -59,6 +61,7 @@ class Findings:
         sources = [Source(source.name) for source in stored.sources]
         known = [run for run in self.history if any(run.fidelity == source.name for source in sources)]
         self.study = Study(self.space, self.goals, sources, _Finished(), Limits(), stored.seed, data=known)
+        self.study.noise_test = NoiseTest(KrigingSmoother())
         self.study.stop_reason, self.study.fault = stored.stop_reason, stored.fault
         self.best, self.reference = self.study.best, self.study.reference.name
         self.columns = self._telling_columns() if responses is None else self._columns_of(responses)

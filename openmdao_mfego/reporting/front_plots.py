@@ -19,11 +19,12 @@ def front(findings: Findings) -> "Figure":
     designs, objectives = _front_of(findings), findings.goals.objectives
     pairs = list(combinations(range(len(objectives)), 2))[:_PAIRS]
     figure, axes = grid(1 + (len(pairs) > 3), min(len(pairs), 3), height=3.0)
-    assert findings.best is not None
+    compromise = designs.compromise
+    assert compromise is not None
     for each, pair in zip(axes.flat, pairs, strict=True):
         each.plot(*findings.history.f[findings.verified][:, pair].T, ".", color=GREY, label="dominated")
         each.plot(*designs.f[:, pair].T, "o", color=BLUE, markersize=5, label="front")
-        each.plot(*findings.best.f[list(pair)], "*", color=RED, markersize=13, label="compromise")
+        each.plot(*compromise.f[list(pair)], "*", color=RED, markersize=13, label="compromise")
         each.set(xlabel=label(objectives[pair[0]]), ylabel=label(objectives[pair[1]]))
     legend(figure, axes[0, 0])
     return figure
@@ -46,7 +47,8 @@ def hypervolume(findings: Findings) -> "Figure":
 
 
 def parallel_coordinates(findings: Findings) -> "Figure":
-    designs, space, best = _front_of(findings), findings.space, findings.best
+    designs, space = _front_of(findings), findings.space
+    best = designs.compromise
     assert best is not None
     free = np.flatnonzero(space.upper > space.lower)
     # Of many variables, those that move most along the front.

@@ -67,7 +67,7 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
         return [lambda findings: [image(_svg(draw, findings), caption), note(caption)]] if draws else []
 
     several = findings.goals.n_objectives > 1
-    yield "Compromise design" if several else "Best design", [tables.best_design]
+    yield "Compromise design" if several else "Best design", [tables.best_design, tables.noise]
     if findings.uncertain:
         caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."
         yield "Under uncertainty", [tables.risks, *plot(risk_plots.distributions, caption)]

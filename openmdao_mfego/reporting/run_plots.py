@@ -18,14 +18,18 @@ def convergence(findings: Findings) -> "Figure":
         raise NothingToPlot(f"No run of '{findings.reference}' has succeeded yet.")
     cost, f, sign = np.cumsum(history.cost), history.f[:, 0], np.sign(objective.scale)
     best = sign * np.minimum.accumulate(sign * f[verified])
+    denoised = findings.study.denoised
     figure, axes = grid(1, 2 if verified.any() else 1)
     for each in axes.flat:
         if verified.any():
             steps = np.append(cost[verified], cost[-1]), np.append(best, best[-1])
-            each.step(*steps, where="post", color=BLUE, label="best verified")
+            each.step(*steps, where="post", color=BLUE, label="luckiest run" if denoised else "best verified")
             each.plot(cost[verified], f[verified], "o", color=BLUE, markersize=4, label="feasible reference run")
         if (others := reference & ~verified).any():
             each.plot(cost[others], f[others], "o", color=GREY, markersize=4, fillstyle="none", label="infeasible")
+        if denoised:
+            value, error = denoised.values[0], 2 * denoised.errors[0]
+            each.errorbar(cost[-1], value, error, fmt="*", color=RED, capsize=3, label="estimate, two standard errors")
         each.set(xlabel="cost", ylabel=label(objective))
         each.set_xlim(left=0.0)
     if verified.any():

@@ -1,11 +1,18 @@
 """A study's standing, in words."""
 
 from collections import Counter
+from math import floor, log10
+
+import numpy as np
 
 from openmdao_mfego.arrays import Floats
+from openmdao_mfego.study.goals import Constraint, Objective
+from openmdao_mfego.study.noise import Denoised
 from openmdao_mfego.study.outages import Streak
 from openmdao_mfego.study.study import Study
 from openmdao_mfego.study.uncertain_study import UncertainStudy
+
+_NOISY_SHOWN = 4
 
 
 def runs_by_fidelity(study: Study) -> dict[str, int]:
@@ -24,11 +31,31 @@ def describe_best(study: Study) -> str:
     best = study.best
     if best is None:
         return "nothing verified yet"
+    if study.denoised is not None:
+        return _describe_noisy_best(study, study.denoised)
     if not best.feasible:
         return f"none feasible yet, least violation {study.goals.violation(best.responses * study.goals.scale):.3g}"
     if study.goals.n_objectives > 1:
         return f"front of {len(study.front)}, compromise {describe_objectives(study, best.f, 4)}"
     return f"best {describe_objectives(study, best.f, 7)}"
+
+
+def _describe_noisy_best(study: Study, denoised: Denoised) -> str:
+    if not denoised.is_feasible:
+        return "none clearly feasible yet"
+    label = f"front of {len(study.front)}, compromise" if study.goals.n_objectives > 1 else "best"
+    return f"{label} " + ", ".join(map(_with_error, study.goals.objectives, denoised.values, denoised.errors))
+
+
+def _with_error(response: Objective | Constraint, value: float, error: float) -> str:
+    """In ASCII, for any log file."""
+    text = f"{rounded(value, error):.10g} +/- {error:.2g}" if error else f"{value:.7g}"
+    return f"{response.name} = {text} {response.units or ''}".rstrip()
+
+
+def rounded(value: float, error: float) -> float:
+    """To the second digit of its error."""
+    return round(float(value), 1 - floor(log10(error))) if error else float(value)
 
 
 def describe_objectives(study: Study, values: Floats, digits: int) -> str:
@@ -39,12 +66,26 @@ def describe_objectives(study: Study, values: Floats, digits: int) -> str:
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
     on_runs = _verdict_on_runs(study) + _doubts(study) + _faults(study)
+    if study.denoised is not None:
+        return on_runs + _noise(study, study.denoised)
     if study.estimate is None:
         return on_runs
     values = describe_objectives(study, study.estimate.f, 7)
     return (
         f"{on_runs} The method's own answer, result.estimate, is the optimum of its surrogate: "
         f"{values} is an estimate that no run has verified, unlike result.best."
+    )
+
+
+def _noise(study: Study, denoised: Denoised) -> str:
+    noise, responses = denoised.repeats.noise, study.goals.responses
+    values, errors = denoised.values, denoised.errors
+    noisy = np.flatnonzero(noise)[:_NOISY_SHOWN]
+    return (
+        f" '{study.reference.name}' is noisy: repeats scatter by about "
+        f"{', '.join(f'{noise[k]:.2g} in {responses[k].name}' for k in noisy)}. So result.best is only one run of "
+        "the design that is likely to be best. result.estimate has its values and their standard errors: "
+        f"{', '.join(_with_error(responses[k], values[k], errors[k]) for k in noisy)}."
     )
 
 
@@ -85,6 +126,11 @@ def _verdict_on_runs(study: Study) -> str:
         failures = [run.failure for run in study.history if run.fidelity == reference and run.failure]
         last = f" The last failure was: {failures[-1].rstrip('.')}." if failures else ""
         return f"{stopped} No {study.step} of '{reference}' succeeded.{last}"
+    if study.denoised is not None and not study.found_feasible:
+        return (
+            f"{stopped} No design is feasible beyond doubt, so the one nearest to that is kept. Raise the budget or, "
+            "for an equality, equality_tol."
+        )
     if not best.feasible:
         excess = study.goals.excess(best.responses * study.goals.scale)
         worst = int(excess.argmax())

@@ -8,7 +8,7 @@ import numpy as np
 from openmdao_mfego.reporting.findings import Findings
 from openmdao_mfego.reporting.markup import Html, note, table, tag
 from openmdao_mfego.reporting.payoff import payoffs
-from openmdao_mfego.reporting.summary import describe_best, describe_objectives
+from openmdao_mfego.reporting.summary import describe_best, describe_objectives, rounded
 from openmdao_mfego.study.goals import Constraint, Objective
 from openmdao_mfego.study.records import Evaluation
 from openmdao_mfego.study.space import Variable
@@ -20,7 +20,7 @@ _LONGEST_REASON, _VALUES_SHOWN = 600, 8
 
 def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
     stored, best = findings.stored, findings.best
-    if best is not None and best.feasible:
+    if findings.study.found_feasible:
         standing = describe_best(findings.study)
         headline, mood = standing[0].upper() + standing[1:], "good" if findings.study.succeeded else "bad"
     else:
@@ -57,6 +57,24 @@ def best_design(findings: Findings) -> Iterator[Html]:
             ["Constraint", "Value", "Units", "Lower", "Upper", ""],
             [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],
         )
+
+
+def noise(findings: Findings) -> Iterator[Html]:
+    if (denoised := findings.study.denoised) is None:
+        return
+    count = len(denoised.repeats.results_at(denoised.best.x))
+    yield note(
+        f"The reference is noisy, and the values above are those of one run. These estimates rest on the {count} at "
+        "this design and on all others. A limit counts as met with two standard errors to spare."
+    )
+    rows = zip(findings.goals.responses, denoised.values, denoised.errors, denoised.repeats.noise, strict=True)
+    yield table(
+        ["Response", "Estimate", "Standard error", "Scatter of repeats", "Units"],
+        [
+            (each.name, rounded(value, error), rounded(error, error), rounded(scatter, scatter), each.units)
+            for each, value, error, scatter in rows
+        ],
+    )
 
 
 def _bounds(variable: Variable, value: float) -> tuple[float | None, float | None, str]:

@@ -130,9 +130,14 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A design, and the objectives `f` and constraints `g` that a surrogate predicts there. No run vouches for them."""
+    """A design, and the objectives `f` and constraints `g` that a surrogate predicts there.
+
+    With a noisy reference it is the best design, and the errors are standard errors. Otherwise no run vouches for it.
+    """
 
     x: Floats
     f: Floats
     g: Floats
     design: dict[str, Any]
+    f_error: Floats | None = None
+    g_error: Floats | None = None

@@ -9,10 +9,13 @@ import numpy as np
 
 from openmdao_mfego.arrays import Bools, Floats
 from openmdao_mfego.study.existing import completed_designs
+from openmdao_mfego.study.front import ParetoFront
 from openmdao_mfego.study.goals import Goals
 from openmdao_mfego.study.ledger import Ledger, Log, judged
+from openmdao_mfego.study.noise import Denoised, NoiseTest
 from openmdao_mfego.study.outages import Streak
 from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
+from openmdao_mfego.study.repeats import Repeats
 from openmdao_mfego.study.samples import SAME_DESIGN, Samples, Strategy
 from openmdao_mfego.study.sources import Sources
 from openmdao_mfego.study.space import DesignSpace
@@ -23,6 +26,8 @@ __all__ = ["Limits", "Log", "Study", "covers", "judged"]
 _ROUNDING = 1e-12
 # A given result that these many reference runs have not beaten is run itself.
 _RUNS_TO_BEAT_DATA = 5
+# With a noisy reference, this share of the runs is kept to repeat the best design, and at least this many.
+_CLOSING_SHARE, _CLOSING_RUNS = 0.15, 2
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,8 @@ class Study(Ledger):
         self.stop_reason: str | None = None
         self.fault: str | None = None  # why even a feasible answer is no success
         self.verifies_data = False  # whether a given result must be run before it is the answer
+        self.noise_test: NoiseTest | None = None  # without one, every result is taken as exact
+        self._denoised: Denoised | None = None
         self.estimate: Estimate | None = None
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
 
@@ -117,10 +124,44 @@ class Study(Ledger):
         x, (f, g) = self.space.from_unit(found[0]), np.split(found[1] / self.goals.scale, [self.goals.n_objectives])
         return Estimate(x, f, g, self.space.design(x))
 
+    def final_estimate(self) -> Estimate | None:
+        denoised = self.denoised
+        return self.estimate_optimum() if denoised is None else denoised.estimate
+
+    @property
+    def denoised(self) -> Denoised | None:
+        """What is likely to be true of each design, once repeats have shown the reference to be noisy."""
+        repeats, denoised = self.repeats, self._denoised
+        if self.noise_test is None or not repeats.noise.any():
+            return None
+        if denoised is None or denoised.repeats is not repeats:
+            samples = self._samples(repeats, [])
+            denoised = self._denoised = Denoised(repeats, samples, self.space, self.noise_test.smoother)
+        return denoised if denoised.runs else None
+
+    @property
+    def best(self) -> Evaluation | None:
+        denoised = self.denoised
+        return super().best if denoised is None else denoised.best
+
+    @property
+    def front(self) -> ParetoFront:
+        denoised = self.denoised
+        return super().front if denoised is None else denoised.front
+
+    def contenders(self) -> list[Evaluation]:
+        denoised = self.denoised
+        return super().contenders() if denoised is None else [denoised.best, *denoised.runs[::-1]]
+
+    @property
+    def found_feasible(self) -> bool:
+        if (denoised := self.denoised) is not None:
+            return denoised.is_feasible
+        return (best := self.best) is not None and best.feasible
+
     @property
     def succeeded(self) -> bool:
-        best = self.best
-        return best is not None and best.feasible and self.fault is None
+        return self.found_feasible and self.fault is None
 
     @property
     def remaining(self) -> float:
@@ -132,13 +173,17 @@ class Study(Ledger):
 
     def target_reached(self) -> bool:
         target, scale = self.limits.target, self.goals.scale[0]
-        best = None if target is None else self.best
-        return best is not None and target is not None and best.feasible and best.f[0] * scale <= target * scale
+        if target is None or (best := self.best) is None or not self.found_feasible:
+            return False
+        denoised = self.denoised
+        return bool((best.f[0] * scale if denoised is None else denoised.assured_objective) <= target * scale)
 
     def samples(self) -> Samples:
-        repeats = self.repeats
+        return self._samples(self.repeats, self.pending)
+
+    def _samples(self, repeats: Repeats, pending: Sequence[Proposal]) -> Samples:
         history = [run for run, seen in zip(repeats.history, repeats.informative, strict=True) if seen]
-        waiting = [run for run in self.pending if not repeats.results_at(run.x, run.fidelity)]
+        waiting = [run for run in pending if not repeats.results_at(run.x, run.fidelity)]
         runs: list[Evaluation | Proposal] = [*history, *waiting]
         finished = completed_designs(self.history, self.space)[: len(repeats.history)][repeats.informative]
         designs = np.vstack([finished, *(run.x for run in waiting)])
@@ -172,14 +217,40 @@ class Study(Ledger):
         if streak.is_outage:
             self.fault = str(streak)
             return f"'{streak.fidelity}' appears to be broken"
-        step = (
-            self._limit_reached(samples) or self._outage_check(samples) or self._data_check() or self._propose(samples)
-        )
+        step = self._limit_reached(samples) or self._check(samples) or self._propose(self._for_search(samples))
+        if isinstance(step, str):
+            step = self._noise_check(samples, stopping=True) or step
         if not isinstance(step, str):
             return step
         self.fault = str(streak) if streak.successes and streak.is_unusual() else None
         row = self._untested_best()
         return step if row is None or self.fault or self.pending else replace(self._repeat(row), cost=0.0)
+
+    def _check(self, samples: Samples) -> Proposal | None:
+        return self._outage_check(samples) or self._data_check() or self._noise_check(samples, stopping=False)
+
+    def _for_search(self, samples: Samples) -> Samples:
+        """Under noise, the strategy sees estimates, and a budget without the runs that are kept for repeats."""
+        if (denoised := self.denoised) is None:
+            return samples
+        return replace(denoised.for_search(samples), remaining=max(samples.remaining - self._closing_runs(), 1.0))
+
+    def _closing_runs(self) -> int:
+        return max(int(_CLOSING_SHARE * (self._runs_of(self.reference) + self._runs_left())), _CLOSING_RUNS)
+
+    def _noise_check(self, samples: Samples, stopping: bool) -> Proposal | None:
+        """The best design again: once if the results look noisy, and in the last runs if they have proved so."""
+        left, repeats = self._runs_left(), self.repeats
+        if self.noise_test is None or left < 1:
+            return None
+        if (denoised := self.denoised) is not None:
+            few = len(repeats.results_at(denoised.best.x)) <= _CLOSING_RUNS and not self.pending
+            due = few if stopping else left <= self._closing_runs() and denoised.is_hopeful
+        else:
+            under_way = any(run.fidelity == self.reference.name and repeats.results_at(run.x) for run in self.pending)
+            due = not (repeats.groups or under_way) and self.noise_test.suspects(samples, stopping or left <= 2)
+        best = self.best if due else None
+        return self._repeat(best) if best is not None and self._can_afford(best) else None
 
     def _outage_check(self, samples: Samples) -> Proposal | None:
         """A design that has worked, for a source whose failures are unusual, or would be with the last run."""

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import openmdao.api as om
 import pytest
-from models import bowl, forks, problem, solve
+from models import bowl, forks, problem, repeats_in, solve
 from scipy import stats
 
 from openmdao_mfego import AskTell, Variable, read_journal
@@ -38,10 +38,6 @@ def in_region(works):
         return bowl(x, level)
 
     return function
-
-
-def repeats_in(history):
-    return len(history) - len({(run.fidelity, *run.x) for run in history})
 
 
 @pytest.mark.parametrize(("budget", "spent"), [(200, 20), (30, 15), (5, 5)])
