@@ -302,7 +302,7 @@ class Optimisation:
         remedy = (
             "The model's other outputs and its files may not be those of that design."
             if failure
-            else "The model is noisy, or has changed since: if so, start a new journal."
+            else "If the model is noisy, set noisy=True. If it has changed since, start a new journal."
         )
         study.fault = f"The closing run of the best design {found}. {remedy}"
         warnings.warn(study.fault, stacklevel=1)

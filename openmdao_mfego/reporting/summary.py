@@ -102,7 +102,7 @@ def _faults(study: Study) -> str:
         f"The search had to do without a cheap source. {each}" for each in cheap if each.is_outage or each.never_worked
     ]
     if false := len(study.repeats.refuted):
-        notes.append(f"The model contradicts {false} of the given results, so check the existing data")
+        notes.append(f"A run failed at or contradicts {false} of the given results, which were set aside")
     if study.fault is not None and study.best is not None:
         notes.append(f"The best design is not to be relied on. {study.fault}")
     return "".join(f" {note.rstrip('.')}." for note in notes)
