@@ -98,7 +98,7 @@ def main() -> None:
         smooth_studies(seeds)
         return
     if args.kind == "noisy":
-        titles, measure = ["Noise found", "Truly feasible", "Regret", "Error of the values", "Covered"], noisy_row
+        titles, measure = ["Noise found", "Truly feasible", "Regret", "Miss", "Covered"], noisy_row
     else:
         titles, measure = ["Mean repeats", "Most", "Stopped early", "Regret"], exact_row
     print(header(["Problem", *titles]))
