@@ -1,5 +1,6 @@
 """An answer is no success while the model itself has not confirmed it, or has contradicted it."""
 
+import os
 import signal
 from pathlib import Path
 
@@ -93,19 +94,24 @@ def test_an_interrupted_study_does_not_vouch_for_a_given_answer():
     assert "no run has confirmed it" in result.message
 
 
-def no_licence(x, level):
-    raise om.AnalysisError("no licence")
+def fickle(x, level):
+    """What changes it lies outside the model, where a resume cannot see it."""
+    if os.environ.get("TODAY") == "fails":
+        raise om.AnalysisError("no licence")
+    return [bowl(x), 0 if os.environ.get("TODAY") else x[0]]
 
 
-@pytest.mark.parametrize(("today", "said"), [(no_licence, "no licence"), (lambda x, level: [bowl(x), 0], "gave g = 0")])
-def test_a_closing_run_that_fails_or_breaks_a_limit_is_no_success_until_one_agrees(today, said):
+@pytest.mark.parametrize(("today", "said"), [("fails", "no licence"), ("differs", "gave g = 0")])
+def test_a_closing_run_that_fails_or_breaks_a_limit_is_no_success_until_one_agrees(today, said, monkeypatch):
     options = {"constraint": {"lower": 0.5}, "budget": 5, "journal": JOURNAL}
-    solve(problem(limited, **options))
+    solve(problem(fickle, **options))
+    monkeypatch.setenv("TODAY", today)
     Path(f"{JOURNAL}.best.npz").unlink()
     for _ in range(2):
         with pytest.warns(UserWarning, match=said):
-            result = solve(problem(today, **options))
+            result = solve(problem(fickle, **options))
         assert not result.success
         assert said in result.message
         assert "verdict bad" in write_report(JOURNAL, "r.html", plots=False).read_text(encoding="utf-8")
-    assert solve(problem(limited, **options)).success
+    monkeypatch.delenv("TODAY")
+    assert solve(problem(fickle, **options)).success

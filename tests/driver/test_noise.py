@@ -1,3 +1,4 @@
+import os
 import signal
 
 import numpy as np
@@ -78,20 +79,23 @@ def test_a_noisy_equality_is_met_as_well_as_is_known():
     assert result.best.x == pytest.approx(0.6, abs=0.03)
 
 
-def test_a_resumed_study_takes_the_same_path_and_a_finished_one_runs_nothing():
-    straight = on_a_noisy_limit()
-    expected = solve(straight)
-    draw, calls = noisy(limited, 0, 0.03), []
-
+def test_a_resumed_study_takes_the_same_path_and_a_finished_one_runs_nothing(monkeypatch):
     def function(x, level):
-        calls.append(x)
-        if len(calls) % 7 == 0:
+        """Its count lies outside the model, as a rig's state does."""
+        count = int(os.environ["COUNT"]) + 1
+        os.environ["COUNT"] = str(count)
+        if count > 100 and count % 7 == 0:
+            os.environ["COUNT"] = str(count - 1 + 100)
             signal.raise_signal(signal.SIGINT)
-        return draw(x, level)
+        return np.random.default_rng(count % 100).normal(limited(x, level), [0, 0.03])
 
     def resumed():
         return problem(function, [0.9], {"lower": 0.5}, budget=20, journal=JOURNAL)
 
+    monkeypatch.setenv("COUNT", "0")
+    expected = solve(straight := problem(function, [0.9], {"lower": 0.5}, budget=20))
+    assert expected.estimate is not None
+    monkeypatch.setenv("COUNT", "100")
     while solve(prob := resumed()).interrupted:
         pass
     assert prob.driver.history.x.tolist() == straight.driver.history.x.tolist()

@@ -1,4 +1,5 @@
 import json
+import os
 import time
 from pathlib import Path
 
@@ -14,21 +15,28 @@ JOURNAL = "run.jsonl"
 START = [0.9, 0.8]
 
 
-def licensed(runs, levels=(0, 1)):
-    """The bowl, whose `levels` fail after so many runs of them. The count is in a file, which workers share."""
-    tally = Path("tally").absolute()
-    tally.write_text("")
+@pytest.fixture(autouse=True)
+def licence_server(monkeypatch, tmp_path):
+    """It lies outside the model, so that mending it is no edit. Its count is in a file, which workers share."""
+    monkeypatch.setenv("TALLY", str(tmp_path / "runs"))
+    monkeypatch.setenv("LICENCE", "")
 
-    def function(x, level):
-        if level in levels:
-            with tally.open("a") as file:
-                file.write("x")
-                file.flush()
-                if file.tell() > runs:
-                    raise om.AnalysisError("no licence")
-        return bowl(x, level)
 
-    return function
+def licensed(runs=10_000, levels=(0, 1)):
+    """The bowl, whose `levels` fail after so many runs of them."""
+    Path(os.environ["TALLY"]).write_text("")
+    os.environ["LICENCE"] = json.dumps([runs, levels])
+    return needs_licence
+
+
+def needs_licence(x, level):
+    runs, levels = json.loads(os.environ["LICENCE"])
+    if level in levels:
+        with Path(os.environ["TALLY"]).open("ab", buffering=0) as file:
+            file.write(b"x")
+            if file.tell() > runs:
+                raise om.AnalysisError("no licence")
+    return bowl(x, level)
 
 
 def in_region(works):
@@ -45,7 +53,7 @@ def test_a_set_up_that_never_works_is_given_up_and_a_resume_starts_afresh(budget
     result = solve(problem(licensed(0), budget=budget, journal=JOURNAL))
     assert (result.success, result.cost) == (False, spent)
     assert "no licence" in result.message
-    prob = problem(budget=8, journal=JOURNAL)
+    prob = problem(licensed(), budget=8, journal=JOURNAL)
     result = solve(prob)
     assert result.success
     assert result.cost == result.model_evals == result.runs["model"] == 8
@@ -65,16 +73,24 @@ def test_a_lost_licence_stops_the_study_without_success(budget):
     assert "verdict bad" in page
     assert "no licence" in page
     assert not solve(problem(licensed(0), budget=budget, journal=JOURNAL)).success
-    result = solve(problem(budget=12, maxiter=12, journal=JOURNAL))
+    result = solve(problem(licensed(), budget=12, maxiter=12, journal=JOURNAL))
     assert (result.success, result.cost, result.model_evals) == (True, 12, 9)
     assert result.best.f[0] < 1e-3
-    assert solve(problem(budget=12, journal=JOURNAL)).model_evals == 0
+    assert solve(problem(licensed(), budget=12, journal=JOURNAL)).model_evals == 0
+
+
+@pytest.mark.parametrize("worked", [0, 3])
+def test_an_outage_may_be_mended_by_an_edit(worked):
+    solve(problem(licensed(worked), budget=12, journal=JOURNAL))
+    result = solve(prob := problem(bowl, budget=12, journal=JOURNAL))
+    assert result.success
+    assert prob.driver.history.success.sum() == result.cost == 12
 
 
 @pytest.mark.parametrize("worked", [0, 3])
 def test_a_journal_that_an_outage_filled_without_any_check_is_recovered(worked):
     """The first release went on to the end of the budget, with a new design for each run."""
-    solve(problem(budget=12, journal="good.jsonl"))
+    solve(problem(licensed(), budget=12, journal="good.jsonl"))
     lines = Path("good.jsonl").read_text().splitlines()
     records = [json.loads(line) for line in lines[1:]]
     for record in records:
@@ -82,7 +98,7 @@ def test_a_journal_that_an_outage_filled_without_any_check_is_recovered(worked):
         if record["type"] == "evaluation" and record["number"] >= worked:
             record.update(failure="no licence", responses={"f": None})
     Path(JOURNAL).write_text("\n".join([lines[0], *map(json.dumps, records), ""]))
-    result = solve(prob := problem(budget=12, journal=JOURNAL))
+    result = solve(prob := problem(licensed(), budget=12, journal=JOURNAL))
     assert result.success
     assert prob.driver.history.success.sum() == result.cost == 12
 
@@ -93,7 +109,7 @@ def test_the_reference_alone_may_be_broken(worked):
     assert not result.success
     assert "'fine' appears to be broken" in result.message
     assert result.cost < 30
-    result = solve(problem(cheap=0.1, budget=60, target=1e-3, journal=JOURNAL))
+    result = solve(problem(licensed(), cheap=0.1, budget=60, target=1e-3, journal=JOURNAL))
     assert result.success
     assert result.runs["fine"] < 10
 
@@ -105,7 +121,7 @@ def test_a_broken_cheap_source_is_dropped_named_and_taken_up_again(worked):
     assert "without a cheap source" in result.message
     assert "no licence" in result.message
     assert result.best.f[0] < 1e-2
-    result = solve(prob := problem(cheap=0.1, budget=15, journal=JOURNAL))
+    result = solve(prob := problem(licensed(), cheap=0.1, budget=15, journal=JOURNAL))
     assert any(level == 0 for _, level in prob.model.function.calls)
     assert "licence" not in result.message
 
@@ -123,7 +139,8 @@ def test_with_workers_a_run_that_kept_its_licence_does_not_hide_the_outage():
     assert not result.success
     assert result.cost < 20
     worked = prob.driver.history.success.sum()
-    result = solve(problem(workers=3, budget=10, journal=JOURNAL))
+    licensed()
+    result = solve(problem(function, workers=3, budget=10, journal=JOURNAL))
     assert (result.success, result.model_evals) == (True, 10 - worked)
 
 
@@ -136,7 +153,7 @@ def test_quick_failures_do_not_go_on_for_ever_where_costs_are_measured(worked):
 
     result = measured(licensed(worked))
     assert (result.success, result.model_evals) == (False, 9 if worked else 20)
-    assert measured(bowl, maxiter=8).model_evals == 8 - worked
+    assert measured(licensed(), maxiter=8).model_evals == 8 - worked
 
 
 @pytest.mark.parametrize("worked", [0, 12])
@@ -150,7 +167,7 @@ def test_under_uncertainty(worked):
     assert not result.success
     assert "appears to be broken" in result.message
     assert result.cost <= 30
-    result = solve(prob := uncertain(bowl))
+    result = solve(prob := uncertain(licensed()))
     runs = prob.driver.model_runs
     assert result.success
     assert 70 < result.cost == runs.success.sum() <= 80
@@ -188,7 +205,7 @@ def test_a_model_that_fails_in_three_quarters_of_the_box_is_optimised(seed):
     assert result.success
     assert result.best.f[0] < 1e-3
     assert repeats_in(prob.driver.history) <= 1
-    assert solve(problem(budget=30, journal=JOURNAL)).model_evals == 0
+    assert solve(problem(prob.model.function.function, budget=30, journal=JOURNAL)).model_evals == 0
 
 
 def test_chance_failures_are_no_outage_and_a_failed_check_marks_no_design():
