@@ -44,6 +44,8 @@ class UncertaintyComp(om.ExplicitComponent):
         self._wanted: dict[str, _Output] = {}
         self._inner: om.Problem | None = None
 
+    judges_its_solvers = True  # It tries a failed sample again, so the driver need not watch its model.
+
     def initialize(self) -> None:
         declare = self.options.declare
         declare("model", types=(System, om.Problem), recordable=False, desc="A Group, Component or Problem of its own.")

@@ -1,6 +1,7 @@
 """Run a design at a fidelity, and make the problem's own model show a result."""
 
 import time
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
@@ -183,7 +184,8 @@ class Analyses:
             computed=binding.computed,
         )
         if miss is not None:
-            return replace(outcome, failure=miss.reason)
+            lacked = miss.in_solver and warm.extra_solves > 0 and warm.neighbour is None
+            return replace(outcome, failure=miss.reason, lacked_neighbour=lacked)
         return replace(outcome, responses=read_all(binding.response_slots, model), state=ModelState.of(model))
 
     def show(self, run: Evaluation, state: State | None) -> None:
@@ -211,9 +213,12 @@ class Analyses:
         if state is None or binding.problem is not self.problem:
             self._reset(binding)
             self._write(x, responses)
-        elif self.problem.model._post_components:
-            with self._only(binding, "post"):
-                self.problem.model.run_solve_nonlinear()
+        elif self.problem.model._post_components and (miss := self._run_stages(binding, None, "post")):
+            warnings.warn(
+                f"The components that run after the optimisation failed: {miss.reason}. The answer stands, as no "
+                "response depends on them, but their outputs do not hold.",
+                stacklevel=1,
+            )
 
     @contextmanager
     def keeping_nominal(self) -> Iterator[None]:

@@ -20,9 +20,22 @@ SOLVER_TOL = 1e-3
 class SolverWatch:
     """For one run. Only a solver's last solve counts, since those before it served an outer iteration."""
 
-    def __init__(self, model: om.Group, tolerance: float = SOLVER_TOL) -> None:
-        self._tolerance = tolerance
-        self._solvers = [Iterations(system, path) for path, system in all_systems(model) if _iterates(system)]
+    def __init__(self, model: om.Group, tolerance: float = SOLVER_TOL, holders: tuple[System, ...] = ()) -> None:
+        """`holders` are the components, outermost first, through which a Problem of `model` is held."""
+        self._tolerance, self._holders = tolerance, holders
+        prefix, systems = [holder.pathname for holder in holders], list(model.system_iter(include_self=True))
+        self._solvers = [
+            Iterations(system, ".".join(filter(None, [*prefix, system.pathname])))
+            for system in systems
+            if _iterates(system)
+        ]
+        self._held = [
+            (system, held)
+            for system in systems
+            if system not in holders and not getattr(system, "judges_its_solvers", False)
+            for held in _held_by(system)
+        ]
+        self._in_held: dict[System, Miss] = {}
         self._swallowed: dict[System, Miss] = {}
         self._raised: tuple[BaseException, Iterations] | None = None
 
@@ -40,6 +53,14 @@ class SolverWatch:
                 if dict(solver.options.items()).get("reraise_child_analysiserror") is False:
                     for child in getattr(each.system, "_subsystems_myproc", ()):
                         stack.enter_context(_wrapped(child, "_solve_nonlinear", partial(self._solve_child, child)))
+            for holder, held in self._held:
+                inner = SolverWatch(held.model, self._tolerance, (*self._holders, holder))
+                stack.enter_context(inner.watching())
+                stack.enter_context(
+                    _wrapped(held.model, "_solve_nonlinear", partial(self._solve_held, holder, held, inner))
+                )
+                for method in ("_solve_nonlinear", "_apply_nonlinear"):
+                    stack.enter_context(_wrapped(holder, method, partial(self._run_holder, holder)))
             yield
 
     def miss(self) -> Miss | None:
@@ -53,7 +74,7 @@ class SolverWatch:
         for system, miss in found:
             if not any(above.has_true_residuals and above.settled(self._tolerance) for above in self._above(system)):
                 return miss
-        return None
+        return next(iter(self._in_held.values()), None)
 
     def miss_by(self, error: BaseException) -> Miss:
         reason = str(error) or type(error).__name__
@@ -107,6 +128,19 @@ class SolverWatch:
             self._swallowed[child] = Miss(f"'{child.pathname}' failed in the last iteration: {self.miss_by(error)[0]}")
             raise
 
+    def _run_holder(self, holder: System, run: Callable[[], None]) -> None:
+        if not holder.under_approx:
+            self._in_held.pop(holder, None)
+        run()
+
+    def _solve_held(self, holder: System, held: om.Problem, inner: "SolverWatch", solve: Callable[[], None]) -> None:
+        """A component may run its Problem at several load cases, and each counts. Of an optimiser's, the last does."""
+        solve()
+        if held.driver.supports["optimization"]:
+            self._in_held.pop(holder, None)
+        if not holder.under_approx and (miss := inner.miss()):
+            self._in_held.setdefault(holder, miss._replace(solves_needed=np.inf))
+
 
 class SolvedOutputs:
     """The outputs that a model's solvers iterate on, which are all that a warm start needs."""
@@ -130,19 +164,25 @@ def _iterates(system: System) -> bool:
     return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
 
 
-def all_systems(model: om.Group, prefix: str = "", outer: tuple[om.Group, ...] = ()) -> Iterator[tuple[str, System]]:
-    """Every system and its path, with those of the Problems that components hold, as SubmodelComp does."""
+def all_systems(model: om.Group, holders: tuple[System, ...] = ()) -> Iterator[tuple[str, System]]:
+    """Every system and its path, with those of the Problems that components hold."""
     for system in model.system_iter(include_self=True):
-        path = ".".join(filter(None, (prefix, system.pathname)))
-        yield path, system
-        for held in vars(system).values():
-            if isinstance(held, om.Problem) and held.model not in (model, *outer):
-                yield from all_systems(held.model, path, (model, *outer))
+        yield ".".join(filter(None, (each.pathname for each in (*holders, system)))), system
+        for held in _held_by(system) if system not in holders else ():
+            yield from all_systems(held.model, (*holders, system))
+
+
+def _held_by(system: System) -> list[om.Problem]:
+    """As SubmodelComp holds one. A reference to the problem that the system itself is part of does not count."""
+    problems = [held for held in vars(system).values() if isinstance(held, om.Problem)]
+    return [
+        held for held in problems if held.model._problem_meta is not None and held._metadata is not system._problem_meta
+    ]
 
 
 def _contains(group: System, system: System) -> bool:
     inside = not group.pathname or system.pathname.startswith(f"{group.pathname}.")
-    return inside and group is not system and group._problem_meta is system._problem_meta
+    return inside and group is not system
 
 
 @contextmanager

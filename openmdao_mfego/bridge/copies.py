@@ -4,6 +4,7 @@ import io
 import pickle
 import types
 import weakref
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import cloudpickle
@@ -14,7 +15,7 @@ from openmdao.utils.options_dictionary import OptionsDictionary
 T = TypeVar("T")
 
 _PLAIN = (str, bytes, int, float, list, tuple, dict, type(None))
-_SHARED = (type, types.FunctionType, types.ModuleType)
+_SHARED = (type, types.ModuleType)
 
 
 def copy_of(thing: T) -> T:
@@ -65,6 +66,10 @@ class _Copier(pickle.Pickler):
             return RecordingManager, ()
         if isinstance(thing, weakref.ref):
             return weakref.ref, (thing(),)
+        if isinstance(thing, types.FunctionType):
+            box = [thing]  # shared, as the function itself would be reduced again
+            self.shared[id(box)] = box
+            return _rebound, (box, [_system_in(cell) for cell in thing.__closure__ or ()])
         return _whole(thing) if isinstance(thing, OptionsDictionary) else NotImplemented
 
 
@@ -78,6 +83,9 @@ class _Loader(pickle.Unpickler):
 def _can_be_copied(thing: Any) -> bool:
     if isinstance(thing, weakref.ref):
         return isinstance(thing(), System)  # as from a solver to its system
+    if isinstance(thing, types.FunctionType):
+        # Such as a lambda made in __init__, which would go on reading the original's options.
+        return any(_system_in(cell) is not None for cell in thing.__closure__ or ())
     # A bare instance is a marker, such as OpenMDAO's for an undefined value, and is told by its identity.
     if isinstance(thing, _SHARED) or type(thing) is object or type(thing).__name__ == "_ReprClass":
         return False
@@ -89,3 +97,20 @@ def _can_be_copied(thing: Any) -> bool:
         return loads and not isinstance(thing.__reduce_ex__(pickle.HIGHEST_PROTOCOL), str)
     except Exception:
         return False
+
+
+def _system_in(cell: types.CellType) -> System | None:
+    with suppress(ValueError):  # an empty cell
+        return cell.cell_contents if isinstance(cell.cell_contents, System) else None
+    return None
+
+
+def _rebound(boxed: list[types.FunctionType], systems: list[System | None]) -> types.FunctionType:
+    (function,) = boxed
+    cells = zip(function.__closure__ or (), systems, strict=True)
+    closure = tuple(cell if system is None else types.CellType(system) for cell, system in cells)
+    copy = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__, closure
+    )
+    copy.__kwdefaults__ = function.__kwdefaults__
+    return copy

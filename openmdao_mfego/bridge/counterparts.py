@@ -9,7 +9,7 @@ from openmdao.utils.units import is_compatible
 
 from openmdao_mfego.arrays import Floats, Ints
 from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.resampling import Shape, end_entries, nearest_entries, resampled
+from openmdao_mfego.bridge.resampling import Shape, end_entries, is_the_same_at_every_node, nearest_entries, resampled
 from openmdao_mfego.bridge.slots import Slot, is_discrete, shape_of, size_and_units, source_named
 from openmdao_mfego.study.goals import Constraint, Objective
 
@@ -45,12 +45,12 @@ class Worst(Slot):
     """Each entry is the worst of a group of the model's, so a constraint holds at all of its nodes or not at all."""
 
     groups: list[Ints] = field(kw_only=True)
-    limits: tuple[float, float] = field(kw_only=True)
+    limits: Floats = field(kw_only=True)  # (entries, 2)
 
     def read(self, model: om.Group) -> Floats:
-        values, (lower, upper) = _all_of(self, model).ravel(), self.limits
-        excess = np.maximum(lower - values, values - upper)
-        return np.array([values[group[excess[group].argmax()]] for group in self.groups])
+        values = _all_of(self, model).ravel()
+        pairs = zip((values[group] for group in self.groups), self.limits, strict=True)
+        return np.array([v[np.maximum(lower - v, v - upper).argmax()] for v, (lower, upper) in pairs])
 
 
 @dataclass(frozen=True)
@@ -115,17 +115,19 @@ class Counterparts:
         return Resampled(**vars(found), whole=_all_of(slot, self.own))
 
     def _worst(self, slot: Slot, found: Slot, goals: list[Any], shape: Shape, other_shape: Shape) -> Slot:
-        limits = {(getattr(goal, "lower", -np.inf), getattr(goal, "upper", np.inf)) for goal in goals}
-        if len(set(slot.indices)) < np.prod(shape) or len(limits) > 1 or limits == {(-np.inf, np.inf)}:
+        limits = np.full((int(np.prod(shape)), 2), np.nan)
+        limits[slot.indices] = [(getattr(goal, "lower", -np.inf), getattr(goal, "upper", np.inf)) for goal in goals]
+        by_node = all(is_the_same_at_every_node(side.reshape(shape), other_shape) for side in limits.T)
+        if not by_node or not np.isfinite(limits[slot.indices]).any(1).all():
             raise self._other_size(
                 slot,
                 found,
-                "The reference's results cannot be interpolated, and only a constraint with the same limits on every "
-                "entry, or the first or last entry, needs none. Build the problem with the reference's nodes.",
+                "The reference's results cannot be interpolated, and only a constraint with the same limits at every "
+                "node, or the first or last entry, needs none. Build the problem with the reference's nodes.",
             )
         nearest, owners = nearest_entries(shape, other_shape), nearest_entries(other_shape, shape)
         groups = [np.append(np.flatnonzero(owners == index), nearest[index]) for index in slot.indices]
-        return Worst(**vars(found), groups=groups, limits=limits.pop())
+        return Worst(**vars(found), groups=groups, limits=limits[slot.indices])
 
     def _other_size(self, slot: Slot, found: Slot, remedy: str) -> ValueError:
         size, own_size = size_and_units(self.other, found.source)[0], size_and_units(self.own, slot.source)[0]

@@ -44,8 +44,6 @@ class Digester:
             self.texts.add(value)
         if isinstance(value, _SCALARS):
             return _hashed(repr(value).encode(errors="replace"))
-        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
-            return _hashed(repr((value.shape, value.dtype.str)).encode() + value.tobytes())
         if id(value) in self._known:
             return self._known[id(value)][1]
         if id(value) in self._open or len(self._open) > _DEPTH:
@@ -59,7 +57,9 @@ class Digester:
         return found
 
     def _parts(self, value: Any) -> Iterator[str]:
-        if isinstance(value, dict | OptionsDictionary):
+        if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield from (repr((value.shape, value.dtype.str)), _hashed(value.tobytes()))
+        elif isinstance(value, dict | OptionsDictionary):
             yield from sorted(self(key) + self(item) for key, item in list(value.items()))
         elif isinstance(value, list | tuple | np.ndarray):
             yield from map(self, value.flat if isinstance(value, np.ndarray) else value)

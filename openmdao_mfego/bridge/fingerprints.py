@@ -9,16 +9,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import openmdao.api as om
-from openmdao.core.system import System
 
 from openmdao_mfego.bridge.convergence import all_systems
 from openmdao_mfego.bridge.digests import Digester, digest
-from openmdao_mfego.bridge.model_options import options_of, with_solvers
+from openmdao_mfego.bridge.model_options import attributes_of, options_of, with_solvers
 from openmdao_mfego.bridge.slots import Slot, is_independent, names_of
 from openmdao_mfego.study.revisions import FILE_LABEL
 
@@ -72,9 +70,8 @@ def _ingredients(model: om.Group, varied: set[str]) -> Iterator[tuple[str, str, 
             for name, value in options_of(holder).items():
                 if name not in _NO_EFFECT:
                     yield f"the option '{name}' of {kind}", place, value
-        for name, value in vars(system).items():
-            if name not in _bookkeeping() and not isinstance(value, System):
-                yield f"the attribute '{name}' of {type(system).__name__}", path, value
+        for name, value in attributes_of(system).items():
+            yield f"the attribute '{name}' of {type(system).__name__}", path, value
     names = names_of(model)
     wiring = [(target, names[source]) for target, source in model._conn_global_abs_in2out.items()]
     yield "the connections", "", sorted(wiring)
@@ -91,13 +88,6 @@ def _ingredients(model: om.Group, varied: set[str]) -> Iterator[tuple[str, str, 
 def _source_indices(meta: dict[str, Any]) -> Any:
     chain = meta.get("src_inds_list") or [meta.get("src_indices")]
     return [each() for each in chain if callable(each)]
-
-
-@cache
-def _bookkeeping() -> frozenset[str]:
-    """The attributes that OpenMDAO keeps in any system."""
-    blank = om.Group(), om.ExplicitComponent(), om.ImplicitComponent()
-    return frozenset(name for system in blank for name in vars(system))
 
 
 def _possible_files(digester: Digester) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ solver is judged by how far its unknowns are still moving.
 
 from collections import deque
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,12 @@ from openmdao_mfego.arrays import Floats
 
 # A solver that may make no more passes than this is not meant to converge. OpenMDAO's default is ten.
 _FEW_FIXED_POINT_PASSES, _FEW_NEWTON_PASSES = 9, 3
+# Nor is a fixed-point iteration whose tolerances are below this.
+_NO_TOLERANCE = 1e-20
 # Shares of a first guess, or of the largest variable, that count as zero.
 _OF_GUESS, _OF_LARGEST, _ROUNDING = 1e-2, 1e-6, 1e-9
+# So many steps in one direction are a drift, not noise. It is taken to go on for at most the second number.
+_LAST_STEPS, _MOST_STEPS_TO_COME = 4, 1e6
 
 
 class Miss(NamedTuple):
@@ -35,7 +40,7 @@ class Iterations:
         self.system, self.solver, self._path = system, system.nonlinear_solver, path
         self.missed = False
         self._norms: list[float] = []
-        self._iterates: deque[Floats] = deque(maxlen=2)
+        self._iterates: deque[Floats] = deque(maxlen=_LAST_STEPS + 1)
         self._residuals: Floats = np.empty(0)
         self._guess: Floats | None = None
         self._first_norm = 0.0  # the largest of the run: in a loop, later solves start almost converged
@@ -58,6 +63,9 @@ class Iterations:
         self._first_norm = self._first_norm if self._norms else max(self._first_norm, norm)
         self._norms.append(norm)
         self._iterates.append(self._outputs())
+        # Far from its last iteration a solver can only stall, which takes two copies to see.
+        if len(self._iterates) > 2 and self.solver._iter_count < self.solver.options["maxiter"] - _LAST_STEPS:
+            self._iterates.popleft()
 
     def stop_short(self) -> None:
         self.missed, self._residuals = True, np.array(self.system._residuals.asarray().real)
@@ -69,11 +77,12 @@ class Iterations:
         return bool(self._norms) and (not self.missed or self._excess(tolerance) <= 1)
 
     def miss(self, tolerance: float) -> Miss | None:
-        if not self.missed or self.settled(tolerance) or self._made_its_passes():
+        if not self.missed or self.settled(tolerance) or (np.isfinite(self._norms[-1]) and self._made_its_passes()):
             return None
         rate, excess = self._rate(), self._excess(tolerance)
         passes = np.log(excess) / -np.log(rate) if rate else np.inf
-        return Miss(str(self), solves_needed=passes / self.solver.options["maxiter"])
+        reason = f"{self}. If that is close enough, raise the driver's solver_tol" if excess < 100 else str(self)
+        return Miss(reason, solves_needed=passes / self.solver.options["maxiter"])
 
     def __str__(self) -> str:
         return (
@@ -88,10 +97,18 @@ class Iterations:
         return np.array(self._norms[max(len(self._norms) // 2 - 1, 0) :])
 
     def _made_its_passes(self) -> bool:
-        few = _FEW_FIXED_POINT_PASSES if self._fixed_point else _FEW_NEWTON_PASSES
-        norms = self._latter_half()
-        sound = np.isfinite(norms[-1]) and (len(norms) < 3 or norms[-1] < norms[0])
-        return bool(self.solver.options["maxiter"] <= few and sound)
+        options, norms, lengths = self.solver.options, self._latter_half(), np.linalg.norm(self._steps(), axis=1)
+        is_fixed = options["maxiter"] <= (_FEW_FIXED_POINT_PASSES if self._fixed_point else _FEW_NEWTON_PASSES)
+        is_fixed |= self._fixed_point and max(options["atol"], options["rtol"]) < _NO_TOLERANCE
+        # In a fixed-point iteration, outputs that are no unknowns may make the residual grow for a while.
+        grows = len(norms) > 2 and norms[-1] >= norms[0] and (not self._fixed_point or lengths[-1] >= lengths[0])
+        return bool(is_fixed and not grows)
+
+    def _steps(self) -> Floats:
+        """(k, n): the latest steps of the unknowns."""
+        return np.diff(
+            [np.concatenate([[], *(each[part] for part in self._unknowns)]) for each in self._iterates], axis=0
+        )
 
     def _rate(self) -> float | None:
         """The factor by which each pass shrinks the residual, if it does so steadily."""
@@ -102,25 +119,38 @@ class Iterations:
         # A fixed-point iteration may spiral in, with a residual that rises now and then.
         return rate if (np.diff(norms) < 0).all() or (self._fixed_point and rate < 0.9) else None
 
+    def _steps_to_come(self) -> float:
+        """Their sum over the last one, as a geometric series."""
+        steps, rate = self._steps(), self._rate()
+        lengths = np.linalg.norm(steps, axis=1)
+        if len(steps) == _LAST_STEPS and ((steps[1:] * steps[:-1]).sum(1) > 0.99 * lengths[1:] * lengths[:-1]).all():
+            rate = lengths[-1] / lengths[-2]
+        return 1.0 if rate is None else rate / max(1 - rate, 1 / _MOST_STEPS_TO_COME)
+
     def _excess(self, tolerance: float) -> float:
         """The error that is left, over that which is allowed."""
-        before, last, norm = self._iterates[0], self._iterates[-1], self._norms[-1]
-        if not np.isfinite(norm):
+        last, norm = self._iterates[-1], self._norms[-1]
+        if not np.isfinite(norm) or not np.isfinite(last).all():
             return np.inf
-        largest, excess = np.abs(last).max(initial=0.0), 0.0
-        size = np.maximum(np.abs(last), _OF_GUESS * np.abs(last if self._guess is None else self._guess))
-        # At a steady rate, the steps still to come add up as a geometric series.
-        to_come = 1.0 if (rate := self._rate()) is None else rate / (1 - rate)
-        for part in self._unknowns():
-            allowed = tolerance * max(size[part].max(initial=0.0), _ROUNDING * largest, 1e-300)
-            excess = max(excess, to_come * np.abs(last[part] - before[part]).max(initial=0.0) / allowed)
+        step = np.abs(last - self._iterates[max(len(self._iterates) - 2, 0)])
+        guess = last if self._guess is None else self._guess
+        largest = np.abs(last).max(initial=0.0)
+        size = np.maximum(np.maximum(np.abs(last), _OF_GUESS * np.abs(guess)), _ROUNDING * largest + 1e-300)
+        error, has_moved = 0.0, False
+        for part in self._unknowns:
+            # An entry near zero may move as much as its array's large entries do, but cannot hide behind their size.
+            most = size[part].max()
+            shared = min(100 * step[part][size[part] >= 0.1 * most].max() / tolerance, most)
+            error = max(error, (step[part] / np.maximum(size[part], shared)).max())
+            has_moved |= bool(np.abs(last[part] - guess[part]).max() > tolerance * most)
+        excess = error * self._steps_to_come() / tolerance
         if isinstance(self.solver, om.NonlinearBlockGS) and not self.has_true_residuals:
             return excess
-        # A solver that is stuck does not move either.
+        # A solver that is stuck does not move either. Only one that started at its solution has no residual to reduce.
         if self._is_held_by_a_bound(last):
             return np.inf
-        largest = np.abs(self.system._inputs.asarray()).max(initial=largest)
-        return max(excess, norm / max(tolerance * self._first_norm, _OF_LARGEST * largest, 1e-300))
+        floor = 0.0 if has_moved else _OF_LARGEST * np.abs(self.system._inputs.asarray()).max(initial=largest)
+        return max(excess, norm / max(tolerance * self._first_norm, floor, 1e-300))
 
     def _variables(self) -> Iterator[tuple[str, dict[str, Any], slice]]:
         end = 0
@@ -128,6 +158,7 @@ class Iterations:
             start, end = end, end + meta["size"]
             yield name, meta, slice(start, end)
 
+    @cached_property
     def _unknowns(self) -> list[slice]:
         """Implicit states, and outputs that are fed back. The rest follow from those, and may be zero at a solution."""
         components = list(self.system.system_iter(include_self=True, typ=Component))
@@ -138,7 +169,7 @@ class Iterations:
             reader, writer = target.rpartition(".")[0], source.rpartition(".")[0]
             if reader not in implicit and order.get(reader, np.inf) <= order.get(writer, -1):
                 fed_back.add(source)
-        parts = {name: part for name, _, part in self._variables()}
+        parts = {name: part for name, meta, part in self._variables() if meta["size"]}
         chosen = [part for name, part in parts.items() if name in fed_back or name.rpartition(".")[0] in implicit]
         return chosen or list(parts.values())
 

@@ -18,7 +18,7 @@ from openmdao_mfego.bridge.continuation import Solution, WarmStart
 from openmdao_mfego.execution.loop import Pool
 from openmdao_mfego.execution.outcome import Outcome
 from openmdao_mfego.study.inner_runs import Inner
-from openmdao_mfego.study.records import Proposal
+from openmdao_mfego.study.records import Evaluation, Proposal
 from openmdao_mfego.study.space import DesignSpace
 
 MAX_SOLUTIONS = 200  # of each fidelity
@@ -41,6 +41,7 @@ class Neighbours:
         variables = [[each.name, each.choices] for each in space.variables]
         self._keys = {name: json.dumps([name, layout, variables]) for name, layout in layouts.items()}
         self._kept: dict[Solution, str] = {}  # and the name of its file, oldest first
+        self._alone: dict[str, list[int]] = {}
         self._folder: Path | None = None
         self._noted = self._wasted = 0
 
@@ -94,6 +95,13 @@ class Neighbours:
             write_archive(
                 self._folder / name, {"key": self._keys[solution.fidelity], "point": solution.point, **outputs}
             )
+
+    def second_chances(self, run: Evaluation, outcome: Outcome) -> list[int]:
+        """The numbers of the runs of this fidelity that failed for want of a neighbour, once there is one."""
+        waiting = self._alone.setdefault(run.fidelity, [])
+        if outcome.lacked_neighbour and not isinstance(run, Inner):
+            waiting.append(run.number)
+        return self._alone.pop(run.fidelity) if self._of(run.fidelity) else []
 
     def _of(self, fidelity: str) -> list[Solution]:
         return [solution for solution in self._kept if solution.fidelity == fidelity]

@@ -193,6 +193,10 @@ class Optimisation:
         self._catch_up()
         if self._analyses.folders is not None:
             self._analyses.folders.tidy(self._study, evaluation)
+        # A design that failed before any had converged may well be reached now. Its cold solve was an extra one.
+        if numbers := self._neighbours.second_chances(evaluation, outcome):
+            self._study.refund(evaluation.fidelity, numbers)
+            self._driver.result.extra_solves += len(numbers)
 
     def _catch_up(self) -> None:
         """Take note of new evaluations. Under uncertainty most runs complete none, and one may complete two."""

@@ -1,12 +1,15 @@
 """Find the options that the keys of a fidelity's `options=` stand for."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from typing import Any
 
 import openmdao.api as om
+from openmdao.core.system import System
+from openmdao.utils.options_dictionary import OptionsDictionary
 
 from openmdao_mfego.bridge.digests import digest
 from openmdao_mfego.bridge.fidelities import Fidelity
@@ -55,6 +58,32 @@ def settings_of(fidelity: Fidelity, model: om.Group) -> list[Setting]:
             raise ValueError(f"{fidelity}: the model has no option '{key}'. {_remedy(key, model, known)}")
         found += settings
     return found
+
+
+@contextmanager
+def noting_reads(settings: Sequence[Setting], systems: Mapping[str, System]) -> Iterator[None]:
+    """Refuse the option of a group that is not read in this block, its setup, as it then has no effect."""
+    unread = [each for each in settings if not each.keys and isinstance(systems.get(each.path), om.Group)]
+    watched = [systems[each.path].options for each in unread]
+
+    class Noting(OptionsDictionary):
+        def __getitem__(self, name: str) -> Any:
+            unread[:] = [each for each in unread if each.option != name or systems[each.path].options is not self]
+            return super().__getitem__(name)
+
+        def items(self, *args: Any, **kwargs: Any) -> Any:
+            unread[:] = [each for each in unread if systems[each.path].options is not self]
+            return super().items(*args, **kwargs)
+
+    for options in watched:
+        options.__class__ = Noting
+    try:
+        yield
+    finally:
+        for options in watched:
+            options.__class__ = OptionsDictionary
+    if unread and len(unread) == len(settings):
+        raise ValueError(f"its setup does not read '{unread[0]}'. A group that is built in __init__ cannot follow it.")
 
 
 def _matches(key: str, value: Any, known: Mapping[str, Any]) -> Iterator[Setting]:

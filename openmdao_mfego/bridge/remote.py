@@ -105,7 +105,7 @@ class Recipe:
 
     def completed(self, analyses: Analyses, separate: SeparateModels) -> "Recipe":
         own, fidelities = analyses.problem, []
-        changed: dict[str | None, dict[str, Part]] = {None: _sendable(separate.changed_options(own.model))}
+        changed: dict[str | None, dict[str, Part]] = {None: _sendable(separate.changes(own, own))}
         for binding in analyses.bindings:
             fidelity, name = binding.fidelity, binding.fidelity.source.name
             computed = {each.name: each.name for each in binding.upstream.transfers} if binding.upstream else {}
@@ -115,7 +115,7 @@ class Recipe:
             )
             options = {} if binding.problem is own else fidelity.options
             fidelities.append(replace(light, names=computed | dict(fidelity.names), options=options))
-            changed[name] = {} if is_own(fidelity, own) else _sendable(separate.changed_options(binding.problem.model))
+            changed[name] = {} if is_own(fidelity, own) else _sendable(separate.changes(binding.problem, own))
         case = pickled((analyses.formulation, analyses.rules, fidelities, changed))
         return replace(self, case=case, starts=analyses.starts(), folders=analyses.folders)
 
@@ -183,12 +183,12 @@ class Recipe:
 
 def _sendable(changed: dict[str, Part]) -> dict[str, Part]:
     for path, part in changed.items():
-        for name, value in part.options.items():
+        for name, value in (part.options | dict(part.attributes)).items():
             try:
                 pickled(value)
             except Exception as error:
                 raise ValueError(
-                    f"The option '{name}' of '{path or 'model'}' has changed since setup(), and cannot be sent to the "
+                    f"'{name}' of '{path or 'model'}' has changed since setup(), and cannot be sent to the "
                     f"workers ({error}). Set it before setup()."
                 ) from error
     return changed

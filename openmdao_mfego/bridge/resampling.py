@@ -48,6 +48,13 @@ def why_a_guess(values: Floats, shape: Shape, exactly: bool) -> str | None:
     return None if lost <= _MOST_LOST * np.ptp(values) else "those nodes would miss its jumps or peaks"
 
 
+def is_the_same_at_every_node(values: Floats, other: Shape) -> bool:
+    """Whether nothing varies along the axes on which `other` differs. NaN equals NaN."""
+    shape, other = _aligned(np.shape(values), other)
+    first = np.reshape(values, shape)[tuple(slice(None if a == b else 1) for a, b in zip(shape, other, strict=True))]
+    return np.array_equal(np.broadcast_to(first, shape), np.reshape(values, shape), equal_nan=True)
+
+
 def nearest_entries(shape: Shape, other: Shape) -> Ints:
     """For each entry of an array of `shape`, flat, the flat index of the nearest in an array of shape `other`."""
     shape, other = _aligned(shape, other)

@@ -9,10 +9,10 @@ from openmdao.core.system import System
 
 from openmdao_mfego.bridge.copies import copy_of
 from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.model_options import Digests, Part, changed_since, option_digests
-from openmdao_mfego.bridge.sharing import changed_inputs, discrete_defaults
+from openmdao_mfego.bridge.model_options import Baseline, Part
+from openmdao_mfego.bridge.sharing import changed_inputs, declared_defaults
 from openmdao_mfego.bridge.state import ModelState
-from openmdao_mfego.bridge.variants import Variants
+from openmdao_mfego.bridge.variants import Variants, has_run
 
 
 def is_own(fidelity: Fidelity, problem: om.Problem) -> bool:
@@ -41,44 +41,44 @@ class SeparateModels:
 
     _wrappers: dict[int, tuple[om.Problem, ModelState]] = field(default_factory=dict)
     _original: om.Group | None = None
-    _discrete_defaults: dict[str, str] | None = None
-    _options_at_setup: dict[int, Digests] = field(default_factory=dict)  # by model
+    _declared_defaults: dict[str, str] | None = None
+    _baselines: dict[int, Baseline] = field(default_factory=dict)  # by model
     _changed: set[str] = field(default_factory=set)
 
     def before_setup(self, model: om.Group, fidelities: list[Fidelity]) -> None:
         self._original = copy_of(model) if any(fidelity.options for fidelity in fidelities) else None
-        self._discrete_defaults, self._changed = None, set()
+        self._declared_defaults, self._changed = None, set()
 
         def configure() -> None:
             del model._configure
             model._configure()
-            self._discrete_defaults = discrete_defaults(model)
-            self._options_at_setup[id(model)] = option_digests(model)
+            self._declared_defaults = declared_defaults(model)
+            self._baselines[id(model)] = Baseline(model)
 
         model._configure = configure
 
     def changed_inputs(self, fidelities: list[Fidelity], parent: om.Problem) -> set[str]:
         """An input that was changed for one study of a sweep stays the user's when it is set back."""
         if not all(is_own(fidelity, parent) for fidelity in fidelities):
-            self._changed |= changed_inputs(parent.model, self._discrete_defaults)
+            self._changed |= changed_inputs(parent.model, self._declared_defaults)
         return self._changed
 
     def problems(self, fidelities: list[Fidelity], parent: om.Problem) -> list[om.Problem]:
         """The problem that runs each fidelity, set up."""
-        variants = Variants(parent, self._original, self._options_at_setup.get(id(parent.model)))
+        variants = Variants(parent, self._original, self._baselines.get(id(parent.model)))
         problems = [
             variants.problem_for(each, each is fidelities[-1]) if each.options else self._ready(each, parent)
             for each in fidelities
         ]
         for fidelity, problem in zip(fidelities, problems, strict=True):
-            if not fidelity.options and id(problem.model) not in self._options_at_setup:
-                self._options_at_setup[id(problem.model)] = option_digests(problem.model)
+            if not fidelity.options and id(problem.model) not in self._baselines:
+                self._baselines[id(problem.model)] = Baseline(problem.model)
         return problems
 
-    def changed_options(self, model: om.Group) -> dict[str, Part]:
-        """Those set after setup, which a worker's copy of the model lacks."""
-        before = self._options_at_setup.get(id(model))
-        return {} if before is None else changed_since(before, model)
+    def changes(self, problem: om.Problem, parent: om.Problem) -> dict[str, Part]:
+        """The options and attributes set after setup, which a worker's copy of the model lacks."""
+        baseline = self._baselines.get(id(problem.model))
+        return {} if baseline is None else baseline.changes(problem.model, has_run(parent))
 
     def _ready(self, fidelity: Fidelity, parent: om.Problem) -> om.Problem:
         model = fidelity.model

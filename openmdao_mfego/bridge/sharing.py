@@ -6,6 +6,7 @@ One that is still at its declared default does not, since another default is a u
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -14,35 +15,37 @@ from openmdao.core.component import Component
 from openmdao_mfego.bridge.digests import digest
 from openmdao_mfego.bridge.fidelities import Fidelity
 from openmdao_mfego.bridge.formulation import Formulation
-from openmdao_mfego.bridge.slots import is_independent, source_named
+from openmdao_mfego.bridge.slots import is_independent, names_of, source_named
 from openmdao_mfego.bridge.transfer import Transfer
 from openmdao_mfego.bridge.upstream import Upstream
 
 
-def discrete_defaults(model: om.Group) -> dict[str, str]:
-    """Digests of the discrete inputs. Call during setup: OpenMDAO overwrites what was declared with what is set."""
-    components = model.system_iter(recurse=True, typ=Component)
-    return {
-        f"{c.pathname}.{name}": digest(meta["val"])
-        for c in components
-        for name, meta in c._var_discrete["input"].items()
-    }
+def declared_defaults(model: om.Group) -> dict[str, str]:
+    """Digests of the discrete inputs and independent outputs. Call during setup, as set_val overwrites those."""
+    found = {}
+    for component in model.system_iter(recurse=True, typ=Component):
+        for name, meta in component._var_rel2meta.items():
+            if name in component._var_discrete["input"] or "openmdao:indep_var" in meta.get("tags", ()):
+                found[f"{component.pathname}.{name}"] = _digest_of(meta["val"])
+    return found
 
 
-def changed_inputs(model: om.Group, discretes: Mapping[str, str] | None) -> set[str]:
-    """The promoted names of those that are not at their declared default. `discretes` are `discrete_defaults`."""
+def changed_inputs(model: om.Group, defaults: Mapping[str, str] | None) -> set[str]:
+    """The promoted names of the inputs and independent outputs that are not at their `declared_defaults`."""
     changed = set()
     for component in model.system_iter(recurse=True, typ=Component):
         for name in component._var_rel_names["input"]:
             path = f"{component.pathname}.{name}"
             if np.any(model.get_val(path, from_src=True) != component._var_rel2meta[name]["val"]):
-                changed.add(path)
-    changed |= {
-        path
-        for path, default in (discretes or {}).items()
-        if digest(model.get_val(model.get_source(path), get_remote=True)) != default
-    }
-    return {model._resolver.abs2prom(path, "input") for path in changed}
+                changed.add(model._resolver.abs2prom(path, "input"))
+    for path, default in (defaults or {}).items():
+        if _digest_of(model.get_val(source := model.get_source(path), get_remote=True)) != default:
+            changed.add(model._resolver.abs2prom(path, "output" if source == path else "input"))
+    return changed
+
+
+def _digest_of(value: Any) -> str:
+    return digest(value.ravel() if isinstance(value, np.ndarray) else value)
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,10 @@ class Sharing:
         varied = self.formulation.design_slots + [each.slot for each in self.formulation.uncertain_slots]
         named = {name for name in fidelity.names if source_named(own, name)}
         settled = {source_named(other, name) for name in fidelity.inputs}
+        names = names_of(own)
+        read = {names[source] for source in own._conn_global_abs_in2out.values()}
         upstream = None
-        for name in sorted(named | {slot.variable for slot in varied} | set(own._resolver.prom_iter("input"))):
+        for name in sorted(named | read | {slot.variable for slot in varied} | set(own._resolver.prom_iter("input"))):
             transfer = self._transfer(name, fidelity.names.get(name, name))
             if transfer is None and name not in named and name in self.changed:
                 self._warn_of_short_name(name, settled)

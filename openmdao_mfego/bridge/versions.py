@@ -96,6 +96,14 @@ def declared_defaults(group: om.Group) -> dict[str, dict[str, Any]]:
     return {name: entries[0] for name, entries in group._group_inputs.items() if not entries[0]["auto"]}
 
 
+def drop_array_defaults(system: Any) -> None:
+    """Forget each array that `set_input_defaults` was given on `system` outside its setup."""
+    defaults = getattr(system, "_static_group_inputs", {})
+    for name, entry in list(defaults.items()):
+        if np.size((entry if INSTALLED >= (3, 43) else entry[0]).get("val")) > 1:
+            del defaults[name]
+
+
 class AnyDiscreteSource(om.ExplicitComponent):
     """A component that checks the values of its discrete inputs itself.
 

@@ -24,6 +24,7 @@ class Outcome:
     state: Any = None
     error: BaseException | None = None
     extra_solves: int = 0
+    lacked_neighbour: bool = False  # whether a solver failed with no converged run to start from
     solution: Any = None  # for later runs to start from
     computed: Bools | bool = True  # the responses that its fidelity has
     footprint: Footprint | None = None

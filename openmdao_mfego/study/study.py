@@ -171,7 +171,8 @@ class Study(Ledger):
     def overspent(self) -> bool:
         return self.remaining < -_ROUNDING * self.budget
 
-    def target_reached(self) -> bool:
+    def target_reached(self, samples: Samples | None = None) -> bool:
+        """`samples` is accepted, but not needed."""
         target, scale = self.limits.target, self.goals.scale[0]
         if target is None or (best := self.best) is None or not self.found_feasible:
             return False

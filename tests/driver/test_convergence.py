@@ -198,3 +198,69 @@ def test_failure_exceptions_make_it_a_failed_run(named):
 def test_failure_exceptions_must_be_classes_of_errors(named):
     with pytest.raises(TypeError, match="exception classes"):
         study(Picky("y = x"), failure_exceptions=named)
+
+
+def test_an_under_relaxed_iteration_that_runs_away_in_small_steps_fails():
+    """y = 300 + x exp((y - 300) / 50) has no solution for x above 50 / e."""
+    group = om.Group()
+    step = "new = y + 0.02 * (300 + x * exp((y - 300) / 50) - y)"
+    group.add_subsystem("heat", om.ExecComp(step, y=300.0, new=300.0), promotes=["*"])
+    group.add_subsystem("part", om.ExecComp("y = new", y=300.0, new=300.0), promotes=["*"])
+    group.nonlinear_solver = om.NonlinearBlockGS(maxiter=100, iprint=-1)
+    history = history_of(study(group, "f = -y", upper=25.0, budget=6))
+    assert 10 < history.x[history.success].max() < 50 / np.e
+
+
+def test_a_small_entry_of_a_state_cannot_hide_behind_a_large_one():
+    class Mixture(om.ImplicitComponent):
+        def setup(self):
+            self.add_input("x", 0.5)
+            self.add_output("state", [1e5, 0.3])
+            self.declare_partials("state", "state")
+
+        def apply_nonlinear(self, inputs, outputs, residuals):
+            residuals["state"] = outputs["state"] ** [1, 2] - [2e5, 0.01 * (4 - inputs["x"][0])]
+
+        def linearize(self, inputs, outputs, partials):
+            partials["state", "state"] = np.diag([1, 2 * outputs["state"][1]])
+
+    group = newton(Mixture(), maxiter=30, rtol=1e-14)
+    group.add_subsystem("shown", om.ExecComp("y = x + 0 * state[1]", state=np.ones(2)), promotes=["*"])
+    history = history_of(study(group, "f = -y"))
+    assert (history.x[history.success] <= 4).all()
+    assert not history.success.all()
+
+
+def test_zero_tolerances_ask_for_fixed_passes_however_many():
+    history = history_of(study(loop(0.97, maxiter=20, atol=0, rtol=0), budget=5))
+    assert history.f == pytest.approx(history.x * (1 - 0.97**20) / 0.03)
+
+
+def test_but_fixed_passes_that_diverge_fail():
+    assert not history_of(study(loop(1.5, maxiter=4), lower=0.5, budget=4)).success.any()
+
+
+def test_each_run_of_a_problem_that_a_component_holds_counts():
+    class LoadCases(om.ExplicitComponent):
+        def setup(self):
+            self.inner = om.Problem(newton(near_only())).setup()
+            self.add_input("x", 0.5)
+            self.add_output("y")
+
+        def compute(self, inputs, outputs):
+            outputs["y"] = 0.0
+            for load in (inputs["x"], 0.0):
+                self.inner["x"], self.inner["y"] = load, 0.5
+                self.inner.run_model()
+                outputs["y"] += self.inner["y"]
+
+    history = history_of(study(LoadCases(), "f = -y"))
+    assert -history.f[history.success] == pytest.approx(history.x[history.success])
+    assert not history.success.all()
+
+
+def test_a_solver_that_diverges_after_the_optimisation_is_warned_of():
+    prob = study(om.ExecComp("y = (x - 3)**2"), budget=5)
+    prob.model.add_subsystem("after", loop(1.5), promotes=["x"])
+    with pytest.warns(UserWarning, match="after the optimisation failed: the NonlinearBlockGS of 'after'"):
+        assert prob.setup().run_driver().success

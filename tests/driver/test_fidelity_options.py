@@ -217,3 +217,77 @@ def test_a_copy_of_the_problem_has_every_option_and_runs_apart_from_it(monkeypat
     assert (twin.get_reports_dir() / "mfego_report.html").exists()
     assert prob.driver.options["budget"] == 5
     assert prob.model._problem_meta is None
+
+
+class Shifted(Mission):
+    """Keeps part of its case outside its options and variables."""
+
+    offset = 0.0
+
+    def __init__(self):
+        super().__init__()
+        self.nodes = lambda: self.options["num_nodes"]
+
+    def compute(self, inputs, outputs, *discrete):
+        outputs["fuel"] = (inputs["x"] - self.offset) ** 2 + 1 / self.nodes()
+
+
+@pytest.mark.parametrize("threads", [False, True])
+def test_an_attribute_set_after_setup_reaches_the_copy_and_its_closures_are_its_own(threads):
+    with ThreadPoolExecutor(2) as executor:
+        prob = flight(Shifted(), executor=executor if threads else None).setup()
+        for offset in (2.0, 3.0):
+            prob.model.plane.offset = offset
+            assert_centred(prob, offset)
+
+
+def test_a_value_set_on_a_subsystem_that_the_options_leave_out_is_warned_of():
+    class Either(om.Group):
+        def initialize(self):
+            self.options.declare("method", "cfd")
+
+        def setup(self):
+            self.add_subsystem(self.options["method"], Mission(), promotes=["x", "fuel"])
+
+    prob = flight(Either(), {"options": {"method": "panel"}}).setup()
+    prob["cfd.speed"] = 2.0
+    with pytest.warns(UserWarning, match=r"you set \['cfd.speed'\]"):
+        prob.run_driver()
+
+
+def test_a_group_that_is_built_before_its_setup_is_refused():
+    class Early(om.Group):
+        def __init__(self):
+            super().__init__()
+            self.options.declare("cells", 11)
+            self.add_subsystem("mission", Mission(num_nodes=self.options["cells"]), promotes=["*"])
+
+    with pytest.raises(ValueError, match=r"does not read 'plane\.cells'"):
+        flight(Early(), {"options": {"cells": 3}}).setup().run_driver()
+
+
+def test_a_reference_whose_setup_declares_other_limits_is_refused():
+    class Limited(Aircraft):
+        def setup(self):
+            super().setup()
+            self.add_constraint("load", upper=self.options["num_nodes"])
+
+    assert_centred(flight(Limited()).setup(), 1)
+    with pytest.raises(ValueError, match=r"'fine'.*other limits for 'load'"):
+        flight(Limited(), fine={"options": {"num_nodes": 21}}).setup().run_driver()
+
+
+def test_shapes_that_the_script_gave():
+    prob = flight()
+    prob.model.set_input_defaults("speed", np.linspace(1, 3, 11))
+    table = om.ExecComp("total = sum(table)", table={"shape_by_conn": True})
+    prob.model.add_subsystem("lookup", table, promotes=["*"])
+    prob.setup().set_val("table", np.ones(4))
+    assert_centred(prob, 2)
+
+
+def test_a_second_study_starts_from_a_jagged_design():
+    prob = flight(budget=4)
+    prob.model.add_design_var("speed", lower=0, upper=9, indices=[3])
+    prob.setup()["speed"] = 1 + 5 * np.eye(11)[3]
+    assert prob.run_driver().success

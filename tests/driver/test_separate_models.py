@@ -222,3 +222,32 @@ def test_a_reference_may_lack_nothing():
     prob.driver.add_fidelity("fine", cost=1, model=om.ExecComp("fuel = x"))
     with pytest.raises(ValueError, match="no variable 'load'"):
         prob.setup().run_driver()
+
+
+@quietly
+@pytest.mark.parametrize("computed", [False, True])
+def test_a_value_that_reaches_the_analysis_by_connect_is_passed_on(computed):
+    def wired(source):
+        group = om.Group()
+        group.add_subsystem("case", source, promotes=["*"])
+        group.add_subsystem("flow", om.ExecComp("fuel = (x - 5 * M)**2"), promotes=["x", "fuel"])
+        group.connect("mach", "flow.M")
+        return group
+
+    own = wired(om.ExecComp("mach = v / 340") if computed else om.IndepVarComp("mach", 0.2))
+    prob = flight(own, {"model": wired(om.IndepVarComp("mach", 0.2))}).setup()
+    prob.set_val(*(("v", 272.0) if computed else ("mach", 0.8)))
+    prob.run_driver()
+    assert prob.driver.history.f == pytest.approx((prob.driver.history.x - 4) ** 2)
+
+
+def test_a_finer_reference_may_have_a_limit_for_each_column():
+    def path(nodes):
+        bump = np.outer(np.interp(np.linspace(0, 1, nodes), [0, 0.25, 0.5], [0, 1, 0]), [1.0, 1.0, 9.0])
+        return om.ExecComp(["fuel = -x + 0 * step", "place = x * bump"], bump=bump, place=bump)
+
+    prob = with_reference(path(9), path(3), budget=7)
+    prob.model.add_constraint("place", indices=om.slicer[:, :2], upper=np.tile([4.0, 2.0], (3, 1)))
+    prob.setup()
+    with pytest.warns(UserWarning, match="'bump' has another value"):
+        assert prob.run_driver().best.x == pytest.approx(2, abs=1e-4)

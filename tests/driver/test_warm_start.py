@@ -140,3 +140,13 @@ def test_a_solution_too_large_to_keep_is_warned_of():
 def test_a_model_without_solvers_keeps_nothing():
     history_of(study(om.ExecComp("y = x"), journal="run", budget=3))
     assert not Path("run.solutions").exists()
+
+
+def test_a_start_that_failed_before_any_run_had_converged_is_tried_again():
+    prob = far(budget=12, journal="run").setup()
+    prob["x"] = 6.0
+    result = prob.run_driver()
+    assert not prob.driver.history[0].success
+    assert result.best.x == 6
+    assert result.cost == 12
+    assert solves_of(prob) == 12 + result.extra_solves
