@@ -93,6 +93,9 @@ class Variants:
             system._static_design_vars, system._static_responses = {}, {}
             if free_shapes:
                 drop_array_defaults(system)
+            # A line search that has been set up before would keep the bounds of that size.
+            if search := getattr(system.nonlinear_solver, "linesearch", None):
+                search._lower_bounds = search._upper_bounds = None
         parts = self._parts(settings, model)
         for path, part in parts.items():
             # Last, so that it prevails over the user's own patterns.

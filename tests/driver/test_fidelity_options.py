@@ -291,3 +291,26 @@ def test_a_second_study_starts_from_a_jagged_design():
     prob.model.add_design_var("speed", lower=0, upper=9, indices=[3])
     prob.setup()["speed"] = 1 + 5 * np.eye(11)[3]
     assert prob.run_driver().success
+
+
+def test_a_line_search_that_was_set_up_before_the_fidelity_was_declared():
+    class Balanced(om.Group):
+        def initialize(self):
+            self.options.declare("n", 5)
+
+        def setup(self):
+            ones = np.ones(self.options["n"])
+            self.add_subsystem("spread", om.ExecComp("load = x * ones", load=ones, ones=ones), promotes=["*"])
+            balance = om.BalanceComp("state", ones, lower=-9, lhs_name="state_in", rhs_name="load")
+            self.add_subsystem("balance", balance, promotes=["*"])
+            self.add_subsystem("total", om.ExecComp("y = sum(state)", state=ones), promotes=["*"])
+            self.connect("state", "state_in")
+
+    group = Balanced()
+    group.nonlinear_solver, group.linear_solver = om.NewtonSolver(solve_subsystems=True, iprint=-1), om.DirectSolver()
+    prob = study(group, budget=4).setup()
+    prob.driver.add_fidelity("coarse", cost=0.2, options={"n": 2})
+    prob.driver.add_fidelity("fine", cost=1)
+    prob.run_driver()
+    history = prob.driver.history
+    assert history.f[:, 0] == pytest.approx(history.x[:, 0] * np.where(history.fidelity == "fine", 5, 2), abs=1e-8)
