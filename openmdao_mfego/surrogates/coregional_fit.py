@@ -79,8 +79,10 @@ def fit_coregional(
     winners = [
         min((search(few, kernel, start, 60) for start in starts), key=itemgetter(0)) for kernel in settings.kernels
     ]
-    if len(values.y) > _TRIAL_VALUES:
-        winners = [search(many, kernel, theta, 20) for _, kernel, theta in winners]
+    # Compared before they have settled, the kernels would be told apart by rounding.
+    winners = [
+        search(many, kernel, theta, 20 if len(values.y) > _TRIAL_VALUES else 100) for _, kernel, theta in winners
+    ]
     effort = 200 if len(values.y) <= _TRIAL_VALUES else 40 * responses
     _, kernel, theta = search(many, *min(winners, key=itemgetter(0))[1:], effort)
     theta[layout.noises][~noisy] = -np.inf

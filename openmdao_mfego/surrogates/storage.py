@@ -16,8 +16,7 @@ from openmdao_mfego.surrogates.base import FidelityModel
 from openmdao_mfego.surrogates.wrapped import WrappedModel, changed_options
 
 FORMAT = "openmdao-mfego surrogate"
-# Version 2 adds inputs that a level lacks. A file without any is written as version 1, for older releases to read.
-VERSION = 2
+VERSION = 1
 MAX_BYTES = 256 * 2**20
 _SMT_MODELS = ("KRG", "KPLS", "KPLSK", "LS", "QP", "IDW", "RBF", "RMTB", "RMTC")
 _SMT_APPLICATIONS = ("MFK", "MFKPLS", "MFKPLSK", "MFCK")
@@ -43,14 +42,12 @@ def describe_model(model: FidelityModel) -> dict[str, Any]:
                 stored[key] = _encode(value)
         except TypeError:
             omitted.append(key)
-    hyperparameters = model.hyperparameters
     return {
-        "version": 2 if "missing_inputs" in hyperparameters else 1,
         "model": name,
         "options": stored,
         "omitted_options": omitted,
         "levels": [{"name": level, "x": _with_nulls(x), "y": _with_nulls(y)} for level, (x, y) in sets.items()],
-        "hyperparameters": hyperparameters,
+        "hyperparameters": model.hyperparameters,
     }
 
 

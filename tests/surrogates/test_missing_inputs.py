@@ -128,7 +128,7 @@ def test_saved_and_copied_models_still_lack_the_input(kind, tmp_path):
     model, path = trained(kind), tmp_path / "model.json"
     model.save(path)
     content = json.loads(path.read_text())
-    assert content["version"] == 2 and content["levels"][0]["x"][0][1] is None
+    assert content["version"] == 1 and content["levels"][0]["x"][0][1] is None
     for again in type(model).load(path), deepcopy(model):
         for level in 0, None:
             np.testing.assert_array_equal(
@@ -136,7 +136,7 @@ def test_saved_and_copied_models_still_lack_the_input(kind, tmp_path):
             )
 
 
-def test_complete_model_is_saved_as_version_1_and_its_fit_suits_no_other(tmp_path):
+def test_complete_model_is_saved_as_before_and_its_fit_suits_no_other(tmp_path):
     model = given(CoKriging())
     model.set_training_values(points(20, 0), cheap(points(20, 0)), name=0)
     with pytest.raises(ValueError, match="lack other inputs"):

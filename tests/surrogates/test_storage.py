@@ -32,7 +32,7 @@ def test_a_file_resaved_by_an_editor(encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "Upgrade openmdao-mfego"),
+        ({"version": 2}, "Upgrade openmdao-mfego"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a saved surrogate"),
         ({"model": "os.system"}, "no model named"),
