@@ -300,11 +300,10 @@ def test_a_line_search_that_was_set_up_before_the_fidelity_was_declared():
 
         def setup(self):
             ones = np.ones(self.options["n"])
-            self.add_subsystem("spread", om.ExecComp("load = x * share", load=ones, share=ones), promotes=["*"])
-            balance = om.BalanceComp("state", val=ones, lower=-9, lhs_name="state_in", rhs_name="load")
+            self.add_subsystem("spread", om.ExecComp("gap = state - x", gap=ones, state=ones), promotes=["*"])
+            balance = om.BalanceComp("state", val=ones, lower=-9, lhs_name="gap")
             self.add_subsystem("balance", balance, promotes=["*"])
             self.add_subsystem("total", om.ExecComp("y = sum(state)", state=ones), promotes=["*"])
-            self.connect("state", "state_in")
 
     group = Balanced()
     group.nonlinear_solver, group.linear_solver = om.NewtonSolver(solve_subsystems=True, iprint=-1), om.DirectSolver()
