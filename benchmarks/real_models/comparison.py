@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,10 @@ def objective(driver: Driver) -> float:
 
 
 def violation(driver: Driver) -> float:
-    """The largest, in the constraints' own units."""
+    """The largest, in scaled units."""
+    # With `viol`, OpenMDAO 3.45 returns unscaled values whatever it is asked.
     excesses = driver.get_constraint_values(driver_scaling=False, viol=True)
-    return max(np.abs(excess).max() for excess in excesses.values())
+    return max(np.abs(excess * (driver._cons[name]["total_scaler"] or 1.0)).max() for name, excess in excesses.items())
 
 
 def describe_answer(driver: Driver) -> str:
@@ -103,7 +105,7 @@ def run_ours(benchmark: Benchmark, optimum: float, options: dict[str, Any], fide
     print(
         f"Seed {result.seed}: {describe_answer(prob.driver)}\n"
         f"  {gap:+.2%} from the peer; within {GAP:.0%} {reached}; cost {result.cost:.1f}, runs {result.runs}, "
-        f"{np.sum(~history.success)} failed, {getattr(result, 'extra_solves', None)} extra solves, in {seconds:.0f} CPU seconds",
+        f"{np.sum(~history.success)} failed, {result.extra_solves} extra solves, in {seconds:.0f} CPU seconds",
         flush=True,
     )
     return gap <= GAP and violation(prob.driver) <= PEER_VIOLATION
@@ -117,12 +119,14 @@ def compare(benchmark: Benchmark, description: str) -> None:
     parser.add_argument("--optimum", type=float, help="the peer's, to save running it again")
     parser.add_argument("--stop", action="store_true", help="stop within 1 %% of the optimum, and not at the budget")
     parser.add_argument("--reference-only", action="store_true", help="leave out the coarse fidelity")
+    parser.add_argument("--journals", type=Path, help="a folder in which to keep each seed's journal")
     parser.add_argument("--warm-start", choices=["retry", "nearest", "never"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", om.OpenMDAOWarning)
     warnings.simplefilter("ignore", om.OMDeprecationWarning)
     print(", ".join(f"{name} {version(name)}" for name in [*benchmark.packages, "openmdao", "numpy", "scipy", "smt"]))
 
+    journals = arguments.journals and arguments.journals.resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         optimum = arguments.optimum or run_peer(benchmark)
         options = {"budget": arguments.budget}
@@ -131,6 +135,9 @@ def compare(benchmark: Benchmark, description: str) -> None:
         if arguments.warm_start:
             options["warm_start"] = arguments.warm_start
         fidelities = [] if arguments.reference_only else list(benchmark.fidelities)
-        passed = [run_ours(benchmark, optimum, {**options, "seed": seed}, fidelities) for seed in arguments.seeds]
+        passed = []
+        for seed in arguments.seeds:
+            journal = str(journals / f"seed{seed}.jsonl") if journals else False
+            passed.append(run_ours(benchmark, optimum, {**options, "seed": seed, "journal": journal}, fidelities))
     if not all(passed):
         raise SystemExit(f"{passed.count(False)} of {len(passed)} seeds missed the peer's optimum.")

@@ -11,8 +11,10 @@ from openmdao.core.driver import Driver
 CORE = ["hpc", "burner", "hpt", "lpt", "core_nozzle"]
 # Each shaft's compressor and turbine.
 SPOOLS = {"lp": ("fan", "lpt"), "hp": ("hpc", "hpt")}
+SPEEDS = {"lp": 4700.0, "hp": 14700.0}
 
 # Pressures are in psi, temperatures in °R, forces in lbf and flows in lbm/s.
+BOUNDS = {"fan.PR": (1.3, 2.0), "hpc.PR": (8.0, 30.0), "splitter.BPR": (2.0, 12.0), "balance.T4": (2400.0, 3400.0)}
 SIZING_POINT = {
     "fc.alt": 35000.0,
     "fc.MN": 0.8,
@@ -142,9 +144,6 @@ class Turbofan(pyc.Cycle):
                 )
 
 
-SPEEDS = {"lp": 4700.0, "hp": 14700.0}
-
-
 class Engine(pyc.MPCycle):
     """Sized at the top of climb, and throttled back in cruise."""
 
@@ -164,11 +163,10 @@ class Engine(pyc.MPCycle):
 
 def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
     model = Engine()
-    model.add_design_var("sizing.fan.PR", lower=1.3, upper=2.0)
-    model.add_design_var("sizing.hpc.PR", lower=8.0, upper=30.0, ref=10.0)
-    model.add_design_var("sizing.splitter.BPR", lower=2.0, upper=12.0, ref=5.0)
-    model.add_design_var("sizing.balance.T4", lower=2400.0, upper=3400.0, ref=1000.0)
-    model.add_objective("cruise.perf.TSFC")
+    for name, (lower, upper) in BOUNDS.items():
+        model.add_design_var(f"sizing.{name}", lower=lower, upper=upper, ref0=lower, ref=upper)
+    # With a smaller ref, SLSQP's first step is too long for the Newton solvers.
+    model.add_objective("cruise.perf.TSFC", ref=3.0)
     # These stand for the fan's diameter and for the last compressor stage's material.
     model.add_constraint("sizing.balance.W", upper=320.0, ref=320.0)
     model.add_constraint("sizing.hpc.Fl_O:tot:T", upper=1350.0, ref=1350.0, units="degR")
@@ -186,7 +184,7 @@ def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
 BENCHMARK = Benchmark(
     packages=["om-pycycle"],
     build=build,
-    peer_options={"optimizer": "SLSQP", "tol": 1e-5},
+    peer_options={"optimizer": "SLSQP", "tol": 1e-6},
     options={"budget": 25},
 )
 
