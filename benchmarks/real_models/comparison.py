@@ -92,6 +92,8 @@ def run_ours(benchmark: Benchmark, optimum: float, options: dict[str, Any], fide
     started = time.process_time()
     result = prob.run_driver()
     seconds, history = time.process_time() - started, prob.driver.history
+    if result.interrupted:
+        raise SystemExit(result.message)
     if not result.success:
         print(f"Seed {result.seed}: {result.message}", flush=True)
         return False

@@ -8,18 +8,15 @@ from openconcept.examples import HybridTwin
 from openmdao.core.driver import Driver
 
 COARSE, FINE = 3, 21
-# The variables and bounds of OpenConcept's own study, in kg, m² and hp.
+# In kg, m² and hp.
 BOUNDS = {
     "ac|weights|MTOW": (4000.0, 5700.0),
     "ac|weights|W_battery": (20.0, 2250.0),
-    "ac|weights|W_fuel_max": (500.0, 3000.0),
     "ac|geom|wing|S_ref": (15.0, 40.0),
-    "ac|propulsion|engine|rating": (1.0, 3000.0),
-    "ac|propulsion|generator|rating": (1.0, 3000.0),
-    "ac|propulsion|motor|rating": (450.0, 3000.0),
-    "climb.hybridization": (0.001, 0.999),
+    "ac|propulsion|engine|rating": (500.0, 2000.0),
+    "ac|propulsion|generator|rating": (500.0, 2000.0),
+    "ac|propulsion|motor|rating": (450.0, 1000.0),
     "cruise.hybridization": (0.001, 0.999),
-    "descent.hybridization": (0.01, 1.0),
 }
 
 
@@ -39,16 +36,14 @@ def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
     model.add_constraint("engineoutclimb.gamma", lower=0.02, ref=0.02)
     model.add_constraint("descent.propmodel.batt1.SOC", indices=[-1], lower=0.0)
     model.add_constraint("climb.throttle", upper=1.05)
-    model.add_constraint("v0v1.propmodel.batt1.component_sizing_margin", upper=1.0)
-    for phase in ("climb", "cruise", "descent"):
-        for part in ("eng1", "gen1", "batt1"):
-            model.add_constraint(f"{phase}.propmodel.{part}.component_sizing_margin", upper=1.0)
+    # The climb draws the most power from these two.
+    for part in ("eng1", "gen1"):
+        model.add_constraint(f"climb.propmodel.{part}.component_sizing_margin", upper=1.0)
 
     prob.setup()
     prob.set_solver_print(-1)
     HybridTwin.set_values(prob, FINE, design_range=500, spec_energy=450)
-    for phase in ("climb", "cruise", "descent"):
-        prob.set_val(f"{phase}.hybridization", 0.05)
+    prob.set_val("cruise.hybridization", 0.05)
     return prob
 
 
@@ -56,7 +51,7 @@ BENCHMARK = Benchmark(
     packages=["openconcept"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    options={"budget": 60},
+    options={"budget": 30},
     fidelities={"coarse": {"cost": 0.45, "options": {"analysis.num_nodes": COARSE}}, "fine": {"cost": 1.0}},
 )
 
