@@ -23,14 +23,29 @@ PEER_VIOLATION = 1e-3
 
 
 @dataclass
+class DriverChoice:
+    """A driver by its parts, since FAST-OAD takes them from a file."""
+
+    kind: type[Driver]
+    options: dict[str, Any]
+    fidelities: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def make(self) -> Driver:
+        driver = self.kind(**self.options)
+        for name, arguments in self.fidelities.items():
+            driver.add_fidelity(name, **arguments)
+        return driver
+
+
+@dataclass
 class Benchmark:
     """One model, and how both drivers are set for it."""
 
     packages: list[str]
-    #: Given a driver's class and options, returns the Problem after setup, with its values set.
-    build: Callable[[type[Driver], dict[str, Any]], om.Problem]
+    #: Returns the Problem after setup, with its values set.
+    build: Callable[[DriverChoice], om.Problem]
     peer_options: dict[str, Any]
-    options: dict[str, Any]
+    budget: float
     #: The arguments of `add_fidelity`, by name, with costs in runs of the last.
     fidelities: dict[str, dict[str, Any]] = field(default_factory=dict)
 
@@ -67,7 +82,7 @@ def describe_answer(driver: Driver) -> str:
 
 
 def run_peer(benchmark: Benchmark) -> float:
-    prob = benchmark.build(LoggedPeer, {"disp": False, **benchmark.peer_options})
+    prob = benchmark.build(DriverChoice(LoggedPeer, {"disp": False, **benchmark.peer_options}))
     prob.final_setup()
     started = time.process_time()
     result = prob.run_driver()
@@ -84,11 +99,9 @@ def run_peer(benchmark: Benchmark) -> float:
     return optimum
 
 
-def run_ours(benchmark: Benchmark, optimum: float, options: dict[str, Any], fidelities: list[str]) -> bool:
+def run_ours(benchmark: Benchmark, optimum: float, driver: DriverChoice) -> bool:
     """Returns whether the answer is within GAP of the optimum."""
-    prob = benchmark.build(MFEGODriver, {"disp": False, **benchmark.options, **options})
-    for name in fidelities:
-        prob.driver.add_fidelity(name, **benchmark.fidelities[name])
+    prob = benchmark.build(driver)
     started = time.process_time()
     result = prob.run_driver()
     seconds, history = time.process_time() - started, prob.driver.history
@@ -117,7 +130,7 @@ def compare(benchmark: Benchmark, description: str) -> None:
     """The command line of each script. It exits with an error if a seed misses the peer's optimum."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--seeds", type=int, nargs="*", default=[0, 1, 2])
-    parser.add_argument("--budget", type=float, default=benchmark.options["budget"], help="in reference runs")
+    parser.add_argument("--budget", type=float, default=benchmark.budget, help="in reference runs")
     parser.add_argument("--optimum", type=float, help="the peer's, to save running it again")
     parser.add_argument("--stop", action="store_true", help="stop within 1 %% of the optimum, and not at the budget")
     parser.add_argument("--reference-only", action="store_true", help="leave out the coarse fidelity")
@@ -131,15 +144,16 @@ def compare(benchmark: Benchmark, description: str) -> None:
     journals = arguments.journals and arguments.journals.resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         optimum = arguments.optimum or run_peer(benchmark)
-        options = {"budget": arguments.budget}
+        options = {"budget": arguments.budget, "disp": False}
         if arguments.stop:
             options["target"] = (1 + GAP) * optimum
         if arguments.warm_start:
             options["warm_start"] = arguments.warm_start
-        fidelities = [] if arguments.reference_only else list(benchmark.fidelities)
+        fidelities = {} if arguments.reference_only else benchmark.fidelities
         passed = []
         for seed in arguments.seeds:
             journal = str(journals / f"seed{seed}.jsonl") if journals else False
-            passed.append(run_ours(benchmark, optimum, {**options, "seed": seed, "journal": journal}, fidelities))
+            driver = DriverChoice(MFEGODriver, {**options, "seed": seed, "journal": journal}, fidelities)
+            passed.append(run_ours(benchmark, optimum, driver))
     if not all(passed):
         raise SystemExit(f"{passed.count(False)} of {len(passed)} seeds missed the peer's optimum.")

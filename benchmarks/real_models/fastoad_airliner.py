@@ -2,12 +2,10 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import fastoad.api as oad
 import openmdao.api as om
-from comparison import Benchmark, compare
-from openmdao.core.driver import Driver
+from comparison import Benchmark, DriverChoice, compare
 from ruamel.yaml import YAML
 
 SAMPLE_CONFIGURATION = files("fastoad_cs25") / "configurations/cs25_base.yaml"
@@ -25,11 +23,11 @@ OPTIMIZATION = {
 }
 
 
-def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
+def build(driver: DriverChoice) -> om.Problem:
     yaml, path = YAML(), Path("airliner.yaml")
     configuration = yaml.load(SAMPLE_CONFIGURATION)
-    configuration["imports"] = {driver.__module__: driver.__name__}
-    configuration["driver"] = {"instance": f"{driver.__name__}()", "options": options}
+    configuration["imports"] = {driver.kind.__module__: driver.kind.__name__}
+    configuration["driver"] = {"instance": f"{driver.kind.__name__}()", "options": driver.options}
     configuration["optimization"] = OPTIMIZATION
     yaml.dump(configuration, path)
 
@@ -46,7 +44,7 @@ BENCHMARK = Benchmark(
     packages=["fast-oad-core", "fast-oad-cs25"],
     build=build,
     peer_options={"optimizer": "COBYLA", "tol": 1e-2},
-    options={"budget": 15},
+    budget=15,
 )
 
 if __name__ == "__main__":

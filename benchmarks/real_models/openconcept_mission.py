@@ -1,11 +1,8 @@
 """Size OpenConcept's series-hybrid twin for 500 nautical miles, with the nodes of each flight phase as the fidelity."""
 
-from typing import Any
-
 import openmdao.api as om
-from comparison import Benchmark, compare
+from comparison import Benchmark, DriverChoice, compare
 from openconcept.examples import HybridTwin
-from openmdao.core.driver import Driver
 
 COARSE, FINE = 3, 21
 # In kg, m² and hp.
@@ -20,9 +17,9 @@ BOUNDS = {
 }
 
 
-def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
+def build(driver: DriverChoice) -> om.Problem:
     prob = HybridTwin.configure_problem()
-    prob.driver = driver(**options)
+    prob.driver = driver.make()
     # The example's group fixes 11 nodes in its setup.
     prob.model_options["analysis"] = {"num_nodes": FINE}
 
@@ -51,7 +48,7 @@ BENCHMARK = Benchmark(
     packages=["openconcept"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    options={"budget": 30},
+    budget=30,
     fidelities={"coarse": {"cost": 0.45, "options": {"analysis.num_nodes": COARSE}}, "fine": {"cost": 1.0}},
 )
 

@@ -5,8 +5,7 @@ from typing import Any
 
 import openmdao.api as om
 import pycycle.api as pyc
-from comparison import Benchmark, compare
-from openmdao.core.driver import Driver
+from comparison import Benchmark, DriverChoice, compare
 
 CORE = ["hpc", "burner", "hpt", "lpt", "core_nozzle"]
 # Each shaft's compressor and turbine.
@@ -161,7 +160,7 @@ class Engine(pyc.MPCycle):
         super().setup()
 
 
-def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
+def build(driver: DriverChoice) -> om.Problem:
     model = Engine()
     for name, (lower, upper) in BOUNDS.items():
         model.add_design_var(f"sizing.{name}", lower=lower, upper=upper, ref0=lower, ref=upper)
@@ -171,7 +170,7 @@ def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
     model.add_constraint("sizing.balance.W", upper=320.0, ref=320.0)
     model.add_constraint("sizing.hpc.Fl_O:tot:T", upper=1350.0, ref=1350.0, units="degR")
 
-    prob = om.Problem(model, driver(**options), reports=False).setup()
+    prob = om.Problem(model, driver.make(), reports=False).setup()
     prob.set_solver_print(-1)
     for point, values in {"sizing": SIZING_POINT, "cruise": CRUISE_POINT}.items():
         for name, value in values.items():
@@ -185,7 +184,7 @@ BENCHMARK = Benchmark(
     packages=["om-pycycle"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-6},
-    options={"budget": 25},
+    budget=25,
 )
 
 if __name__ == "__main__":

@@ -1,12 +1,10 @@
 """The lightest steel tower for a 5 MW wind turbine, by WISDEM's TowerSE, with the beam mesh as the fidelity."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import openmdao.api as om
-from comparison import Benchmark, compare
-from openmdao.core.driver import Driver
+from comparison import Benchmark, DriverChoice, compare
 from wisdem.towerse.tower import TowerSE
 
 STATIONS = 3
@@ -42,7 +40,7 @@ LOAD_CASES = {
 }
 
 
-def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
+def build(driver: DriverChoice) -> om.Problem:
     safety_factors = {"gamma_f": 1.35, "gamma_m": 1.3, "gamma_n": 1.0, "gamma_b": 1.1, "gamma_fatigue": 1.755}
     tower = {
         "n_height": STATIONS,
@@ -66,7 +64,7 @@ def build(driver: type[Driver], options: dict[str, Any]) -> om.Problem:
     model.add_constraint("tower.f1", lower=0.13, upper=0.4)
     model.approx_totals()
 
-    prob = om.Problem(model, driver(**options), reports=False).setup()
+    prob = om.Problem(model, driver.make(), reports=False).setup()
     for name, value in (GEOMETRY | STEEL | NACELLE | AIR | LOAD_CASES).items():
         prob.set_val(name, value)
     return prob
@@ -76,7 +74,7 @@ BENCHMARK = Benchmark(
     packages=["wisdem"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    options={"budget": 50},
+    budget=50,
     fidelities={"coarse": {"cost": 0.35, "options": {N_REFINE: COARSE}}, "fine": {"cost": 1.0}},
 )
 
