@@ -25,7 +25,7 @@ from openmdao_mfego.study.journal_lines import is_journal
 _SUBFOLDERS_WATCHED = 32
 _ENTRIES_SEARCHED = 2000
 _DESCRIPTORS_SEARCHED = 256
-_HEAD_BYTES = 4096
+_SAMPLE_BYTES = 4096
 # A file that is dated further ahead than a file server's clock could be was not written just now.
 _CLOCK_SKEW = 5.0
 _SYSTEM_FOLDERS = ("/dev", "/proc", "/sys")
@@ -39,17 +39,33 @@ class File(NamedTuple):
 
 
 class Content(NamedTuple):
-    size: int
-    head: bytes
+    size: int = 0
+    head: bytes = b""
+    tail: bytes = b""
 
-    def has_grown_to(self, later: "Content") -> bool:
-        return 0 < self.size < later.size and later.head.startswith(self.head)
+    @classmethod
+    def of(cls, path: str, size: int | None = None) -> "Content":
+        """Of the file, or of its first `size` bytes if it has more."""
+        with suppress(OSError):
+            if os.path.isfile(path):
+                with open(path, "rb") as file:
+                    whole = os.fstat(file.fileno()).st_size
+                    if size is None or size < whole:
+                        size = whole if size is None else size
+                        head = file.read(length := min(size, _SAMPLE_BYTES))
+                        file.seek(size - length)
+                        return cls(size, head, file.read(length))
+        return cls()
+
+    def has_grown_into(self, path: str) -> bool:
+        """Whether lines have since been added to it, as to a log."""
+        return self.tail.endswith(b"\n") and Content.of(path, self.size) == self
 
 
 @dataclass(frozen=True)
 class Footprint:
     """`doubtful` files were read by this run, and may have been written by another. Those that are `unclaimed` were
-    rewritten and read while it ran, but perhaps all by another run."""
+    rewritten and read while it ran, but perhaps not by it."""
 
     worker: tuple[str, int, int]  # machine, process and thread
     named: frozenset[File] = frozenset()  # files that its Python code replaced, or read after they had changed
@@ -99,9 +115,11 @@ class FileWatch:
             read = {path for path, is_new in self._read.items() if is_new or path in usage} - self._appended
             replaced = self._replaced - self._renamed
             named = {path for path in replaced | (read - self._renamed) if self._matters(path)}
-            doubtful = {path for path in named if self._is_doubtful(path, usage.get(path), path in read)}
-            # A cache is renamed into place, often by several first runs at once. Only later runs tell it from input.
-            unclaimed = {path for path in self._renamed if self._is_doubtful(path, usage.get(path), path in read)}
+            suspect = {path for path in named | self._renamed if self._is_suspect(path, usage.get(path), path in read)}
+            # A read that only the folder's events show may be an onlooker's, and several first runs may rename one
+            # cache into place. It takes a later run to tell those from input.
+            doubtful = {path for path in suspect & named if path in read or not self._sees_all(path)}
+            unclaimed = suspect - doubtful
             if self._program_folders:
                 rewritten = {path for path, use in usage.items() if use.versions_when_read > 1}
                 unclaimed |= rewritten - named - self._appended - _open_among(rewritten)
@@ -114,9 +132,12 @@ class FileWatch:
                 _files({*map(os.path.dirname, named), *self._program_folders}),
             )
 
-    def _is_doubtful(self, path: str, use: Usage | None, read_by_python: bool) -> bool:
+    def _sees_all(self, path: str) -> bool:
         folder = os.path.dirname(path)
-        sees_all = folder in self._events.folders.values() and _is_local(folder)
+        return folder in self._events.folders.values() and _is_local(folder)
+
+    def _is_suspect(self, path: str, use: Usage | None, read_by_python: bool) -> bool:
+        sees_all = self._sees_all(path)
         if read_by_python:
             return not (sees_all and use and use.versions_when_read == 1)
         if path in self._streams:
@@ -234,18 +255,10 @@ def _open_among(paths: set[str]) -> set[str]:
 
 def _unguarded(paths: set[str]) -> dict[File, Content]:
     """Without journals and SQLite databases, which are made to be shared."""
-    found = {_file(path): _content(path) for path in paths}
+    found = {_file(path): Content.of(path) for path in paths}
     return {
         file: each for file, each in found.items() if not (is_journal(each.head) or each.head.startswith(b"SQLite "))
     }
-
-
-def _content(path: str) -> Content:
-    with suppress(OSError):
-        if os.path.isfile(path):
-            with open(path, "rb") as file:
-                return Content(os.fstat(file.fileno()).st_size, file.read(_HEAD_BYTES))
-    return Content(0, b"")
 
 
 _is_local = lru_cache(maxsize=256)(is_local)

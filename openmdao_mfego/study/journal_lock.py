@@ -5,6 +5,7 @@ import os
 import struct
 import sys
 import weakref
+from collections.abc import Callable
 from io import FileIO
 from pathlib import Path
 
@@ -23,13 +24,12 @@ if hasattr(os, "register_at_fork"):
 
 
 class _LockedFile(FileIO):
-    lease: Lease | None = None
+    release_lease: Callable[[], object] | None = None
 
     def close(self) -> None:
-        lease, self.lease = self.lease, None
         try:
-            if lease is not None:
-                lease.release()
+            if self.release_lease is not None:
+                self.release_lease()
         finally:
             super().close()
 
@@ -48,7 +48,8 @@ def open_locked(path: Path) -> FileIO:
                 f"The journal '{path}' is being written by another run. Wait for it to end, or give another path."
             )
         if sys.platform != "win32":  # whose locks reach every machine
-            file.lease = Lease(path)
+            # It runs once: on closing, when the file is dropped, or at exit while threads can still be joined.
+            file.release_lease = weakref.finalize(file, Lease(path).release)
     except BaseException:
         file.close()
         raise

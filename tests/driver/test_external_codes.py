@@ -95,3 +95,28 @@ def test_an_error_names_its_run_and_the_way_past_it(options):
     prob = problem(Copy("exit 3", fail_hard=False), journal="run.jsonl", **options)
     assert solve(prob).success
     assert prob.driver.history.success.tolist() == [False, True, True, True]
+
+
+class CopyByName(Copy):
+    """Its files differ from run to run, but OpenMDAO's log of errors does not. It fails above 0.5."""
+
+    def compute(self, inputs, outputs):
+        name = f"{inputs['x'][0]}.dat"
+        script = f"sleep 0.1; echo {inputs['x'][0]} > {name}; echo oh >&2; awk '{{exit $1 > 0.5}}' {name}"
+        self.options["command"] = ["sh", "-c", script]
+        om.ExternalCodeComp.compute(self, inputs, outputs)
+        outputs["f"] = float(Path(name).read_text())
+
+
+def test_the_log_of_errors_that_all_runs_share_stops_nothing():
+    solve(prob := problem(CopyByName(fail_hard=False), workers=4))
+    history = prob.driver.history
+    assert history.success.tolist() == (history.x[:, 0] <= 0.5).tolist()
+    assert (~history.success).sum() >= 2
+
+
+def test_fixed_names_stop_the_study_unless_runs_have_folders():
+    with pytest.raises(RuntimeError, match=r"in\.dat.*run_files="):
+        solve(problem(Copy("sleep 0.5"), workers=2))
+    solve(prob := problem(Copy("sleep 0.5", **FILES), workers=2, run_files=[]))
+    assert prob.driver.history.f.tolist() == prob.driver.history.x.tolist()

@@ -81,6 +81,10 @@ def in_the_shell_alone(x):
     return float(sh("echo $1 > in.txt; nap; cat in.txt", x))
 
 
+def long_input_that_differs_at_its_end(x):
+    return float(sh("{ seq 5000; echo $1; } > in.txt; nap; tail -n 1 in.txt", x))
+
+
 def scratch_file_in_a_subfolder(x):
     return through(uuid.uuid4().hex, uuid.uuid4().hex, x, "cp $1 work/in.txt; nap; cp work/in.txt $2")
 
@@ -115,6 +119,7 @@ def stops(prob, name):
         (in_a_helper_thread, "in.txt"),
         (renamed_into_place, "in.txt"),
         pytest.param(in_the_shell_alone, "in.txt", marks=on_linux),
+        pytest.param(long_input_that_differs_at_its_end, "in.txt", marks=on_linux),
         pytest.param(scratch_file_in_a_subfolder, "work/in.txt", marks=on_linux),
     ],
 )
@@ -125,6 +130,22 @@ def test_a_shared_file_stops_the_study_before_a_wrong_result_is_stored(wrapper, 
 def test_the_stopped_study_resumes_with_the_remedy():
     stops(study(fixed_names), "in.txt")
     assert solve(study(fixed_names, run_files=[])).cost == stored_rightly() == 6
+
+
+@pytest.mark.parametrize("wrapper", [fixed_input, in_the_shell_alone])
+def test_runs_that_never_overlap_may_use_the_same_names(wrapper):
+    works(study(wrapper, workers=1, timeout=60))
+    Path("run.jsonl").unlink()
+    with ThreadPoolExecutor(1) as executor:
+        works(study(wrapper, executor=executor))
+
+
+@pytest.mark.parametrize("wrapper", [fixed_input, pytest.param(in_the_shell_alone, marks=on_linux)])
+def test_a_fidelity_without_files_does_not_vouch_for_one_with_them(wrapper):
+    def function(x, level):
+        return wrapper(x[0]) if level else x[0]
+
+    stops(problem(function, cheap=0.1, budget=10, workers=2, journal="run.jsonl"), "in.txt")
 
 
 def test_threads_are_told_apart():
@@ -139,6 +160,17 @@ def test_an_absolute_path_is_noticed_in_spite_of_run_files(tmp_path):
 @on_linux
 def test_a_study_of_one_wave_settles_its_doubts_by_a_run_alone():
     stops(study(in_the_shell_alone, budget=3, workers=3), "in.txt")
+
+
+@on_linux
+def test_an_error_that_comes_before_the_proof_names_the_file_in_doubt():
+    def wrapper(x):
+        if x != 0.9:
+            return sh("until [ -e in.txt ]; do sleep 0.01; done; nap; echo mine > in.txt; nap; cat in.txt") and x
+        return float(sh("echo 0.9 > in.txt; until grep -q mine in.txt; do sleep 0.01; done; cat in.txt"))
+
+    with pytest.raises((ValueError, RuntimeError), match=r"same files: .*in\.txt'.*run_files="):
+        solve(study(wrapper, budget=3))
 
 
 def test_a_result_is_not_trusted_because_the_run_beside_it_died():
@@ -202,7 +234,8 @@ def log_that_is_followed(x):
 
 def log_that_is_looked_at_once(x):
     looks = len(read_journal("run.jsonl").history) == 2
-    sh(f"echo $1 > last.log; nap; {'cat last.log' if looks else ':'}", x)
+    Path("latest.txt").write_text(str(x))
+    sh(f"echo $1 > last.log; nap; {'cat last.log latest.txt' if looks else ':'}", x)
     return x
 
 
@@ -247,7 +280,7 @@ def works(prob):
         temporary_files,
         pytest.param(shared_logs, marks=on_linux),
         log_that_is_followed,
-        log_that_is_looked_at_once,
+        pytest.param(log_that_is_looked_at_once, marks=on_linux),
         under_a_lock,
         with_a_database,
         with_a_cache,

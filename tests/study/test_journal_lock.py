@@ -10,6 +10,7 @@ import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from models import wait_for
@@ -86,7 +87,7 @@ def job_on(host):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it is Linux that makes flock mandatory")
 def test_on_smb_readers_get_in_and_a_second_writer_does_not(smb, monkeypatch):
-    monkeypatch.setattr(journal_lock, "Lease", lambda path: None)
+    monkeypatch.setattr(journal_lock, "Lease", lambda path: SimpleNamespace(release=list))
     with study() as first:
         first.tell(first.ask(), [1.0])
         assert len(read_journal(PATH).history) == 1
