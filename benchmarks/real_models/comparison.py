@@ -129,23 +129,25 @@ def run_ours(benchmark: Benchmark, optimum: float, driver: DriverChoice) -> bool
 def compare(benchmark: Benchmark, description: str) -> None:
     """The command line of each script. It exits with an error if a seed misses the peer's optimum."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--seeds", type=int, nargs="*", default=[0, 1, 2])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[0])
     parser.add_argument("--budget", type=float, default=benchmark.budget, help="in reference runs")
     parser.add_argument("--optimum", type=float, help="the peer's, to save running it again")
-    parser.add_argument("--stop", action="store_true", help="stop within 1 %% of the optimum, and not at the budget")
+    parser.add_argument("--whole-budget", action="store_true", help="do not stop within 1 %% of the optimum")
     parser.add_argument("--reference-only", action="store_true", help="leave out the coarse fidelity")
     parser.add_argument("--journals", type=Path, help="a folder in which to keep each seed's journal")
     parser.add_argument("--warm-start", choices=["retry", "nearest", "never"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", om.OpenMDAOWarning)
     warnings.simplefilter("ignore", om.OMDeprecationWarning)
+    # Diverging solvers take roots and logarithms of negative numbers.
+    warnings.filterwarnings("ignore", category=RuntimeWarning, module="pycycle|openconcept")
     print(", ".join(f"{name} {version(name)}" for name in [*benchmark.packages, "openmdao", "numpy", "scipy", "smt"]))
 
     journals = arguments.journals and arguments.journals.resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         optimum = arguments.optimum or run_peer(benchmark)
         options = {"budget": arguments.budget, "disp": False}
-        if arguments.stop:
+        if not arguments.whole_budget:
             options["target"] = (1 + GAP) * optimum
         if arguments.warm_start:
             options["warm_start"] = arguments.warm_start

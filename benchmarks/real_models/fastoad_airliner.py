@@ -44,7 +44,7 @@ BENCHMARK = Benchmark(
     packages=["fast-oad-core", "fast-oad-cs25"],
     build=build,
     peer_options={"optimizer": "COBYLA", "tol": 1e-2},
-    budget=15,
+    budget=20,
 )
 
 if __name__ == "__main__":

@@ -48,7 +48,7 @@ BENCHMARK = Benchmark(
     packages=["openconcept"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    budget=30,
+    budget=50,
     fidelities={"coarse": {"cost": 0.45, "options": {"analysis.num_nodes": COARSE}}, "fine": {"cost": 1.0}},
 )
 

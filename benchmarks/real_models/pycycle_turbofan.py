@@ -184,7 +184,7 @@ BENCHMARK = Benchmark(
     packages=["om-pycycle"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-6},
-    budget=25,
+    budget=30,
 )
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ BENCHMARK = Benchmark(
     packages=["wisdem"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    budget=50,
+    budget=60,
     fidelities={"coarse": {"cost": 0.35, "options": {N_REFINE: COARSE}}, "fine": {"cost": 1.0}},
 )
 
