@@ -24,7 +24,7 @@ def register_report() -> None:
 def _report(driver: Any) -> None:
     # Hooks go by the problem's name, and so outlive it.
     if driver._problem()._has_active_report(REPORT):
-        from openmdao_mfego.bridge.report import report_on
+        from openmdao_mfego._openmdao.records.report import report_on
 
         report_on(driver)
 
@@ -40,7 +40,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 def _draw(options: Namespace, user_args: list[str]) -> None:
     from openmdao_mfego import JournalError
-    from openmdao_mfego.reporting.page import write_report
+    from openmdao_mfego._reporting.page import write_report
 
     try:
         print(write_report(options.journal, options.outfile or f"{options.journal}.html"))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from openmdao_mfego.files import replace_text
+from openmdao_mfego._files import replace_text
 
 RESULTS = Path(__file__).parent / "results"
 

@@ -15,7 +15,7 @@ from noise_problems import FAILING, NOISY, ROUGH, Case
 from race_problems import SETS
 
 from openmdao_mfego import AskTell, Constraint, Variable
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 
 Levels = Sequence[tuple[float, Callable[[Floats], object]]]
 

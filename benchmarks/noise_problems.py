@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from race_problems.flaws import chance
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 
 Flaw = Callable[[Floats, Floats, np.random.Generator], Floats]  # of the design and its true responses
 

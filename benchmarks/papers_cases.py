@@ -10,11 +10,11 @@ from papers_trial import AUTO, Problem, Trial
 from scipy.optimize import minimize
 from several_objectives import PROBLEMS, REFERENCE
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.infill.task import Task
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._search.optimizers.task import Task
+from openmdao_mfego._study.records import Source
 from openmdao_mfego.methods import METHODS, ConstantLiar, GeneticSearch, LooseImprovement, Method
 from openmdao_mfego.problems import AnalyticModel, ariyarit, lam, park
-from openmdao_mfego.study.records import Source
 from openmdao_mfego.surrogates import NonseparableMultiResponseKriging, SeparableMultiResponseKriging
 
 PARK, LAM, ARIYARIT = (METHODS[name] for name in ("park", "lam", "ariyarit"))

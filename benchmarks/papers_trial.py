@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._search.screening import with_structure
+from openmdao_mfego._study.goals import Constraint, Goals, Objective
+from openmdao_mfego._study.records import Evaluation, Proposal, Source
+from openmdao_mfego._study.samples import CheapResponses
+from openmdao_mfego._study.space import DesignSpace, Variable
+from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego.methods import METHODS, Method, build_strategy
 from openmdao_mfego.problems import AnalyticModel
-from openmdao_mfego.structure import with_structure
-from openmdao_mfego.study.goals import Constraint, Goals, Objective
-from openmdao_mfego.study.records import Evaluation, Proposal, Source
-from openmdao_mfego.study.space import DesignSpace, Variable
-from openmdao_mfego.study.structure import CheapResponses
-from openmdao_mfego.study.study import Limits, Study
 
 AUTO = METHODS["auto"]
 

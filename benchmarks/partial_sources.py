@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from openmdao_mfego._study.goals import Constraint, Goals, Objective
+from openmdao_mfego._study.records import Source
+from openmdao_mfego._study.space import DesignSpace, Variable
+from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego.methods import build_strategy
-from openmdao_mfego.study.goals import Constraint, Goals, Objective
-from openmdao_mfego.study.records import Source
-from openmdao_mfego.study.space import DesignSpace, Variable
-from openmdao_mfego.study.study import Limits, Study
 
 WAYS = ("told", "untold", "alone")
 BUDGET = 50.0

@@ -17,7 +17,7 @@ import numpy as np
 from bookkeeping import header, load, parser_for, row, store
 
 from openmdao_mfego import AskTell, Variable
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.problems import AnalyticModel, ariyarit
 
 BUDGET, CHEAP_COST, REFERENCE, DIMENSION = 40, 0.05, 1.1, 5

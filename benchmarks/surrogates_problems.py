@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 
 Function = Callable[[Floats], Floats]
 

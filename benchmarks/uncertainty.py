@@ -15,7 +15,7 @@ from bookkeeping import header, load, parser_for, row, store
 from scipy import stats
 from scipy.optimize import minimize_scalar
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.problems import korondi
 
 RESULTS = "uncertainty"

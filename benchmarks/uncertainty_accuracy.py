@@ -16,10 +16,9 @@ from scipy import stats
 from scipy.stats import qmc
 
 from openmdao_mfego import Superquantile
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.uncertainty.distributions import distribution_of
-from openmdao_mfego.uncertainty.inputs import Inputs
-from openmdao_mfego.uncertainty.propagation import Propagation, Runs, Spread
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._uncertainty.distributions import Inputs, distribution_of
+from openmdao_mfego._uncertainty.propagation import Propagation, Runs, Spread
 
 MEASURE, TOLERANCE = Superquantile(0.95), 0.01
 Function = Callable[[Floats], Floats]

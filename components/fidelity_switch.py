@@ -7,14 +7,14 @@ import numpy as np
 from openmdao.core.system import System
 from openmdao.utils.units import is_compatible
 
-from openmdao_mfego.bridge.configuring import (
+from openmdao_mfego._openmdao.problem.configuring import (
     connected_inputs,
     declared_variables,
     input_defaults,
     own_input_defaults,
     promote_inputs,
 )
-from openmdao_mfego.bridge.gating import GatedGroup
+from openmdao_mfego._openmdao.problem.gating import GatedGroup
 from openmdao_mfego.components.output_selector import OutputSelector, Variables
 
 _SELECT = "select_outputs"

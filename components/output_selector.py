@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.bridge.gating import discrete_input
-from openmdao_mfego.bridge.versions import AnyDiscreteSource
+from openmdao_mfego._openmdao.problem.gating import discrete_input
+from openmdao_mfego._openmdao.versions import AnyDiscreteSource
 
 # OpenMDAO's metadata, by the name of a variable or of the alternative that has it.
 Variables = dict[str, dict[str, Any]]

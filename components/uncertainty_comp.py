@@ -7,15 +7,14 @@ import numpy as np
 import openmdao.api as om
 from openmdao.core.system import System
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.failures import FailureRules
-from openmdao_mfego.bridge.separate import set_up, wrap
-from openmdao_mfego.bridge.slots import Slot, is_independent, read_all, size_and_units
-from openmdao_mfego.bridge.state import ModelState
-from openmdao_mfego.bridge.uncertain_inputs import Declared, bind, source_of, write_uncertain
-from openmdao_mfego.uncertainty.measures import FailureProbability, Measure, checked_measure
-from openmdao_mfego.uncertainty.propagation import PROPAGATIONS, Propagation, Runs
-from openmdao_mfego.uncertainty.risk import Risk
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._openmdao.fidelities.separate import set_up, wrap
+from openmdao_mfego._openmdao.problem.slots import Slot, is_independent, read_all, size_and_units
+from openmdao_mfego._openmdao.problem.state import ModelState
+from openmdao_mfego._openmdao.problem.uncertain_inputs import Declared, bind, source_of, write_uncertain
+from openmdao_mfego._openmdao.run.failures import FailureRules
+from openmdao_mfego._uncertainty.measures import FailureProbability, Measure, checked_measure
+from openmdao_mfego._uncertainty.propagation import PROPAGATIONS, Propagation, Risk, Runs
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ class UncertaintyComp(om.ExplicitComponent):
 
     def _whole(self, name: str, role: str) -> Slot:
         source = source_of(self._model, name, role)
-        if source not in self._model._var_allprocs_abs2meta["output"]:
+        if self._model.get_io_metadata("output", get_remote=True, return_rel_names=False)[source]["discrete"]:
             raise ValueError(f"{self.msginfo}: '{name}' is discrete, so it cannot be {role}. Set it in the model.")
         size, units = size_and_units(self._model, source)
         return Slot(name, name, source, np.arange(size), units, units)

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from openmdao_mfego.study.text import decode, read_bytes
+from openmdao_mfego._study.data.text import decode, read_bytes
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

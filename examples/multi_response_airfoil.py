@@ -15,13 +15,7 @@ import openmdao.api as om
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from openmdao_mfego.components import (
-    AeroelasticAirfoil,
-    MultiResponseSurrogateComp,
-    PanelComp,
-    RBFShapeComp,
-    XfoilComp,
-)
+from openmdao_mfego.components import AeroelasticAirfoil, MultiResponseSurrogateComp, PanelComp, RBFShapeComp, XfoilComp
 
 CONDITIONS = {
     "reynolds": 1e6,

@@ -8,21 +8,20 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.data import ExistingData, gather
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._openmdao.records.data import ExistingData, gather
+from openmdao_mfego._reporting.summary import verdict
+from openmdao_mfego._search.models.smoothing import KrigingSmoother
+from openmdao_mfego._study.checks.noise import NoiseTest
+from openmdao_mfego._study.data.existing import Layout
+from openmdao_mfego._study.data.tables import SOLE_SOURCE
+from openmdao_mfego._study.goals import Constraint, Goals, Objective
+from openmdao_mfego._study.history import History, ParetoFront
+from openmdao_mfego._study.journal.journal import Journal
+from openmdao_mfego._study.records import Estimate, Evaluation, Proposal, Source
+from openmdao_mfego._study.space import DesignSpace, Variable
+from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego.methods import build_strategy
-from openmdao_mfego.reporting.summary import verdict
-from openmdao_mfego.study.existing import Layout
-from openmdao_mfego.study.front import ParetoFront
-from openmdao_mfego.study.goals import Constraint, Goals, Objective
-from openmdao_mfego.study.history import History
-from openmdao_mfego.study.journal import Journal
-from openmdao_mfego.study.noise import NoiseTest
-from openmdao_mfego.study.records import Estimate, Evaluation, Proposal, Source
-from openmdao_mfego.study.space import DesignSpace, Variable
-from openmdao_mfego.study.study import Limits, Study
-from openmdao_mfego.study.tables import SOLE_SOURCE
-from openmdao_mfego.surrogates.smoothing import KrigingSmoother
 
 
 class AskTell:

@@ -7,43 +7,42 @@ from typing import Any, Literal
 import openmdao.api as om
 from openmdao.core.system import System
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.bridge.analysis import Analyses
-from openmdao_mfego.bridge.base import StudyDriver
-from openmdao_mfego.bridge.cheap import cheap_responses
-from openmdao_mfego.bridge.data import ExistingData, gather
-from openmdao_mfego.bridge.external_codes import warn_of_shared_files
-from openmdao_mfego.bridge.failures import FailureRules
-from openmdao_mfego.bridge.fidelities import Fidelity
-from openmdao_mfego.bridge.formulation import Formulation
-from openmdao_mfego.bridge.model_log import ModelLog
-from openmdao_mfego.bridge.mpi_optimisation import MpiOptimisation
-from openmdao_mfego.bridge.optimisation import Optimisation
-from openmdao_mfego.bridge.pools import build_pool, check_execution, needs_recipe, run_folders, runs_at_once
-from openmdao_mfego.bridge.remote import Recipe
-from openmdao_mfego.bridge.risks import certain_parts, data_as_risks, uncertainty_of
-from openmdao_mfego.bridge.uncertain_inputs import Declared
-from openmdao_mfego.execution.run_folders import RunFolders
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._execution.files.run_folders import RunFolders
+from openmdao_mfego._openmdao.driver_base import StudyDriver
+from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
+from openmdao_mfego._openmdao.optimisation import Optimisation
+from openmdao_mfego._openmdao.parallel.mpi import MpiOptimisation
+from openmdao_mfego._openmdao.parallel.pools import build_pool, check_execution, needs_recipe, run_folders, runs_at_once
+from openmdao_mfego._openmdao.parallel.workers import Recipe
+from openmdao_mfego._openmdao.problem.cheap_responses import cheap_responses
+from openmdao_mfego._openmdao.problem.formulation import Formulation
+from openmdao_mfego._openmdao.problem.risks import certain_parts, data_as_risks, uncertainty_of
+from openmdao_mfego._openmdao.problem.uncertain_inputs import Declared
+from openmdao_mfego._openmdao.records.data import ExistingData, gather
+from openmdao_mfego._openmdao.resume.model_log import ModelLog
+from openmdao_mfego._openmdao.run.analysis import Analyses
+from openmdao_mfego._openmdao.run.external_codes import warn_of_shared_files
+from openmdao_mfego._openmdao.run.failures import FailureRules
+from openmdao_mfego._options import declare_options
+from openmdao_mfego._reporting.summary import describe_best, describe_runs
+from openmdao_mfego._search.models.smoothing import KrigingSmoother
+from openmdao_mfego._search.screening import with_structure
+from openmdao_mfego._study.checks.noise import NoiseTest
+from openmdao_mfego._study.data.tables import SOLE_SOURCE
+from openmdao_mfego._study.history import History, ParetoFront
+from openmdao_mfego._study.journal.journal import OtherProblemError
+from openmdao_mfego._study.journal.records import outdated_in
+from openmdao_mfego._study.measured_costs import declared_source, study_class
+from openmdao_mfego._study.records import Evaluation, Source
+from openmdao_mfego._study.risk.study import UncertainStudy, Uncertainty
+from openmdao_mfego._study.samples import Strategy
+from openmdao_mfego._study.space import checked_choices
+from openmdao_mfego._study.study import Limits, Study
+from openmdao_mfego._uncertainty.measures import Measure, checked_measure
+from openmdao_mfego._uncertainty.propagation import Risk
 from openmdao_mfego.methods import build_strategy
-from openmdao_mfego.options import declare_options
-from openmdao_mfego.reporting.summary import describe_best, describe_runs
 from openmdao_mfego.result import MFEGOResult
-from openmdao_mfego.structure import with_structure
-from openmdao_mfego.study.front import ParetoFront
-from openmdao_mfego.study.history import History
-from openmdao_mfego.study.journal import OtherProblemError
-from openmdao_mfego.study.journal_records import outdated_in
-from openmdao_mfego.study.measured import declared_source, study_class
-from openmdao_mfego.study.noise import NoiseTest
-from openmdao_mfego.study.records import Evaluation, Source
-from openmdao_mfego.study.samples import Strategy
-from openmdao_mfego.study.space import checked_choices
-from openmdao_mfego.study.study import Limits, Study
-from openmdao_mfego.study.tables import SOLE_SOURCE
-from openmdao_mfego.study.uncertain_study import UncertainStudy, Uncertainty
-from openmdao_mfego.surrogates.smoothing import KrigingSmoother
-from openmdao_mfego.uncertainty.measures import Measure, checked_measure
-from openmdao_mfego.uncertainty.risk import Risk
 
 _RISKS_SHOWN = 8
 
@@ -68,18 +67,6 @@ class MFEGODriver(StudyDriver):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        for feature in (
-            "optimization",
-            "multiple_objectives",
-            "inequality_constraints",
-            "equality_constraints",
-            "two_sided_constraints",
-            "linear_constraints",
-            "integer_design_vars",
-        ):
-            self.supports[feature] = True
-        self.supports["distributed_design_vars"] = False
-        self.supports._read_only = True
         self.result = MFEGOResult(self)
         # Has no effect. It lets a script written for ScipyOptimizeDriver run unchanged.
         self.opt_settings: dict[str, Any] = {}
@@ -263,13 +250,9 @@ class MFEGODriver(StudyDriver):
     def run(self) -> bool:
         """Optimise, and return True on failure, as OpenMDAO expects."""
         self.result.reset()
-        self._check_for_missing_objective()
-        if not self._designvars:
-            raise RuntimeError("There is nothing to vary. Declare a design variable with add_design_var().")
-        self._check_for_invalid_desvar_values()
-        problem, options = self._attached_problem(), self.options
+        problem, options = self._checked_problem(), self.options
         check_execution(options, problem.comm.size)
-        self._leftovers.take_back(problem)
+        self._fidelity_inputs.take_back(problem)
         fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
         formulation = Formulation(self, problem, self._choices, self._given)
         uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
@@ -282,7 +265,7 @@ class MFEGODriver(StudyDriver):
         recipe, self._folders = recipe and recipe.completed(analyses, separate), folders
         if runs_at_once(options, problem) and folders is None:
             warn_of_shared_files(analyses.models)
-        with self._leftovers.noting(problem, analyses.own_inputs):
+        with self._fidelity_inputs.noting(problem, analyses.own_inputs):
             study = self._optimise(analyses, uncertainty, recipe)
         self.result.conclude(study)
         if options["disp"] and problem.comm.rank == 0:

@@ -8,33 +8,31 @@ from typing import Any
 import numpy as np
 from smt.surrogate_models.surrogate_model import SurrogateModel
 
-from openmdao_mfego.arrays import Ints
-from openmdao_mfego.fidelity.front_lookahead import FrontLookahead
-from openmdao_mfego.fidelity.indicator import FidelityIndicator
-from openmdao_mfego.fidelity.lookahead import Lookahead
-from openmdao_mfego.fidelity.rule import ReferenceOnly
-from openmdao_mfego.fidelity.variance import VariancePerCost
-from openmdao_mfego.infill.batch import ConstantLiar, KrigingBeliever
-from openmdao_mfego.infill.exploration import Explorer
-from openmdao_mfego.infill.genetic import CROSSOVERS, GeneticSearch
-from openmdao_mfego.infill.greedy import GreedyImprovement
-from openmdao_mfego.infill.hypervolume import ExpectedHypervolumeImprovement
-from openmdao_mfego.infill.improvement import ExpectedImprovement
-from openmdao_mfego.infill.loose import LooseImprovement
-from openmdao_mfego.infill.lower_bound import LowerBoundHypervolume
-from openmdao_mfego.infill.mpmo import Balancing, Switching
-from openmdao_mfego.infill.pyoptsparse_search import PyOptSparse
-from openmdao_mfego.infill.start_sizes import dense_cheap_levels, stated_counts, supported_reference
-from openmdao_mfego.infill.task import Optimizer
-from openmdao_mfego.strategy import SurrogateStrategy
-from openmdao_mfego.study.samples import Samples
+from openmdao_mfego._arrays import Ints
+from openmdao_mfego._search.acquisition.batch import ConstantLiar, KrigingBeliever
+from openmdao_mfego._search.acquisition.hypervolume import ExpectedHypervolumeImprovement
+from openmdao_mfego._search.acquisition.improvement import ExpectedImprovement
+from openmdao_mfego._search.auto.exploration import Explorer
+from openmdao_mfego._search.auto.greedy import GreedyImprovement
+from openmdao_mfego._search.auto.lookahead import FrontLookahead, Lookahead
+from openmdao_mfego._search.fidelity_rules import ReferenceOnly
+from openmdao_mfego._search.initial_design import dense_cheap_levels, stated_counts, supported_reference
+from openmdao_mfego._search.models.cokriging import CoKrigingModeller
+from openmdao_mfego._search.models.modeller import Modeller
+from openmdao_mfego._search.models.own import OwnModeller
+from openmdao_mfego._search.models.smt import SmtModeller
+from openmdao_mfego._search.optimizers.genetic import CROSSOVERS, GeneticSearch
+from openmdao_mfego._search.optimizers.pyoptsparse import PyOptSparse
+from openmdao_mfego._search.optimizers.task import Optimizer
+from openmdao_mfego._search.papers.korondi import LowerBoundHypervolume
+from openmdao_mfego._search.papers.lam import LooseImprovement, VariancePerCost
+from openmdao_mfego._search.papers.park_indicator import FidelityIndicator
+from openmdao_mfego._search.papers.park_infill import Balancing, Switching
+from openmdao_mfego._search.strategy import SurrogateStrategy
+from openmdao_mfego._study.samples import Samples
 from openmdao_mfego.surrogates import CalibratedKriging, CoKriging, FusedKriging, HybridRBFKriging
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.belief import Modeller
-from openmdao_mfego.surrogates.own_modeller import OwnModeller
-from openmdao_mfego.surrogates.smt_modeller import SmtModeller
-from openmdao_mfego.surrogates.tracking import CoKrigingModeller
-from openmdao_mfego.surrogates.wrapped import as_smt_model
+from openmdao_mfego.surrogates._base import FidelityModel
+from openmdao_mfego.surrogates._wrapped import as_smt_model
 
 __all__ = [
     "METHODS",

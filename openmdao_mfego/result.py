@@ -4,11 +4,11 @@ from pathlib import Path
 
 from openmdao.core.driver import Driver, DriverResult
 
-from openmdao_mfego.reporting.summary import outages, runs_by_fidelity, verdict
-from openmdao_mfego.study.records import Estimate, Evaluation
-from openmdao_mfego.study.study import Study
-from openmdao_mfego.study.uncertain_study import UncertainStudy
-from openmdao_mfego.uncertainty.risk import Risk
+from openmdao_mfego._reporting.summary import outages, runs_by_fidelity, verdict
+from openmdao_mfego._study.records import Estimate, Evaluation
+from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.study import Study
+from openmdao_mfego._uncertainty.propagation import Risk
 
 
 class MFEGOResult(DriverResult):

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from openmdao_mfego.infill.situation import Situation
+from openmdao_mfego._search.situation import Situation
+from openmdao_mfego._study.goals import Goals, Objective
+from openmdao_mfego._study.samples import Samples
 from openmdao_mfego.methods import build_strategy
-from openmdao_mfego.study.goals import Goals, Objective
-from openmdao_mfego.study.samples import Samples
 
 
 def samples_of(function, designs, costs=(1.0,), constraints=(), n_objectives=1, **changes):
@@ -36,5 +36,5 @@ def with_pending(samples, point, level):
 
 def situation_of(samples, surrogate=None):
     fitted = build_strategy(surrogate=surrogate).modeller.fit(samples, {})
-    belief = fitted.believing(samples.x[samples.pending], samples.level[samples.pending])
-    return Situation(samples, belief, np.random.default_rng(0), fitted=fitted)
+    posterior = fitted.fantasize(samples.x[samples.pending], samples.level[samples.pending])
+    return Situation(samples, posterior, np.random.default_rng(0), fitted=fitted)

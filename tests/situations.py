@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from openmdao_mfego.infill.situation import Situation
+from openmdao_mfego._search.situation import Situation
+from openmdao_mfego._study.goals import Goals, Objective
+from openmdao_mfego._study.records import Source
+from openmdao_mfego._study.samples import Samples
+from openmdao_mfego._study.space import DesignSpace, Variable
+from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego.methods import build_strategy
-from openmdao_mfego.study.goals import Goals, Objective
-from openmdao_mfego.study.records import Source
-from openmdao_mfego.study.samples import Samples
-from openmdao_mfego.study.space import DesignSpace, Variable
-from openmdao_mfego.study.study import Limits, Study
 
 
 def run_study(function, dimension, costs=(1.0,), constraints=(), budget=20, seed=0, runs=None, target=None):

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from openmdao_mfego import Variable
-from openmdao_mfego.study.goals import Goals
-from openmdao_mfego.study.journal import Journal
-from openmdao_mfego.study.records import Proposal, Source
-from openmdao_mfego.study.space import DesignSpace
-from openmdao_mfego.study.study import Limits, Study
+from openmdao_mfego._study.goals import Goals
+from openmdao_mfego._study.journal.journal import Journal
+from openmdao_mfego._study.records import Proposal, Source
+from openmdao_mfego._study.space import DesignSpace
+from openmdao_mfego._study.study import Limits, Study
 
 # Ishigami and Homma (1990), with a = 7 and b = 0.1, in closed form.
 ISHIGAMI_TOTAL_EFFECTS = [0.5576, 0.4424, 0.2437]

@@ -6,17 +6,13 @@ import sys
 from pathlib import Path
 
 import pytest
+from released import script_of
 from requirements import needs_xfoil
 
 from openmdao_mfego import MFEGODriver
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def script_of(page):
-    blocks = re.findall(r"(<!-- not run -->\n+)?```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
-    return "\n".join(code for not_run, code in blocks if not not_run)
 
 
 def as_case(page):

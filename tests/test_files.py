@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from openmdao_mfego.files import read_within
+from openmdao_mfego._files import read_within
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -16,8 +16,8 @@ UNDER_ULIMIT = f"""
 import resource, shutil
 from pathlib import Path
 from openmdao_mfego import read_journal, repair_journal
-from openmdao_mfego.study.csv_files import CsvFile
-from openmdao_mfego.study.journal_file import JournalFile
+from openmdao_mfego._study.data.csv_files import CsvFile
+from openmdao_mfego._study.journal.file import JournalFile
 from openmdao_mfego.surrogates import CoKriging
 
 def read_surrogate():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openmdao_mfego.study.text import decimal_marks, is_missing, parse_number
+from openmdao_mfego._study.data.text import decimal_marks, is_missing, parse_number
 
 from ..user_files import read_text
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.study.text import parse_number
+from openmdao_mfego._study.data.text import parse_number
 
 from .columns import read_columns
 from .table_polar import TablePolar

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Bools, Floats
-from openmdao_mfego.bridge.data import read_table
-from openmdao_mfego.study.tables import Field, Table
-from openmdao_mfego.surrogates.training import missing_inputs
+from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._gp.training import missing_inputs
+from openmdao_mfego._openmdao.records.data import read_table
+from openmdao_mfego._study.data.tables import Field, Table
 
 from .variables import Variable, width
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from openmdao_mfego.arrays import Bools, Floats
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.training import missing_inputs
+from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._gp.training import missing_inputs
+from openmdao_mfego.surrogates._base import FidelityModel
 
 from .variables import Variable, width, with_columns
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._study.data.tables import stem
 from openmdao_mfego.methods import METHODS
-from openmdao_mfego.study.tables import stem
 from openmdao_mfego.surrogates import CoKriging, FusedKriging
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates._base import FidelityModel
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 from .variables import Variable
 

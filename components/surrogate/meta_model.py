@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.surrogates import CoKriging
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates._base import FidelityModel
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 from . import moments
 

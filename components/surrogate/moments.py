@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.base import FidelityModel
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego.surrogates._base import FidelityModel
 
 
 def values(model: FidelityModel, x: Any, with_std: bool) -> list[Any]:

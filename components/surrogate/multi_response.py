@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.surrogates import NonseparableMultiResponseKriging
 from openmdao_mfego.surrogates.multi_response import MultiResponseKriging
 

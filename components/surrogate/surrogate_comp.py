@@ -7,9 +7,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import openmdao.api as om
 
-from openmdao_mfego.surrogates import storage
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates import _storage as storage
+from openmdao_mfego.surrogates._base import FidelityModel
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 from . import handover, moments
 from .data import read_samples

@@ -6,7 +6,7 @@ from math import prod
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.problems.model import AnalyticModel, Level
 from openmdao_mfego.problems.park import six_humps
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.problems.model import AnalyticModel, Level
 
 ERRORS = ("residual", "stochastic", "instability", "residual+stochastic")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego.problems.model import AnalyticModel, Level
 
 

@@ -8,9 +8,9 @@ import openmdao.api as om
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from openmdao_mfego.arrays import Floats
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._uncertainty.measures import Superquantile
 from openmdao_mfego.driver import MFEGODriver
-from openmdao_mfego.uncertainty.measures import Superquantile
 
 
 class Level(NamedTuple):

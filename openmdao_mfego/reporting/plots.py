@@ -8,8 +8,9 @@ which the study has no data raises `NothingToPlot`, a `ValueError`.
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from openmdao_mfego.reporting import front_plots, risk_plots, run_plots, surrogate_plots
-from openmdao_mfego.reporting.findings import Findings, Journal, NothingToPlot
+from openmdao_mfego._reporting.findings import Findings, JournalLike, NothingToPlot
+from openmdao_mfego._reporting.plots import front_plots, run_plots, surrogate_plots
+from openmdao_mfego._reporting.plots import run_plots as risk_plots
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,53 +30,53 @@ __all__ = [
 ]
 
 
-def convergence(journal: Journal) -> "Figure":
+def convergence(journal: JournalLike) -> "Figure":
     """The best verified value of the first objective, against cost."""
     return run_plots.convergence(Findings(journal))
 
 
-def spending(journal: Journal) -> "Figure":
+def spending(journal: JournalLike) -> "Figure":
     """When each fidelity ran, which runs failed, and what each fidelity cost."""
     return run_plots.spending(Findings(journal))
 
 
-def tracking(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+def tracking(journal: JournalLike, responses: Sequence[str] | None = None) -> "Figure":
     """Each cheap source against the reference, at the reference's designs."""
     return surrogate_plots.tracking(Findings(journal, responses))
 
 
-def leave_one_out(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+def leave_one_out(journal: JournalLike, responses: Sequence[str] | None = None) -> "Figure":
     """Each reference run against its prediction from all other runs."""
     return surrogate_plots.leave_one_out(Findings(journal, responses))
 
 
 def slices(
-    journal: Journal, responses: Sequence[str] | None = None, variables: Sequence[str] | None = None
+    journal: JournalLike, responses: Sequence[str] | None = None, variables: Sequence[str] | None = None
 ) -> "Figure":
     """The surrogate and its uncertainty through the best design, by default along the four chief variables."""
     return surrogate_plots.slices(Findings(journal, responses), variables)
 
 
-def importance(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+def importance(journal: JournalLike, responses: Sequence[str] | None = None) -> "Figure":
     """The total-effect Sobol indices of the surrogate."""
     return surrogate_plots.importance(Findings(journal, responses))
 
 
-def distributions(journal: Journal, responses: Sequence[str] | None = None) -> "Figure":
+def distributions(journal: JournalLike, responses: Sequence[str] | None = None) -> "Figure":
     """Under uncertainty, the cumulative distribution of each response at the best design and at the first."""
     return risk_plots.distributions(Findings(journal, responses))
 
 
-def front(journal: Journal) -> "Figure":
+def front(journal: JournalLike) -> "Figure":
     """The verified front, for each pair of objectives."""
     return front_plots.front(Findings(journal))
 
 
-def hypervolume(journal: Journal) -> "Figure":
+def hypervolume(journal: JournalLike) -> "Figure":
     """The hypervolume of the verified front against cost, up to a tenth beyond the final front's worst values."""
     return front_plots.hypervolume(Findings(journal))
 
 
-def parallel_coordinates(journal: Journal) -> "Figure":
+def parallel_coordinates(journal: JournalLike) -> "Figure":
     """The variables and objectives of each design on the front."""
     return front_plots.parallel_coordinates(Findings(journal))

@@ -1,5 +1,6 @@
 """The Kriging family, as SMT surrogate models."""
 
+from openmdao_mfego.surrogates import _storage, _wrapped
 from openmdao_mfego.surrogates.calibrated import CalibratedKriging
 from openmdao_mfego.surrogates.cokriging import CoKriging
 from openmdao_mfego.surrogates.fused import FusedKriging
@@ -16,3 +17,6 @@ __all__ = [
     "NonseparableMultiResponseKriging",
     "SeparableMultiResponseKriging",
 ]
+
+_storage.OWN_MODELS.update({name: globals()[name] for name in __all__})
+_storage.WRAPPERS.append(_wrapped.WrappedModel)

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import ndtr
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.base import KrigingModel, at_level
-from openmdao_mfego.surrogates.hierarchy import Hierarchy, Settings
-from openmdao_mfego.surrogates.kriging import Fit, alone, condition_kriging, fit_kriging
-from openmdao_mfego.surrogates.overlap import overlap
-from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.recursive import plain_multiple
-from openmdao_mfego.surrogates.training import Table, single_level, spread
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior, Settings
+from openmdao_mfego._gp.kriging import Fit, alone, condition_kriging, fit_kriging
+from openmdao_mfego._gp.posterior import Posterior
+from openmdao_mfego._gp.process import Prediction
+from openmdao_mfego._gp.training import TrainingData, plain_multiple, single_level, spread
+from openmdao_mfego.surrogates._base import KrigingModel, at_level
 
 # A calibrated sample this near a better one, in the unit cube, adds nothing but ill-conditioning.
 _COINCIDENT = 1e-3
@@ -60,21 +60,21 @@ class CalibratedKriging(KrigingModel):
             overlaps[np.isfinite(self._table.y[:, j]), j] = response.overlaps
         return overlaps[places]
 
-    def _estimate(self, table: Table) -> list[dict[str, Fit]]:
+    def _estimate(self, table: TrainingData) -> list[dict[str, Fit]]:
         fits: list[dict[str, Fit]] = [{} for _ in range(self.ny)]
         self._condition(table, fits)
         return fits
 
-    def _condition(self, table: Table, fit: list[dict[str, Fit]]) -> list["Calibration"]:
+    def _condition(self, table: TrainingData, fit: list[dict[str, Fit]]) -> list["Calibration"]:
         threshold = self.options["overlap_threshold"]
         return [Calibration(table.column(j), fit[j], self.settings(), threshold) for j in range(self.ny)]
 
 
-class Calibration:
+class Calibration(Posterior):
     """One response. Each Kriging model needs the one before, so a fit missing from `fits` is made and added."""
 
-    def __init__(self, table: Table, fits: dict[str, Fit], settings: Settings, threshold: float) -> None:
-        def krige(key: str, samples: Table, is_top: bool = True) -> Hierarchy:
+    def __init__(self, table: TrainingData, fits: dict[str, Fit], settings: Settings, threshold: float) -> None:
+        def krige(key: str, samples: TrainingData, is_top: bool = True) -> CoKrigingPosterior:
             if key not in fits:
                 fits[key] = fit_kriging(samples, alone(settings, is_top))
             return condition_kriging(samples, fits[key])
@@ -82,7 +82,7 @@ class Calibration:
         self.top, reference = table.top, table.at(table.top)
         self.levels = {k: krige(f"level {k}", table.at(k), k == self.top) for k in np.unique(table.level).tolist()}
         at_top = {k: model.mean(reference.x) for k, model in self.levels.items()} | {self.top: reference.y}
-        self.links: dict[int, tuple[float, Hierarchy]] = {}  # level -> (its multiple of the next, the offset)
+        self.links: dict[int, tuple[float, CoKrigingPosterior]] = {}  # level -> (its multiple of the next, the offset)
         for low, high in pairwise(self.levels):
             scale = _scale(at_top[low], at_top[high])
             offset = single_level(reference.x, at_top[low] - scale * at_top[high])
@@ -102,17 +102,17 @@ class Calibration:
             fits.setdefault("pooled", fits[f"level {self.top}"])
         self.pooled = krige("pooled", single_level(x, y))
 
-    def mean(self, x: Floats, level: int) -> Floats:
+    def mean(self, x: Floats, level: int = -1) -> Floats:
         return self._model(level).mean(x)
 
-    def predict(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
         return self._model(level).predict(x, gradients=gradients)
 
     def calibrated(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
         return self._lift(at_level(self.levels, level).predict(x, gradients=gradients), x, level, gradients)
 
-    def _model(self, level: int) -> Hierarchy:
-        return self.pooled if level == self.top else at_level(self.levels, level)
+    def _model(self, level: int) -> CoKrigingPosterior:
+        return self.pooled if level in (-1, self.top) else at_level(self.levels, level)
 
     def _lift(self, value: Prediction, x: Floats, level: int, gradients: bool = False) -> Prediction:
         """Park's eq. 2.16, one level at a time."""
@@ -137,3 +137,24 @@ def _scale(low: Floats, high: Floats) -> float:
         return 1.0
     # An unrelated level would divide by zero. With this floor its variance is huge, and the filter removes it.
     return float(np.copysign(max(abs(slope), 1e-3 * spread(low) / spread(high)), slope))
+
+
+def overlap(mean_a: Floats, variance_a: Floats, mean_b: Floats, variance_b: Floats) -> Floats:
+    """The area under the lower of the two densities, from 0 to 1, element by element.
+
+    References
+    ----------
+    Park, dissertation, 2019, eq. 2.18.
+    """
+    wide = np.maximum(np.maximum(variance_a, variance_b), 1e-300)
+    narrow = np.maximum(np.minimum(variance_a, variance_b), 1e-300)
+    # In these units the wide density is N(0, 1) and the narrow one N(gap, ratio).
+    ratio = np.maximum(narrow / wide, 1e-30)
+    gap = np.minimum(np.abs(mean_a - mean_b) / np.sqrt(wide), 100.0)
+    width, log_ratio = np.sqrt(ratio), np.log(ratio)
+    root = width * np.sqrt(gap**2 - (1.0 - ratio) * log_ratio)
+    # The narrow density is the higher between the two crossings. Equal widths send one of them to infinity.
+    near = (gap**2 + ratio * log_ratio) / np.maximum(gap + root, 1e-300)
+    far = np.where(ratio < 1.0, (gap + root) / np.maximum(1.0 - ratio, 1e-17), np.inf)
+    area = ndtr((near - gap) / width) + ndtr((gap - far) / width) + ndtr(-near) - ndtr(-far)
+    return np.clip(area, 0.0, 1.0)

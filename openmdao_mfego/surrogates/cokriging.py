@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.surrogates.base import KrigingModel
-from openmdao_mfego.surrogates.coregional_fit import fit_coregional
-from openmdao_mfego.surrogates.hierarchy import Hierarchy
-from openmdao_mfego.surrogates.kriging import Fit, condition_kriging
-from openmdao_mfego.surrogates.training import Table
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
+from openmdao_mfego._gp.coregional import fit_coregional
+from openmdao_mfego._gp.kriging import Fit, condition_kriging
+from openmdao_mfego._gp.training import TrainingData
+from openmdao_mfego.surrogates._base import KrigingModel
 
 
 class CoKriging(KrigingModel):
@@ -27,10 +27,10 @@ class CoKriging(KrigingModel):
 
     name = "CoKriging"
 
-    def _estimate(self, table: Table) -> list[Fit]:
+    def _estimate(self, table: TrainingData) -> list[Fit]:
         return [fit_coregional(replace(table, y=table.y[:, [j]]), self.settings()) for j in range(self.ny)]
 
-    def _condition(self, table: Table, fit: list[Fit]) -> list[Hierarchy]:
+    def _condition(self, table: TrainingData, fit: list[Fit]) -> list[CoKrigingPosterior]:
         return [condition_kriging(table.column(j), fit[j]) for j in range(self.ny)]
 
     def _held_out_errors(self, rows: Ints) -> Floats:

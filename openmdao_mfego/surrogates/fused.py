@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats
-from openmdao_mfego.surrogates.base import KrigingModel, at_level
-from openmdao_mfego.surrogates.hierarchy import Hierarchy
-from openmdao_mfego.surrogates.kriging import alone, condition_kriging, fit_kriging
-from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.training import Table, spread
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
+from openmdao_mfego._gp.kriging import alone, condition_kriging, fit_kriging
+from openmdao_mfego._gp.posterior import Posterior
+from openmdao_mfego._gp.process import Prediction
+from openmdao_mfego._gp.training import TrainingData, spread
+from openmdao_mfego.surrogates._base import KrigingModel, at_level
 
 # Step in the unit cube for the slope of a fidelity variance that is a function.
 _STEP = 1e-6
@@ -61,7 +62,7 @@ class FusedKriging(KrigingModel):
         level, unit = self._level(name), np.vstack(self._batches(x))
         return np.column_stack([fusion.variances[level](unit) for fusion in self._responses])
 
-    def _estimate(self, table: Table) -> list[list[Any]]:
+    def _estimate(self, table: TrainingData) -> list[list[Any]]:
         self._check_stated()
         columns, settings = [table.column(j) for j in range(self.ny)], self.settings()
         return [
@@ -72,7 +73,7 @@ class FusedKriging(KrigingModel):
             for column in columns
         ]
 
-    def _condition(self, table: Table, fit: list[list[Any]]) -> list["Fusion"]:
+    def _condition(self, table: TrainingData, fit: list[list[Any]]) -> list["FusedPosterior"]:
         self._check_stated()
         fusions = []
         for j in range(self.ny):
@@ -87,7 +88,7 @@ class FusedKriging(KrigingModel):
                 elif stated is None:
                     stated = 0.0 if k == table.top else np.mean((sources[k].mean(reference.x) - reference.y) ** 2)
                 variances.append(partial(self._evaluate, stated, name, j))
-            fusions.append(Fusion(sources, variances, 1e-14 * spread(reference.y) ** 2))
+            fusions.append(FusedPosterior(sources, variances, 1e-14 * spread(reference.y) ** 2))
         return fusions
 
     def _check_stated(self) -> None:
@@ -124,20 +125,20 @@ class FusedKriging(KrigingModel):
         return np.broadcast_to(values, len(unit))
 
 
-class Fusion:
+class FusedPosterior(Posterior):
     """One response. The top level stands for the fused estimate, and any other for that source alone."""
 
-    def __init__(self, sources: dict[int, Hierarchy], variances: Sequence[Variance], floor: float) -> None:
+    def __init__(self, sources: dict[int, CoKrigingPosterior], variances: Sequence[Variance], floor: float) -> None:
         self.sources, self.variances, self._floor = sources, variances, floor
 
-    def source(self, level: int) -> Hierarchy:
+    def source(self, level: int) -> CoKrigingPosterior:
         return at_level(self.sources, level)
 
-    def mean(self, x: Floats, level: int) -> Floats:
+    def mean(self, x: Floats, level: int = -1) -> Floats:
         return self.predict(x, level).mean
 
-    def predict(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
-        if level != len(self.variances) - 1:
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
+        if level not in (-1, len(self.variances) - 1):
             return self.source(level).predict(x, 0, gradients)
         parts = [model.predict(x, 0, gradients) for model in self.sources.values()]
         means, own, by_means, by_own = (np.array(field) for field in zip(*parts, strict=True))

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from openmdao_mfego.surrogates.markov_field import MarkovField, fit_field
-from openmdao_mfego.surrogates.recursive import Recursion, RecursiveModel
-from openmdao_mfego.surrogates.training import Table, single_level
+from openmdao_mfego._gp.markov.field import MarkovField, fit_field
+from openmdao_mfego._gp.training import TrainingData, single_level
+from openmdao_mfego.surrogates._recursive import Recursion, RecursiveModel
 
 # Number of inputs -> the default and the largest number of nodes along each.
 _NODES = {1: (128, 2000), 2: (48, 150), 3: (14, 24)}
@@ -44,7 +44,7 @@ class MarkovFieldRegression(RecursiveModel):
             )
         _checked_nodes(self.options["nodes"], n_inputs)
 
-    def _build(self, table: Table, fits: list[Any]) -> Recursion:
+    def _build(self, table: TrainingData, fits: list[Any]) -> Recursion:
         model, order = Recursion(inherits_variance=True), self.options["order"]
         for k in np.unique(table.level).tolist():
             samples = table.at(k)

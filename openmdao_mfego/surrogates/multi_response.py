@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego.arrays import Floats, Ints
-from openmdao_mfego.surrogates.base import KrigingModel
-from openmdao_mfego.surrogates.coregional_fit import as_channels, fit_coregional
-from openmdao_mfego.surrogates.hierarchy import Hierarchy
-from openmdao_mfego.surrogates.kriging import Fit, condition_kriging
-from openmdao_mfego.surrogates.process import Prediction
-from openmdao_mfego.surrogates.training import Table
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
+from openmdao_mfego._gp.coregional import as_outputs, fit_coregional
+from openmdao_mfego._gp.kriging import Fit, condition_kriging
+from openmdao_mfego._gp.posterior import Posterior
+from openmdao_mfego._gp.process import Prediction
+from openmdao_mfego._gp.training import TrainingData
+from openmdao_mfego.surrogates._base import KrigingModel
 
 # Responses times levels. The cost of a fit grows as the cube of this, and at the limit it takes minutes.
 MAX_CHANNELS = 40
@@ -43,42 +44,42 @@ class MultiResponseKriging(KrigingModel):
     @property
     def correlation(self) -> Floats:
         """(ny, ny) correlation that the model learned between the responses of the top level."""
-        joint, channels = self._top()
+        joint, outputs = self._top()
         prior = joint.process.covariance
-        covariance = (prior.coupling.sum(0) + prior.trend.sum(0))[np.ix_(channels, channels)]
+        covariance = (prior.coupling.sum(0) + prior.trend.sum(0))[np.ix_(outputs, outputs)]
         deviation = np.sqrt(covariance.diagonal())
         return np.clip(covariance / np.outer(deviation, deviation), -1.0, 1.0)
 
     def predict_covariances(self, x: Any) -> Floats:
         """(m, ny, ny) covariance of the prediction errors at each point. Its diagonal is the variance."""
-        joint, channels = self._top()
-        covariance = np.concatenate([joint.process.channel_covariance(unit, channels) for unit in self._batches(x)])
+        joint, outputs = self._top()
+        covariance = np.concatenate([joint.process.output_covariance(unit, outputs) for unit in self._batches(x)])
         # Rounding leaves slightly negative eigenvalues near the samples, which would break a factorisation.
         sizes, axes = np.linalg.eigh(covariance)
-        root = joint.scales[channels, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]
+        root = joint.scales[outputs, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]
         return root @ root.swapaxes(1, 2)
 
-    def _top(self) -> tuple[Hierarchy, Ints]:
+    def _top(self) -> tuple[CoKrigingPosterior, Ints]:
         self._check_trained()
         return self._responses[0].joint, self._table.top * self.ny + np.arange(self.ny)
 
-    def _estimate(self, table: Table) -> Fit:
+    def _estimate(self, table: TrainingData) -> Fit:
         return fit_coregional(table, self.settings(), self._separable, self.options["fitting"] == "iterative")
 
-    def _condition(self, table: Table, fit: Fit) -> list["_Column"]:
-        joint = condition_kriging(as_channels(table), fit)
+    def _condition(self, table: TrainingData, fit: Fit) -> list["_Column"]:
+        joint = condition_kriging(as_outputs(table), fit)
         return [_Column(joint, j, self.ny) for j in range(self.ny)]
 
     def _held_out_errors(self, rows: Ints) -> Floats:
         # All responses of a run go together, or each would give the others away.
-        table, (joint, channels) = self._table, self._top()
+        table, (joint, outputs) = self._table, self._top()
         seen = np.isfinite(table.y)
         numbers = np.where(seen, np.arange(len(seen))[:, None], np.nan)
-        origin = as_channels(Table(table.x, table.level, numbers, table.n_levels)).y
+        origin = as_outputs(TrainingData(table.x, table.level, numbers, table.n_levels)).y
         errors = np.full((len(rows), self.ny), np.nan)
         for i, found in enumerate(joint.process.held_out_errors([np.flatnonzero(origin == row) for row in rows])):
             errors[i, seen[rows[i]]] = found
-        return errors * joint.scales[channels]
+        return errors * joint.scales[outputs]
 
 
 class SeparableMultiResponseKriging(MultiResponseKriging):
@@ -110,13 +111,13 @@ class NonseparableMultiResponseKriging(MultiResponseKriging):
 
 
 @dataclass(frozen=True)
-class _Column:
-    joint: Hierarchy
+class _Column(Posterior):
+    joint: CoKrigingPosterior
     index: int
     responses: int
 
-    def mean(self, x: Floats, level: int) -> Floats:
+    def mean(self, x: Floats, level: int = -1) -> Floats:
         return self.joint.mean(x, level * self.responses + self.index)
 
-    def predict(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
         return self.joint.predict(x, level * self.responses + self.index, gradients)

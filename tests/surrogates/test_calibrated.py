@@ -5,7 +5,7 @@ from scipy.stats import norm
 from surrogates.sampling import assert_close, differences, fine, latin, levels, rmse, trained
 
 from openmdao_mfego.surrogates import CalibratedKriging
-from openmdao_mfego.surrogates.overlap import overlap
+from openmdao_mfego.surrogates.calibrated import overlap
 
 X = latin(20, seed=5)
 

@@ -2,9 +2,9 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 from surrogates.sampling import assert_close, fine, latin, levels, rmse, trained
 
+from openmdao_mfego._gp.training import single_level
 from openmdao_mfego.surrogates import HybridRBFKriging
-from openmdao_mfego.surrogates.multiquadric import Multiquadric
-from openmdao_mfego.surrogates.training import single_level
+from openmdao_mfego.surrogates.hybrid import Multiquadric
 
 
 def test_the_multiquadric_matches_scipy():

@@ -4,11 +4,10 @@ from scipy import sparse
 from sklearn.gaussian_process.kernels import Matern
 from surrogates.sampling import assert_close, differences, fine, forrester, forrester_levels, latin, rmse, trained
 
+from openmdao_mfego._gp.markov.banded import BandedCholesky
+from openmdao_mfego._gp.markov.field import FieldLikelihood, Lattice, MarkovField
+from openmdao_mfego._gp.training import single_level
 from openmdao_mfego.surrogates import MarkovFieldRegression
-from openmdao_mfego.surrogates.banded import BandedCholesky
-from openmdao_mfego.surrogates.lattice import Lattice
-from openmdao_mfego.surrogates.markov_field import FieldLikelihood, MarkovField
-from openmdao_mfego.surrogates.training import single_level
 
 
 def test_the_banded_solver_matches_a_dense_one():

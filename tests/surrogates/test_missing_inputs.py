@@ -11,7 +11,7 @@ from smt.applications import MFK
 
 from openmdao_mfego import surrogates
 from openmdao_mfego.surrogates import CoKriging
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 ORIGIN, SPAN = np.array([2.0, -30.0]), np.array([1.0, 50.0])
 PROBES = ORIGIN + SPAN * np.random.default_rng(0).uniform(0.1, 0.9, (40, 2))

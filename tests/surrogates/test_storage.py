@@ -6,8 +6,9 @@ import pytest
 from smt.surrogate_models import RBF
 from surrogates.sampling import MODELS, assert_close, latin, levels, trained
 
-from openmdao_mfego.surrogates import CoKriging, storage
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates import CoKriging
+from openmdao_mfego.surrogates import _storage as storage
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 SAMPLES = Path(__file__).parents[1] / "samples" / "surrogates_v1"
 

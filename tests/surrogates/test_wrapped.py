@@ -4,8 +4,8 @@ from smt.applications import MFK
 from smt.surrogate_models import IDW, KPLS, KRG, LS, QP, RBF
 from surrogates.sampling import assert_close, differences, latin, levels, trained
 
-from openmdao_mfego.surrogates.base import FidelityModel
-from openmdao_mfego.surrogates.wrapped import as_fidelity_model
+from openmdao_mfego.surrogates._base import FidelityModel
+from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 X = latin(12, seed=5)
 QUICK = {"print_global": False, "n_start": 1}

@@ -4,14 +4,7 @@ import pytest
 from components.analysis import analyse, forces, parabolic_arc, rerun
 from requirements import needs_xfoil
 
-from openmdao_mfego.components import (
-    AeroelasticAirfoil,
-    FidelitySwitch,
-    PanelComp,
-    ThinAirfoilComp,
-    XfoilComp,
-    naca4,
-)
+from openmdao_mfego.components import AeroelasticAirfoil, FidelitySwitch, PanelComp, ThinAirfoilComp, XfoilComp, naca4
 
 SOLVERS = [ThinAirfoilComp, PanelComp, pytest.param(XfoilComp, marks=needs_xfoil())]
 # With the default spring: q c^2 / K, the arm e, and the speed at which a thin airfoil diverges.

@@ -1,0 +1,1 @@
+"""Run a study's proposals. Nothing here knows OpenMDAO."""

@@ -1,0 +1,1 @@
+"""Keep the files of one run from those of another."""

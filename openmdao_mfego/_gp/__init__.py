@@ -1,0 +1,1 @@
+"""Gaussian processes: kernels, covariance, likelihood, fit and posterior."""

@@ -1,0 +1,1 @@
+"""The co-Kriging model that the default search uses."""

@@ -1,0 +1,42 @@
+"""Find the most probable hyper-parameters: their heavy-tailed prior, and a bounded descent."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from openmdao_mfego._arrays import Floats
+
+# Degrees of freedom: few, so that data can overrule the prior quickly.
+_TAIL = 4.0
+Loss = Callable[[Floats], tuple[float, Floats]]
+
+_THOROUGH = {"maxls": 10, "ftol": 1e-6, "gtol": 0.01}
+_QUICK = {"maxls": 6, "ftol": 1e-3, "gtol": 0.1}
+
+
+def student_penalty(offset: Floats, width: Floats) -> tuple[float, Floats]:
+    """The negative log of the prior at `offset` from its centre, and its gradient."""
+    reach = _TAIL * width**2
+    return float(0.5 * (_TAIL + 1.0) * np.log1p(offset**2 / reach).sum()), (_TAIL + 1.0) * offset / (reach + offset**2)
+
+
+def descend(
+    loss: Loss, start: Floats, lower: Floats, upper: Floats, steps: int, quick: bool = False
+) -> tuple[float, Floats]:
+    """The least value found in about `steps` calls, and where."""
+    first, slope = loss(start)
+    # Within bounds, L-BFGS-B first steps by the whole gradient. In this unit that step has length one.
+    unit = max(float(np.linalg.norm(slope)), 1.0) ** -0.5
+    # The stopping rule is relative to the value, so a quick descent ends once a step adds little to its gain.
+    offset = first if quick else 0.0
+
+    def relative(step: Floats) -> tuple[float, Floats]:
+        value, gradient = loss(start + unit * step) if step.any() else (first, slope)
+        return value - offset, unit * gradient
+
+    effort = _QUICK if quick else _THOROUGH
+    options = {**effort, "gtol": effort["gtol"] * unit, "maxfun": steps, "maxcor": 20}
+    bounds = Bounds((lower - start) / unit, (upper - start) / unit)
+    found = minimize(relative, np.zeros(len(start)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    return offset + float(found.fun), np.clip(start + unit * found.x, lower, upper)

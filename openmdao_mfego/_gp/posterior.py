@@ -1,0 +1,66 @@
+"""What every fitted model offers, whichever kind it is."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.process import Prediction
+
+STEP = 1e-5
+
+
+class Posterior(ABC):
+    """One response over the unit cube. `x` is (m, d); level -1 is the reference.
+
+    `shifts` and `fantasize` need covariances. Where a model has none, the search takes them from a co-Kriging model.
+    """
+
+    @abstractmethod
+    def mean(self, x: Floats, level: int = -1) -> Floats: ...
+
+    @abstractmethod
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction: ...
+
+    def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
+        """(m, len(runs)): how far one standard surprise in a run at `level` moves the reference mean."""
+        raise NotImplementedError
+
+    def fantasize(self, x: Floats, level: Ints) -> "Posterior":
+        """The posterior with the same mean, and the variance that runs at these points would leave."""
+        raise NotImplementedError
+
+
+class PosteriorList:
+    """The posteriors of all responses. Predictions are (m, n_responses), gradients (m, n_responses, d)."""
+
+    def __init__(self, posteriors: Sequence[Posterior]) -> None:
+        self.posteriors = list(posteriors)
+
+    def mean(self, x: Floats) -> Floats:
+        return np.column_stack([posterior.mean(x) for posterior in self.posteriors])
+
+    def predict(self, x: Floats, gradients: bool = False, level: int = -1) -> Prediction:
+        parts = [posterior.predict(x, level, gradients) for posterior in self.posteriors]
+        fields = range(4 if gradients else 2)
+        return Prediction(*(np.array([part[i] for part in parts]).swapaxes(0, 1) for i in fields))
+
+    def shifts(self, x: Floats, runs: Floats, level: int) -> Floats:
+        """(m, len(runs), n_responses); see `Posterior.shifts`."""
+        return np.stack([posterior.shifts(x, runs, level) for posterior in self.posteriors], axis=-1)
+
+    def fantasize(self, x: Floats, level: Ints) -> "PosteriorList":
+        return PosteriorList([posterior.fantasize(x, level) for posterior in self.posteriors]) if len(x) else self
+
+    def believing(self, x: Floats, level: Ints) -> "PosteriorList":
+        """The name under which `fantasize` was released."""
+        return self.fantasize(x, level)
+
+
+def with_slopes(function: Callable[[Floats], Floats], x: Floats) -> tuple[Floats, Floats]:
+    """The values (m,) of `function` at points (m, d) of the unit cube, and their gradients (m, d), in one call."""
+    m, d = x.shape
+    stencil = x + STEP * np.vstack([np.zeros(d), np.eye(d), -np.eye(d)])[:, None, :]
+    values = function(stencil.reshape(-1, d)).reshape(-1, m)
+    return values[0], (values[1 : d + 1] - values[d + 1 :]).T / (2.0 * STEP)

@@ -1,0 +1,1 @@
+"""Give workers and MPI ranks their models."""

@@ -1,0 +1,1 @@
+"""Recorders, case files and the report's hook."""

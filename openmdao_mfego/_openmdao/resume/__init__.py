@@ -1,0 +1,1 @@
+"""Whether a journal's results hold for today's model, and the caches beside it."""

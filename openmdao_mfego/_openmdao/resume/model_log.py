@@ -1,0 +1,44 @@
+"""Keep a journal's description of the models true, though runs change their attributes and write their files."""
+
+from openmdao_mfego._openmdao.run.analysis import Analyses
+from openmdao_mfego._study.journal.journal import Journal
+
+
+class ModelLog:
+    """Every MPI rank constructs it and calls `finish`. Only the owner of the `journal` stores anything."""
+
+    def __init__(self, analyses: Analyses, is_needed: bool) -> None:
+        self._analyses = analyses
+        self._at_start = analyses.fingerprints() if is_needed else {}
+        self._unrun = dict(self._at_start)
+        self._journal: Journal | None = None
+
+    def edits(self, journal: Journal | None) -> dict[str, list[str] | None]:
+        """For each fidelity whose model may have changed, the labels of what has, if the journal can tell."""
+        if journal is None:
+            return {}
+        found = {name: journal.models.edits(name, each.digests) for name, each in self._at_start.items()}
+        return {name: labels for name, labels in found.items() if labels != []}
+
+    def begin(self, journal: Journal) -> None:
+        """Call once the journal's results are known to be those of these models."""
+        self._journal = journal
+        for name, fingerprint in self._at_start.items():
+            journal.models.accept(name, fingerprint.digests)
+        journal.store_models()
+
+    def note_run(self, fidelity: str) -> None:
+        """The files that a first run writes are set apart at once, so that a resume after a kill costs no check."""
+        if self._journal is None or (start := self._unrun.pop(fidelity, None)) is None:
+            return
+        models = self._journal.models
+        written = {label for label, value in start.files().items() if value != start.digests.get(label)}
+        if written - set(models.written):
+            models.written = sorted(written.union(models.written))
+            self._journal.store_models()
+
+    def finish(self) -> None:
+        """The journal stores this with its stop."""
+        for name, fingerprint in self._analyses.fingerprints().items() if self._at_start else ():
+            if self._journal is not None:
+                self._journal.models.accept(name, fingerprint.digests)

@@ -1,0 +1,1 @@
+"""Make one run, and judge whether it failed."""

@@ -1,0 +1,1 @@
+"""Progress, verdicts and the HTML report."""

@@ -1,0 +1,180 @@
+"""The report's words and numbers."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from openmdao_mfego._reporting.findings import Findings
+from openmdao_mfego._reporting.markup import Html, note, table, tag
+from openmdao_mfego._reporting.payoff import payoffs
+from openmdao_mfego._reporting.summary import describe_best, describe_objectives, rounded
+from openmdao_mfego._study.goals import Constraint, Objective
+from openmdao_mfego._study.records import Evaluation
+from openmdao_mfego._study.space import Variable
+
+# A value this close to a limit, as a share of the range or of the values' spread, is said to be at it.
+_CLOSE = 1e-3
+_LONGEST_REASON, _VALUES_SHOWN = 600, 8
+
+
+def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
+    stored, best = findings.stored, findings.best
+    if findings.study.found_feasible:
+        standing = describe_best(findings.study)
+        headline, mood = standing[0].upper() + standing[1:], "good" if findings.study.succeeded else "bad"
+    else:
+        headline, mood = "No feasible design" if best else "No verified design", "bad"
+    mood = "open" if stored.stop_reason is None else mood
+    yield tag("p", tag("strong", headline), message or findings.verdict, class_=f"verdict {mood}")
+    yield note(f"Spent {stored.model_runs.spent:.6g} of a budget of {stored.budget:.6g}, with seed {stored.seed}.")
+
+
+def best_design(findings: Findings) -> Iterator[Html]:
+    best, goals = findings.best, findings.goals
+    if best is None:
+        return
+    origin = "From the existing data" if best.given else f"Evaluation {best.number}"
+    yield note(f"{origin}, at the reference fidelity, '{findings.reference}'.")
+    variables = [
+        (each.name, best.design[each.name], each.units, *_bounds(each, value))
+        for each, value in zip(findings.space.variables, best.x, strict=True)
+    ]
+    yield table(["Design variable", "Value", "Units", "Lower", "Upper", ""], variables)
+    objectives = zip(goals.objectives, best.f, strict=True)
+    yield table(
+        ["Objective", "Value", "Units", ""],
+        [(each.name, value, each.units, "minimised" if each.scale > 0 else "maximised") for each, value in objectives],
+    )
+    results = (run for run in findings.history if run.fidelity == findings.reference and np.isfinite(run.f).all())
+    first = next(results, best)
+    if first is not best:
+        values = describe_objectives(findings.study, first.f, 7)
+        yield note(f"The first reference result had {values}{'' if first.feasible else ', and was infeasible'}.")
+    if goals.constraints:
+        constraints = zip(goals.constraints, best.g, np.nanstd(findings.history.g, axis=0), strict=True)
+        yield table(
+            ["Constraint", "Value", "Units", "Lower", "Upper", ""],
+            [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],
+        )
+
+
+def noise(findings: Findings) -> Iterator[Html]:
+    if (denoised := findings.study.denoised) is None:
+        return
+    count = len(denoised.repeats.results_at(denoised.best.x))
+    yield note(
+        f"The reference is noisy, and the values above are those of one run. These estimates rest on the {count} at "
+        "this design and on all others. A limit counts as met with two standard errors to spare."
+    )
+    rows = zip(findings.goals.responses, denoised.values, denoised.errors, denoised.repeats.noise, strict=True)
+    yield table(
+        ["Response", "Estimate", "Standard error", "Scatter of repeats", "Units"],
+        [
+            (each.name, rounded(value, error), rounded(error, error), rounded(scatter, scatter), each.units)
+            for each, value, error, scatter in rows
+        ],
+    )
+
+
+def _bounds(variable: Variable, value: float) -> tuple[float | None, float | None, str]:
+    if variable.choices is not None:
+        return None, None, f"one of {len(variable.choices)} choices"
+    lower, upper = variable.lower, variable.upper
+    if lower == upper:
+        return lower, upper, "fixed"
+    gap, side = min((value - lower, "lower"), (upper - value, "upper"))
+    return lower, upper, f"at its {side} bound" if gap <= _CLOSE * (upper - lower) else ""
+
+
+def _status(constraint: Constraint, value: float, spread: float) -> str:
+    slack = min(value - constraint.lower, constraint.upper - value)
+    if slack < -constraint.tolerance:
+        return tag("strong", "violated")
+    return "active" if slack <= max(constraint.tolerance, _CLOSE * spread) else ""
+
+
+def risks(findings: Findings) -> Iterator[Html]:
+    yield note("Objectives and constraints on this page are these risks. A chance constraint shows as its quantile.")
+    yield table(
+        ["Risk of", "Measure", "Value", "Standard error"],
+        [(name, r.measure, r.value, r.error and float(f"{r.error:.2g}")) for name, r in findings.risks.items()],
+    )
+
+
+def accounts(findings: Findings) -> Iterator[Html]:
+    spent = findings.stored.model_runs.spent or np.inf
+    yield table(
+        ["Source", "Runs", "Failed", "Existing results", "Cost", "Share of cost", "Seconds per run"],
+        [
+            (
+                *(each.source.name, each.runs, each.failed, each.given, float(f"{each.cost:.4g}")),
+                f"{each.cost / spent:.0%}",
+                float(f"{each.seconds / each.runs:.3g}") if each.runs else None,
+            )
+            for each in findings.accounts
+        ],
+    )
+
+
+def worth(findings: Findings) -> Iterator[Html]:
+    if not (found := payoffs(findings)):
+        yield note("No cheap source has a result yet.")
+        return
+    yield table(
+        [
+            "Source",
+            "Weakest correlation",
+            "Cost in reference runs",
+            "Error with it",
+            "Error without it",
+            "Worth its cost?",
+        ],
+        [
+            (
+                *(each.name, round(each.correlation, 3), round(each.price, 2)),
+                *(f"{100 * error:.3g}%" for error in (each.error, each.error_without)),
+                each.verdict,
+            )
+            for each in found
+        ],
+    )
+    yield note(
+        "The correlation with the reference is that of the response where it is weakest. The errors are the "
+        "surrogate's at held-out reference runs, as a share of their spread. A source was worth its cost if it cut "
+        "the error more than spending the same on reference runs would have. One that did not, yet tracks the "
+        "reference closely, may still have led the search. Only a study without the source can settle it."
+    )
+
+
+def front_designs(findings: Findings) -> Iterator[Html]:
+    shown = findings.space.variables[:_VALUES_SHOWN]
+    quantities: list[Objective | Variable] = [*findings.goals.objectives, *shown]
+    header = [f"{each.name} [{each.units}]" if each.units else each.name for each in quantities]
+    rows = [(run.number, *run.f, *(run.design[each.name] for each in shown)) for run in findings.study.front]
+    if rows:
+        yield table(["Evaluation", *header], rows)
+
+
+def failures(findings: Findings) -> Iterator[Html]:
+    alike: dict[tuple[str, str], list[Evaluation]] = defaultdict(list)
+    for run in findings.stored.model_runs:
+        if run.failure is not None:
+            alike[run.fidelity, _shortened(str(run.failure))].append(run)
+    if not alike:
+        yield note("No run failed.")
+        return
+    rows = [(reason, source, len(runs), _place(runs[0])) for (source, reason), runs in alike.items()]
+    yield table(["Reason", "Source", "Runs", "First at"], sorted(rows, key=lambda row: -row[2]))
+
+
+def _shortened(reason: str) -> str:
+    """A solver's log has its cause at either end."""
+    half = _LONGEST_REASON // 2
+    return reason if len(reason) <= _LONGEST_REASON else f"{reason[:half]} … {reason[-half:]}"
+
+
+def _place(run: Evaluation) -> str:
+    values = [*run.design.items(), *getattr(run, "uncertain", {}).items()]
+    pairs = [f"{name} = {value:.4g}" if isinstance(value, float) else f"{name} = {value}" for name, value in values]
+    return ", ".join(pairs[:_VALUES_SHOWN]) + ", …" * (len(pairs) > _VALUES_SHOWN)

@@ -1,0 +1,1 @@
+"""One decision: which design to run next, and at which source."""

@@ -1,0 +1,1 @@
+"""Acquisition functions: expected improvement, hypervolume and batches."""

@@ -1,0 +1,1 @@
+"""Keep a surrogate fitted through a study, whichever the user chose."""

@@ -1,0 +1,1 @@
+"""Maximise an acquisition function: SciPy, the genetic search and pyoptsparse."""

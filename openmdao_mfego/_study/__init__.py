@@ -1,0 +1,1 @@
+"""Design space, goals, history and budget. Nothing here knows OpenMDAO."""

@@ -1,0 +1,1 @@
+"""Whether results can be believed: repeats, noise and outages."""

@@ -1,0 +1,70 @@
+"""What the responses should be: as small or large as possible, or within limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from openmdao_mfego._arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A scalar response whose product with `scale` is minimised: a negative scale maximises it."""
+
+    name: str
+    scale: float = 1.0
+    units: str | None = None
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A scalar response kept within limits, to `tolerance`; all three are in the user's units.
+
+    Equal limits make an equality. `scale` weighs its violation against those of the others.
+    """
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    tolerance: float = 1e-6
+    scale: float = 1.0
+    units: str | None = None
+
+    def __post_init__(self) -> None:
+        if not self.lower <= self.upper:
+            raise ValueError(
+                f"Constraint '{self.name}' has lower={self.lower:g} above upper={self.upper:g}. Swap them."
+            )
+
+
+class Goals:
+    """The responses in column order, objectives first.
+
+    Arrays named `y` are (..., n_responses) and already multiplied by `scale`, as are the limits here.
+    """
+
+    def __init__(self, objectives: Sequence[Objective], constraints: Sequence[Constraint] = ()) -> None:
+        if not objectives:
+            raise ValueError("There is nothing to optimise. Add an objective.")
+        self.objectives, self.constraints = tuple(objectives), tuple(constraints)
+        self.responses: tuple[Objective | Constraint, ...] = (*objectives, *constraints)
+        self.n_objectives = len(objectives)
+        weight = np.array([abs(c.scale) for c in constraints])
+        self.scale = np.concatenate([[o.scale for o in objectives], weight])
+        self.lower = weight * [c.lower for c in constraints]
+        self.upper = weight * [c.upper for c in constraints]
+        self.tolerance = weight * [c.tolerance for c in constraints]
+        self.is_equality = self.lower == self.upper
+
+    def excess(self, y: Floats) -> Floats:
+        """(..., n_constraints): how far each constraint is outside its limits; NaN where unobserved."""
+        values = y[..., self.n_objectives :]
+        return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
+
+    def violation(self, y: Floats) -> Floats:
+        return self.excess(y).sum(-1)
+
+    def feasible(self, y: Floats) -> Bools:
+        """Whether every response is observed and every constraint met."""
+        return np.asarray((self.excess(y) <= self.tolerance).all(-1) & np.isfinite(y).all(-1))

@@ -1,0 +1,145 @@
+"""Every evaluation of a study, as a sequence and as arrays, and the Pareto front among them."""
+
+from collections.abc import Sequence
+from math import fsum
+from pathlib import Path
+from typing import Any
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._study.data.csv_files import write_csv
+from openmdao_mfego._study.data.tables import Table
+from openmdao_mfego._study.goals import Goals
+from openmdao_mfego._study.records import Evaluation
+from openmdao_mfego._study.space import DesignSpace
+
+
+class History(Sequence[Evaluation]):
+    """Existing data, then runs in the order they finished. The arrays have one row each, in the user's units."""
+
+    def __init__(self, space: DesignSpace, goals: Goals) -> None:
+        self.goals = goals
+        self.x_names = [variable.name for variable in space.variables]
+        self.f_names = [objective.name for objective in goals.objectives]
+        self.g_names = [constraint.name for constraint in goals.constraints]
+        self._units = {each.name: each.units for each in space.variables}
+        self._units |= {each.name: each.units for each in goals.responses if each.name not in self._units}
+        self._evaluations: list[Evaluation] = []
+
+    def __len__(self) -> int:
+        return len(self._evaluations)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._evaluations[index]
+
+    def __repr__(self) -> str:
+        return f"<History of {len(self)} evaluations, costing {self.spent:g}>"
+
+    def append(self, evaluation: Evaluation) -> None:
+        self._evaluations.append(evaluation)
+
+    @property
+    def x(self) -> Floats:
+        return self._column("x", float).reshape(len(self), len(self.x_names))
+
+    @property
+    def f(self) -> Floats:
+        return self._column("f", float).reshape(len(self), len(self.f_names))
+
+    @property
+    def g(self) -> Floats:
+        return self._column("g", float).reshape(len(self), len(self.g_names))
+
+    @property
+    def fidelity(self) -> np.ndarray:
+        return self._column("fidelity", str)
+
+    @property
+    def cost(self) -> Floats:
+        return self._column("cost", float)
+
+    @property
+    def success(self) -> Bools:
+        return self._column("success", bool)
+
+    @property
+    def feasible(self) -> Bools:
+        return self._column("feasible", bool)
+
+    @property
+    def given(self) -> Bools:
+        return self._column("given", bool)
+
+    @property
+    def spent(self) -> float:
+        return fsum(evaluation.cost for evaluation in self._evaluations)
+
+    def to_csv(self, path: str | Path) -> None:
+        """Write one row for each evaluation, with units in the headings. `add_data` reads it back."""
+        headings = [f"{name} [{units}]" if units else name for name, units in self._units.items()]
+        details = ["number", "fidelity", "cost", "seconds", "feasible", "failure"]
+        # A variable of the problem keeps its name, even if that is 'cost'.
+        taken = {name.casefold() for name in self._units}
+        header = [f"run_{name}" if name in taken else name for name in details] + headings
+        write_csv(path, [header, *([getattr(run, name) for name in details] + self._values(run) for run in self)])
+
+    def to_table(self, origin: str = "The history") -> Table:
+        cells = np.array([self._values(run) for run in self], object).reshape(len(self), len(self._units))
+        return Table(
+            origin,
+            {name: cells[:, [k]] for k, name in enumerate(self._units)},
+            [f"evaluation {row}" for row in range(len(self))],
+            self._units,
+            [run.fidelity for run in self],
+            [run.failure for run in self],
+        )
+
+    def _values(self, run: Evaluation) -> list[Any]:
+        cells = self._cells(run)
+        return [cells[name] for name in self._units]
+
+    def _cells(self, run: Evaluation) -> dict[str, Any]:
+        return dict(zip(self.f_names + self.g_names, run.responses.tolist(), strict=True)) | run.design
+
+    def _column(self, field: str, dtype: type) -> np.ndarray:
+        return np.array([getattr(evaluation, field) for evaluation in self._evaluations], dtype)
+
+
+class ParetoFront(History):
+    """The non-dominated ones of some feasible runs, best first in the first objective.
+
+    `x`, `f` and `g` have one row for each design, in the user's units.
+    """
+
+    def __init__(self, space: DesignSpace, goals: Goals, feasible: Sequence[Evaluation]) -> None:
+        super().__init__(space, goals)
+        self._scale = goals.scale[: goals.n_objectives]
+        if not feasible:
+            return
+        f = np.array([run.f for run in feasible]) * self._scale
+        rows = np.flatnonzero(moocore.is_nondominated(f)) if f.shape[1] > 1 else f.argmin(0)
+        for row in rows[np.argsort(f[rows, 0], kind="stable")]:
+            self.append(feasible[row])
+
+    def __repr__(self) -> str:
+        return f"<ParetoFront of {len(self)} designs, in {', '.join(self.f_names)}>"
+
+    @property
+    def compromise(self) -> Evaluation | None:
+        """The design whose worst objective is least bad, when each runs from 0 to 1 over the front."""
+        if not len(self):
+            return None
+        f = self.f * self._scale
+        span = np.ptp(f, axis=0)
+        regret = (f - f.min(0)) / np.where(span > 0, span, 1.0)
+        return self._evaluations[np.lexsort([regret.sum(1), regret.max(1)])[0]]
+
+    def hypervolume(self, reference: ArrayLike) -> float:
+        """The volume that the front dominates, up to the worst value of interest in each objective."""
+        corner, sign = np.ravel(np.asarray(reference, float)), np.sign(self._scale)
+        if len(corner) != len(sign) or not np.isfinite(corner).all():
+            raise ValueError(f"The reference needs one finite value for each of {self.f_names}, not {reference!r}.")
+        return float(moocore.hypervolume(self.f * sign, ref=corner * sign)) if len(self) else 0.0

@@ -1,0 +1,1 @@
+"""The file that stores a study."""

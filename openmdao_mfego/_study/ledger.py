@@ -1,0 +1,169 @@
+"""What has happened in a study: the runs that are finished or under way, and the best of them."""
+
+import time
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._study.checks.outages import with_refund
+from openmdao_mfego._study.checks.repeats import Repeats
+from openmdao_mfego._study.goals import Goals
+from openmdao_mfego._study.history import History, ParetoFront
+from openmdao_mfego._study.records import Evaluation, Proposal, Source
+from openmdao_mfego._study.risk.inner_runs import InnerRun
+from openmdao_mfego._study.space import DesignSpace
+
+
+class Log(Protocol):
+    """Is told of each event before the study goes on."""
+
+    def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None: ...
+
+    def evaluated(self, evaluation: Evaluation) -> None: ...
+
+    def withdrawn(self, proposal: Proposal) -> None: ...
+
+    def refunded(self, fidelity: str, numbers: list[int]) -> None: ...
+
+    def ran(self, run: InnerRun) -> None: ...
+
+
+class Ledger:
+    """Keeps the results, starting from `data`. Only those of the `reference` can be the answer."""
+
+    def __init__(self, space: DesignSpace, goals: Goals, reference: Source, data: Sequence[Evaluation] = ()) -> None:
+        self.space, self.goals, self.reference = space, goals, reference
+        self.log: Log | None = None
+        self.restore(data)
+
+    def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
+        """Take these as all that has happened so far, in `asked` proposals."""
+        self.history = History(self.space, self.goals)
+        for evaluation in evaluations:
+            self.history.append(evaluation)
+        self.pending: list[Proposal] = list(pending)
+        self._asked = asked
+        self._repeats: Repeats | None = None
+
+    def tell(
+        self,
+        proposal: Proposal,
+        responses: ArrayLike | None,
+        failure: str | None = None,
+        seconds: float = 0.0,
+        x: Floats | None = None,
+    ) -> Evaluation:
+        """Finish a pending run with its objectives and then its constraints, or with why it failed.
+
+        `x` is the design that was run, if that is not quite the one proposed.
+        """
+        self._check_pending(proposal)
+        values, failure = judged(self.goals, responses, failure, self._missing_responses(proposal.fidelity))
+        run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
+        evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
+        self.pending.remove(proposal)
+        # Memory first: if the disk is full, the result can still be had from the history.
+        self.history.append(evaluation)
+        if self.log is not None:
+            self.log.evaluated(evaluation)
+        return evaluation
+
+    def withdraw(self, proposal: Proposal) -> None:
+        """Give up a pending run, free of charge."""
+        self._check_pending(proposal)
+        if self.log is not None:
+            self.log.withdrawn(proposal)
+        self.pending.remove(proposal)
+
+    def refund(self, fidelity: str, numbers: list[int]) -> None:
+        """Take back the charge for these failed runs, and leave their designs free to be run again."""
+        if self.log is not None:
+            self.log.refunded(fidelity, numbers)
+        self.restore(with_refund(self.history, fidelity, numbers), self.pending, self._asked)
+
+    @property
+    def repeats(self) -> Repeats:
+        repeats = self._repeats
+        if repeats is None or len(repeats.history) != len(self.history):
+            repeats = self._repeats = Repeats(self.history, self.goals, self.reference.name)
+        return repeats
+
+    @property
+    def runs(self) -> History:
+        """The runs of the model. Under uncertainty, an evaluation takes several."""
+        return self.history
+
+    def run_of(self, design: Evaluation | Proposal) -> Evaluation | None:
+        """The run that shows the model at this design, if it has been made."""
+        return self.repeats.tested.get(design, design) if isinstance(design, Evaluation) else None
+
+    def repeat_of(self, evaluation: Evaluation) -> Proposal:
+        """The run that would show the model at this design."""
+        return Proposal(evaluation.number, evaluation.x, evaluation.fidelity, evaluation.cost, evaluation.design)
+
+    @property
+    def best(self) -> Evaluation | None:
+        """The best feasible reference run within the bounds or, failing that, the one that violates least.
+
+        With several objectives, the best is the front's compromise.
+        """
+        compromise = self.front.compromise if self.goals.n_objectives > 1 else None
+        return compromise or min(self._reference_runs(), key=self._rank, default=None)
+
+    @property
+    def front(self) -> ParetoFront:
+        return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
+
+    def contenders(self) -> list[Evaluation]:
+        """The runs that a later result could make the best: those on the front, and those that only data beat."""
+        own = [run for run in self._reference_runs() if not run.given]
+        if self.goals.n_objectives > 1:
+            return list(ParetoFront(self.space, self.goals, [run for run in own if run.feasible]))
+        return sorted(own, key=self._rank)[:1]
+
+    def _reference_runs(self) -> list[Evaluation]:
+        """Those within the bounds that have every response, less the given ones that the model contradicts."""
+        runs = self.repeats.eligible
+        inside = self.space.contains(np.array([run.x for run in runs]).reshape(len(runs), len(self.history.x_names)))
+        return [runs[row] for row in np.flatnonzero(inside)]
+
+    def _missing_responses(self, fidelity: str) -> Collection[str]:
+        return ()
+
+    def _check_pending(self, proposal: Proposal) -> None:
+        if proposal not in self.pending:
+            raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
+
+    def _charge(self, proposal: Proposal, cost: float) -> Proposal:
+        """Replace a pending run by the same at another cost."""
+        self._check_pending(proposal)
+        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
+        return charged
+
+    def _rank(self, run: Evaluation) -> tuple[float, float]:
+        y = run.responses * self.goals.scale
+        return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
+
+
+def judged(
+    goals: Goals, responses: ArrayLike | None, failure: str | None, missing: Collection[str] = ()
+) -> tuple[Floats, str | None]:
+    """The responses of a run and why it failed, if it did. Then, as when one is not finite, all are NaN.
+
+    The responses named in `missing` are those that its source does not compute.
+    """
+    if failure is None:
+        values = np.array([] if responses is None else responses, float).ravel()
+        if len(values) != len(goals.responses):
+            names = ", ".join(response.name for response in goals.responses)
+            raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
+        pairs = [pair for pair in zip(goals.responses, values, strict=True) if pair[0].name not in missing]
+        bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
+        if not bad:
+            return values, None
+        failure = ", ".join(bad[:3])
+    return np.full(len(goals.responses), np.nan), failure

@@ -1,0 +1,143 @@
+"""The values that travel round the loop: sources, proposals and evaluations."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._study.goals import Goals
+
+
+@dataclass(frozen=True)
+class Source:
+    """An analysis, and the cost of one run in the unit of the budget. One that is not `runnable` only has data.
+
+    Where `pricing` gives the cost of each design, `cost` is a typical one. `variance` is that of the source's
+    error: a number or a function of the design, or a dictionary of those by response. A cheap source may lack
+    the scalars named in `missing_variables`, which then have no effect on it, and in `missing_responses`.
+    """
+
+    name: str
+    cost: float = 1.0
+    runnable: bool = True
+    max_runs: int | None = None
+    variance: Any = None
+    pricing: Callable[[Floats], float] | None = None
+    missing_variables: frozenset[str] = frozenset()
+    missing_responses: frozenset[str] = frozenset()
+
+    @classmethod
+    def declared(cls, name: str, cost: Any, max_runs: int | None = None, variance: Any = None) -> "Source":
+        """`cost` is a number, or a function of the design."""
+        if callable(cost):
+            return cls(name, 1.0, True, max_runs, variance, cost)
+        return cls(name, cost, True, max_runs, variance)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name:
+            raise TypeError(f"A fidelity needs a name, such as 'coarse', not {self.name!r}.")
+        if isinstance(self.cost, bool) or not isinstance(self.cost, Real) or not 0 < self.cost < np.inf:
+            raise ValueError(
+                f"The cost of fidelity '{self.name}' must be a positive number, not {self.cost!r}. "
+                "Give the cost of one run in the unit of the budget, such as minutes."
+            )
+        cap = self.max_runs
+        if cap is not None and (isinstance(cap, bool) or not isinstance(cap, Integral) or cap < 1):
+            raise ValueError(f"max_runs of fidelity '{self.name}' must be a whole number, 1 or more, not {cap!r}.")
+
+    @property
+    def price(self) -> float:
+        """What one more run would cost."""
+        return float(self.cost) if self.runnable else np.inf
+
+    def cost_of(self, x: Floats) -> float:
+        """What a run of the design `x` would cost."""
+        if self.pricing is None:
+            return self.price
+        cost = np.ravel(given := self.pricing(x.copy()))
+        if cost.dtype.kind not in "fiu" or len(cost) != 1 or not 0 < cost[0] < np.inf:
+            raise ValueError(
+                f"The cost of fidelity '{self.name}' is {given!r} at the design {x.tolist()}. "
+                "The function must return one positive number everywhere within the bounds."
+            )
+        return float(cost[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A run to make: design `x`, in the user's units, at the source named `fidelity`.
+
+    `design` holds the same design by name, with integers and choices as such.
+    """
+
+    number: int
+    x: Floats
+    fidelity: str
+    cost: float
+    design: dict[str, Any] = field(default_factory=dict)
+    warm_start: Any = field(default=None, kw_only=True, repr=False)  # only on the copy that a model is given
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A finished run. `f` holds the objectives and `g` the constraints, unscaled, and NaN if it failed.
+
+    A result that was `given` as existing data has the number -1, costs nothing, and may lack some responses.
+    A run that failed in an outage is `refunded` on resuming: it then costs nothing, and the search ignores it.
+    """
+
+    number: int
+    x: Floats
+    fidelity: str
+    cost: float
+    f: Floats
+    g: Floats
+    feasible: bool
+    failure: str | None = None
+    seconds: float = 0.0
+    design: dict[str, Any] = field(default_factory=dict)
+    given: bool = False
+    finished: float | None = None  # in seconds since 1970
+    refunded: bool = False
+
+    @classmethod
+    def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> Self:
+        """The evaluation that `responses` make of `run`, judged by `goals`."""
+        f, g = responses[: goals.n_objectives], responses[goals.n_objectives :]
+        feasible = bool(goals.feasible(responses * goals.scale))
+        return cls(run.number, run.x, run.fidelity, run.cost, f, g, feasible, design=run.design, **details)
+
+    @property
+    def success(self) -> bool:
+        return self.failure is None
+
+    @property
+    def counts(self) -> bool:
+        """Whether it is one of the study's own runs, to which the limits apply."""
+        return not (self.given or self.refunded)
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(np.isfinite(self.f).all() and np.isfinite(self.g).all())
+
+    @property
+    def responses(self) -> Floats:
+        return np.concatenate([self.f, self.g])
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A design, and the objectives `f` and constraints `g` that a surrogate predicts there.
+
+    With a noisy reference it is the best design, and the errors are standard errors. Otherwise no run vouches for it.
+    """
+
+    x: Floats
+    f: Floats
+    g: Floats
+    design: dict[str, Any]
+    f_error: Floats | None = None
+    g_error: Floats | None = None

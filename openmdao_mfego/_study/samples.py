@@ -1,0 +1,170 @@
+"""What a strategy sees of a study, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from openmdao_mfego._arrays import Bools, Floats, Ints
+from openmdao_mfego._study.goals import Goals
+
+# Points of the unit cube nearer than this in every coordinate are the same design.
+SAME_DESIGN = 1e-7
+
+
+@dataclass(frozen=True)
+class Samples:
+    """All n runs, finished or under way, in the unit cube. Levels count up to the reference, the last."""
+
+    x: Floats  # (n, d)
+    level: Ints  # (n,)
+    y: Floats  # (n, n_responses), scaled as `Goals` says; NaN where not observed
+    failed: Bools  # (n,)
+    pending: Bools  # (n,)
+    goals: Goals
+    costs: Floats  # (n_levels,) of a typical run, over a reference run's; infinite if it cannot be run
+    allowed: Bools  # (n_levels,) whether the next run may use each level
+    budget: float  # in reference runs
+    remaining: float  # in reference runs, with pending runs already charged
+    start: Floats | None  # (d,) the user's own design
+    seed: int
+    snap: Callable[[Floats], Floats]
+    # Functions of points and a level, which are read through `cost_at` and `fidelity_variance`.
+    cost_model: Callable[[Floats, int], Floats] | None = None
+    variance_model: Callable[[Floats, int], Floats] | None = None
+    missing_axes: Bools | None = None  # (n_levels, d): the coordinates that have no effect on each level
+
+    @property
+    def dimension(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def top(self) -> int:
+        return len(self.costs) - 1
+
+    @property
+    def lowest_allowed(self) -> int:
+        return int(self.allowed.argmax())
+
+    @cached_property
+    def observed(self) -> Bools:
+        return ~(self.failed | self.pending)
+
+    @cached_property
+    def at_reference(self) -> Bools:
+        return np.asarray(self.level == self.top)
+
+    @property
+    def reference_runs(self) -> int:
+        """Pending and failed ones included."""
+        return int(self.at_reference.sum())
+
+    @property
+    def streaks(self) -> Ints:
+        """(n_levels,): how often each level has run since the latest reference run."""
+        return np.bincount(self.level[np.flatnonzero(self.at_reference).max(initial=-1) + 1 :], minlength=self.top + 1)
+
+    @cached_property
+    def in_bounds(self) -> Bools:
+        """Rows that are designs of today's space. Existing data, or an earlier run's, may lie outside."""
+        return np.asarray((np.abs(self.x - self.snap(self.x)) <= SAME_DESIGN).all(1))
+
+    @cached_property
+    def verified(self) -> Bools:
+        """Rows that are feasible at the reference level, and in bounds."""
+        return self.at_reference & self.goals.feasible(self.y) & self.in_bounds
+
+    def missing_at(self, level: int) -> Bools:
+        """(d,): the coordinates that have no effect on `level`."""
+        return np.zeros(self.dimension, bool) if self.missing_axes is None else self.missing_axes[level]
+
+    def distances(self, points: Floats, runs: Floats, level: int, metric: str = "euclidean") -> Floats:
+        """(len(points), len(runs)), along the coordinates that `level` has."""
+        if (missing := self.missing_at(level)).any():
+            points, runs = np.where(missing, 0.0, points), np.where(missing, 0.0, runs)
+        return cdist(points, runs, metric)
+
+    def levels_with(self, column: int) -> Ints:
+        """All levels but the cheap ones that have results, and none of this response."""
+        has_results, has_response = (
+            np.bincount(self.level[rows], minlength=self.top + 1) > 0
+            for rows in (self.observed, np.isfinite(self.y[:, column]))
+        )
+        return np.append(np.flatnonzero((has_response | ~has_results)[:-1]), self.top)
+
+    def is_new(self, points: Floats, level: int) -> Bools:
+        """(m,): whether each point is yet to be run at `level`."""
+        distances = self.distances(points, self.x[self.level == level], level, "chebyshev")
+        return np.asarray(distances.min(1, initial=np.inf) > SAME_DESIGN)
+
+    def cost_at(self, points: Floats, level: int) -> Floats:
+        """(m,): the cost of a run of each point at `level`, in reference runs."""
+        if self.cost_model is None:
+            return np.full(len(points), self.costs[level])
+        return self.cost_model(points, self._from_top(level))
+
+    def fidelity_variance(self, points: Floats, level: int) -> Floats:
+        """(m, n_responses): the declared variance of the error of `level`, scaled as `y` is; zero if there is none."""
+        if self.variance_model is None:
+            return np.zeros((len(points), self.y.shape[1]))
+        return self.variance_model(points, self._from_top(level))
+
+    def _from_top(self, level: int) -> int:
+        """A negative index, which means the same source after `reference_only`."""
+        return level % len(self.costs) - len(self.costs)
+
+    def rows(self, chosen: Bools | Ints) -> "Samples":
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ("x", "level", "y", "failed", "pending")})
+
+    def of_levels(self, levels: Ints) -> "Samples":
+        """The runs of these rising levels, numbered from zero, to fit a model to."""
+        kept = self.rows(np.isin(self.level, levels))
+        return replace(
+            kept,
+            level=np.searchsorted(levels, kept.level),
+            costs=self.costs[levels],
+            allowed=self.allowed[levels],
+            cost_model=None,
+            variance_model=None,
+            missing_axes=None if self.missing_axes is None else self.missing_axes[levels],
+        )
+
+    def reference_only(self) -> "Samples":
+        """The same study as if it had no cheap levels."""
+        kept = self.rows(self.at_reference)
+        level, costs, allowed = kept.level - self.top, self.costs[-1:], self.allowed[-1:]
+        return replace(kept, level=level, costs=costs, allowed=allowed, missing_axes=None)
+
+
+class Suggestion(NamedTuple):
+    point: Floats  # (d,)
+    level: int
+
+
+class Strategy(Protocol):
+    """Decides the next run. Its answer depends only on its arguments and on `state`, which is JSON data.
+
+    It may also have `estimate(samples)`, which returns its own answer, a point and the scaled responses that
+    it predicts there, or None.
+    """
+
+    state: dict[str, Any]
+
+    def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
+        """The next run, or the reason why there should be none."""
+
+
+@dataclass(frozen=True)
+class CheapResponses:
+    """The responses in `columns` as a function of the design and, if there are any, of those in `given`.
+
+    `evaluate` takes points (m, d) of the unit cube and the given values (m, len(given)), and returns
+    (m, len(columns)), with NaN where it fails. All values are scaled as `Goals` says.
+    """
+
+    columns: Ints
+    given: Ints
+    evaluate: Callable[[Floats, Floats], Floats]

@@ -1,0 +1,173 @@
+"""The design variables, and their map to the unit cube."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from openmdao_mfego._arrays import Bools, Floats
+
+# Beyond this a Kriging model needs more runs than anyone pays for, and a proposal takes minutes.
+MAX_VARIABLES = 200
+
+# Results this far outside the unit cube still tell about its inside.
+_MARGIN = 0.25
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One scalar design variable, in the user's units. Equal bounds fix it.
+
+    With `choices` it takes no bounds, and arrays hold the position of the choice. They are categories,
+    unless `ordered` says that neighbours in the list behave alike.
+    """
+
+    name: str
+    lower: float = -np.inf
+    upper: float = np.inf
+    units: str | None = None
+    integer: bool = False
+    choices: Sequence[Any] | None = None
+    ordered: bool = False
+
+    def __post_init__(self) -> None:
+        if self.choices is not None:
+            choices = checked_choices(self.name, self.choices)
+            self._set(choices=choices, lower=0, upper=len(choices) - 1, integer=True)
+        if not (np.isfinite(self.lower) and np.isfinite(self.upper)):
+            raise ValueError(
+                f"Design variable '{self.name}' needs a finite lower and upper bound, because a global "
+                "search covers the whole box. Give it both lower= and upper=."
+            )
+        if self.lower > self.upper:
+            raise ValueError(
+                f"Design variable '{self.name}' has lower={self.lower:g} above upper={self.upper:g}. Swap them."
+            )
+        if self.integer:
+            self._set(lower=np.ceil(self.lower), upper=np.floor(self.upper))
+            if self.lower > self.upper:
+                raise ValueError(f"Design variable '{self.name}' has no integer within its bounds. Widen them.")
+        self._set(lower=float(self.lower), upper=float(self.upper))
+
+    def value(self, number: float) -> Any:
+        """What a number in a design array stands for. NaN, where data lack the variable, stands for None."""
+        if number != number:
+            return None
+        if self.choices is not None:
+            return self.choices[int(number)]
+        return int(number) if self.integer and float(number).is_integer() else float(number)
+
+    def number(self, value: Any) -> float:
+        """The inverse of `value`; NaN for what is not among the choices."""
+        if self.choices is None:
+            return np.nan if value is None else float(value)
+        return self.choices.index(value) if value in self.choices else np.nan
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+
+def checked_choices(name: str, given: Any) -> tuple[Any, ...]:
+    # A set has no order that lasts from one process to the next.
+    if isinstance(given, str | set | frozenset) or not np.iterable(given):
+        raise TypeError(f"The choices of '{name}' must be a list, such as ['steel', 'aluminium'], not {given!r}.")
+    choices = tuple(choice.item() if isinstance(choice, np.generic) else choice for choice in given)
+    for choice in choices:
+        if not (isinstance(choice, str | int) or (isinstance(choice, float) and np.isfinite(choice))):
+            raise TypeError(
+                f"The choices of '{name}' must be strings, numbers or booleans, which a journal can hold, "
+                f"not {choice!r}. Give each a name, and look the object up in the component."
+            )
+    if not choices or len(set(choices)) < len(choices):
+        raise ValueError(f"'{name}' needs at least one choice, and each only once, but has {list(choices)}.")
+    return choices
+
+
+class DesignSpace:
+    """Maps designs (..., len(variables)) to points (..., dimension) of the unit cube, and back.
+
+    Each integer gets an equal share of its axis. Three or more categories get an axis each, after the rest.
+    """
+
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        self.variables = tuple(variables)
+        self.lower = np.array([variable.lower for variable in variables], float)
+        self.upper = np.array([variable.upper for variable in variables], float)
+        self._integer = np.array([variable.integer for variable in variables], bool)
+        self._free = self.upper > self.lower
+        self.n_free = int(self._free.sum())
+        categorical = np.array([v.choices is not None and not v.ordered and v.upper > 1 for v in variables], bool)
+        self._linear = np.flatnonzero(self._free & ~categorical)
+        self._low = (self.lower - 0.5 * self._integer)[self._linear]
+        self._high = (self.upper + 0.5 * self._integer)[self._linear]
+        self.dimension = len(self._linear)
+        self._categories: dict[int, slice] = {}
+        for index in np.flatnonzero(categorical).tolist():
+            self._categories[index] = slice(self.dimension, self.dimension + int(self.upper[index]) + 1)
+            self.dimension = self._categories[index].stop
+        if not self.dimension:
+            raise ValueError("There is nothing to vary. Add a design variable with lower below upper.")
+        if self.dimension > MAX_VARIABLES:
+            raise ValueError(
+                f"{self.dimension} design variables{' and categories' if self._categories else ''} are more than "
+                f"the limit of {MAX_VARIABLES}. Use a coarser parametrisation, or a gradient-based driver."
+            )
+
+    def to_unit(self, x: Floats) -> Floats:
+        points = np.empty((*x.shape[:-1], self.dimension))
+        points[..., : len(self._linear)] = (x[..., self._linear] - self._low) / (self._high - self._low)
+        for index, axes in self._categories.items():
+            points[..., axes] = x[..., index, None] == np.arange(axes.stop - axes.start)
+        return points
+
+    def from_unit(self, point: Floats) -> Floats:
+        x = np.tile(self.lower, (*point.shape[:-1], 1))
+        share = point[..., : len(self._linear)]
+        x[..., self._linear] = (1.0 - share) * self._low + share * self._high
+        for index, axes in self._categories.items():
+            x[..., index] = point[..., axes].argmax(-1)
+        return self.clip(x)
+
+    def clip(self, x: Floats) -> Floats:
+        """The nearest design within the bounds, with whole numbers where they are needed."""
+        return np.clip(np.where(self._integer, np.floor(x + 0.5), x), self.lower, self.upper)
+
+    def snap(self, points: Floats) -> Floats:
+        """The nearest points of the cube that stand for a design."""
+        inside = np.clip(points, 0.0, 1.0)
+        if not self._integer.any():
+            return inside
+        discrete = np.ones(self.dimension, bool)
+        discrete[: len(self._linear)] = self._integer[self._linear]
+        return np.where(discrete, self.to_unit(self.from_unit(points)), inside)
+
+    def axes_of(self, names: Collection[str]) -> Bools:
+        """(dimension,): the axes of the cube that stand for the variables with these names."""
+        named = np.array([variable.name in names for variable in self.variables], bool)
+        axes = np.zeros(self.dimension, bool)
+        axes[: len(self._linear)] = named[self._linear]
+        for index, part in self._categories.items():
+            axes[part] = named[index]
+        return axes
+
+    def contains(self, x: Floats) -> Bools:
+        return np.asarray(self._unmoved(x).all(-1))
+
+    def informs(self, x: Floats) -> Bools:
+        """Whether results at `x`, which may date from other bounds, say something about this space."""
+        near = (np.abs(self.to_unit(x) - 0.5) <= 0.5 + _MARGIN).all(-1)
+        return np.asarray(near & np.isfinite(x).all(-1) & self._unmoved(x)[..., ~self._free].all(-1))
+
+    def design(self, x: Floats) -> dict[str, Any]:
+        """The value of each variable by name: a float, an int or a choice."""
+        return {variable.name: variable.value(number) for variable, number in zip(self.variables, x, strict=True)}
+
+    def array(self, design: Mapping[str, Any]) -> Floats:
+        return np.array([variable.number(design[variable.name]) for variable in self.variables], float)
+
+    def _unmoved(self, x: Floats) -> Bools:
+        slack = _ROUNDING * np.where(self._free, self.upper - self.lower, np.abs(self.upper))
+        return np.abs(x - self.clip(x)) <= slack

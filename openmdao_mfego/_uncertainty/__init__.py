@@ -1,0 +1,1 @@
+"""Risk measures, and the propagation of uncertain inputs."""

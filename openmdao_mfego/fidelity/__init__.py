@@ -1,1 +1,0 @@
-"""Which source to ask."""

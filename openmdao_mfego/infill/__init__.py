@@ -1,1 +1,0 @@
-"""Where to sample next, and the searches that find it."""

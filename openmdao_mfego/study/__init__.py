@@ -1,1 +1,0 @@
-"""The design space, the observations, the budget and the ask/tell loop. Nothing here knows OpenMDAO."""

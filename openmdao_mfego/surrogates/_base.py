@@ -1,0 +1,275 @@
+"""What all the models share: SMT's calls, levels, scaling, cross-validation and files."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from os import PathLike
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from smt.surrogate_models.surrogate_model import SurrogateModel
+
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.autoregressive.model import Settings, noisy_levels
+from openmdao_mfego._gp.kernels import KERNELS
+from openmdao_mfego._gp.missing_inputs import flat_along, on_slice
+from openmdao_mfego._gp.posterior import Posterior
+from openmdao_mfego._gp.process import Prediction
+from openmdao_mfego._gp.threads import blas_threads_for
+from openmdao_mfego._gp.training import Sets, TrainingData, ordered_sets, stack
+from openmdao_mfego.surrogates import _storage as storage
+
+_TRENDS = ("constant", "linear", "quadratic")
+# Points predicted at a time, which bounds the memory.
+_BATCH = 1000
+
+_Part = TypeVar("_Part")
+
+
+def at_level(parts: Mapping[int, _Part], level: int) -> _Part:
+    """The part of one response's model that belongs to `level`."""
+    if level not in parts:
+        raise ValueError(f"A response was never observed at level {level}. Give it samples there, or ask another.")
+    return parts[level]
+
+
+def _listed(table: TrainingData) -> list[list[int]] | None:
+    return None if table.missing is None else [np.flatnonzero(each).tolist() for each in table.missing]
+
+
+class FidelityModel(SurrogateModel):
+    """An SMT model of one or more levels.
+
+    A subclass says how to `_estimate` hyper-parameters, as JSON data, and how to `_condition` on them.
+    """
+
+    multi_fidelity = True
+    multi_response = False  # whether the responses inform each other
+    hierarchical = True  # whether the order of the lower levels matters
+    needs_nested_samples = False  # whether the variance at a top point stays until the levels below run there
+    takes_missing_inputs = False  # whether a lower level may lack inputs
+    max_points = 10_000  # a dense factorisation of this many needs about 4 GB
+
+    def _initialize(self) -> None:
+        self.options["print_global"] = False
+        self.options.declare(
+            "noise",
+            "auto",
+            values=("auto", "none", "lower", "all"),
+            desc="Levels that learn a noise variance. Auto is 'lower', and for CoKriging 'all' inside the driver.",
+        )
+        self.supports.update(derivatives=True, variances=True, variance_derivatives=True)
+        self._responses: Sequence[Any] = []
+
+    @abstractmethod
+    def _estimate(self, table: TrainingData) -> Any: ...
+
+    @abstractmethod
+    def _condition(self, table: TrainingData, fit: Any) -> Sequence[Posterior]:
+        """One for each column."""
+
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        """Raise the ValueError that training would raise for the options or for this size, whatever the samples."""
+
+    def set_training_values(self, xt: Any, yt: Any, name: Hashable = None) -> None:
+        """Give `xt` (n, nx) and `yt` (n, ny) of one level: `name=0` the lowest, no name or the highest the top.
+
+        A column of `xt` that is all NaN is an input that a lower level lacks.
+        """
+        super().set_training_values(np.asarray(xt, float), np.asarray(yt, float), name)
+
+    def train(self, hyperparameters: dict[str, Any] | None = None) -> None:
+        """Fit the model or, given the `hyperparameters` of an earlier fit, only take in the data."""
+        self._responses = []
+        sets = ordered_sets(self.training_points, self.hierarchical)
+        count = sum(np.isfinite(y).sum() if self.multi_response else len(y) for _, y in sets.values())
+        if count > self.max_points:
+            raise ValueError(f"{self.name} takes at most {self.max_points} samples, not {count}. Train on a subset.")
+        table, self._places = stack(sets, self._noisy_levels(len(sets)))
+        self._sets = sets
+        self.nx, self.ny = table.x.shape[1], table.y.shape[1]
+        self.check_problem(self.nx, self.ny, table.n_levels)
+        if table.missing is not None and not self.takes_missing_inputs:
+            raise ValueError(f"{self.name} needs every input at every level, but one is all NaN. Use CoKriging.")
+        if hyperparameters is None:
+            self._origin, self._span = self._box(table.x)
+        else:
+            self._origin, self._span = (np.array(hyperparameters[key], float) for key in ("origin", "span"))
+            if self._span.shape != (self.nx,):
+                raise ValueError(f"The hyper-parameters are for {self._span.size} inputs, not {self.nx}. Fit afresh.")
+            if hyperparameters.get("missing_inputs") != _listed(table):
+                raise ValueError("The hyper-parameters are for levels that lack other inputs than these. Fit afresh.")
+        self._table = replace(table, x=on_slice((table.x - self._origin) / self._span, np.isnan(table.x)))
+        self.printer.active = self.options["print_global"] and self.options["print_training"]
+        with self.printer._timed_context(f"Training {self.name}", "training"), blas_threads_for(count):
+            self._fit = self._estimate(self._table) if hyperparameters is None else deepcopy(hyperparameters["fit"])
+            self._responses = self._condition(self._table, self._fit)
+
+    @property
+    def trained(self) -> bool:
+        return bool(self._responses)
+
+    @property
+    def training_sets(self) -> Sets:
+        """The (x, y) of each level as last trained, lowest first."""
+        self._check_trained()
+        return self._sets
+
+    @property
+    def hyperparameters(self) -> dict[str, Any]:
+        """What the fit learned, as JSON data. Lengths are in units of `span`."""
+        self._check_trained()
+        found = {"origin": self._origin.tolist(), "span": self._span.tolist(), "fit": deepcopy(self._fit)}
+        return found if self._table.missing is None else found | {"missing_inputs": _listed(self._table)}
+
+    def predict_moments(
+        self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
+    ) -> Prediction:
+        """Mean and variance (m, ny), and on request their gradients (m, ny, nx), of the top or a named level.
+
+        `columns` restricts the work to those responses.
+        """
+        level, missing = self._level(name), self._table.missing
+
+        def ask(response: Posterior, unit: Floats) -> Prediction:
+            if missing is None:
+                return response.predict(unit, level, gradients)
+            return flat_along(response.predict(on_slice(unit, missing[level]), level, gradients), missing[level])
+
+        return self._gather(x, ask, gradients, columns)
+
+    def leave_one_out(self) -> Floats:
+        """(n_top, ny): each top-level sample's prediction from all other samples, less its value.
+
+        The hyper-parameters are held. An entry is NaN if nothing was observed, or nothing else was.
+        """
+        self._check_trained()
+        table = self._table
+        rows = np.flatnonzero(table.level == table.top)
+        seen = np.isfinite(table.y[rows])
+        possible = ~(seen & (seen.sum(0) == 1)).any(1) & seen.any(1)
+        errors = np.full(table.y.shape, np.nan)
+        with blas_threads_for(len(table.x)):
+            errors[rows[possible]] = self._held_out_errors(rows[possible])
+        # The table holds the average of a repeated design, from which the sample itself differs.
+        own = next(reversed(self._sets.values()))[1]
+        return (table.y[self._places[-1]] - own) + errors[self._places[-1]]
+
+    def save(self, filename: str | PathLike[str]) -> None:
+        """Write the trained model as JSON."""
+        storage.write(filename, storage.describe_model(self))
+
+    @classmethod
+    def load(cls, filename: str | PathLike[str], **options: Any) -> Self:
+        """Read what `save` wrote. `options` supplies those that were functions, which a file cannot hold."""
+        model = storage.read(filename, options)[0]
+        if not isinstance(model, cls):
+            raise ValueError(f"{filename} holds a {model.name}, not a {cls.__name__}. Load it with that class.")
+        return model
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Posteriors hold closures, so a copy rebuilds them.
+        return self.__dict__ | {"_responses": [], "_was_trained": self.trained}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        was_trained = state.pop("_was_trained")
+        self.__dict__.update(state)
+        if was_trained:
+            with blas_threads_for(len(self._table.x)):
+                self._responses = self._condition(self._table, self._fit)
+
+    def _stored_as(self) -> tuple[SurrogateModel, dict[str, Any]]:
+        """The model that a file names, and its options: all, so that a new default cannot change an old model."""
+        return self, self.options._dict
+
+    def _noisy_levels(self, n_levels: int) -> int:
+        return noisy_levels(self.options["noise"], n_levels)
+
+    def _box(self, x: Floats) -> tuple[Floats, Floats]:
+        """The origin and span that map the inputs to the unit cube."""
+        least, size = np.nanmin(x, axis=0), np.nanmax(np.abs(x), axis=0)
+        span = np.nanmax(x, axis=0) - least
+        # An input that never varied is measured by its own size, if it has one.
+        return least, np.where(span > 1e-13 * size, span, np.where(size > 0, size, 1.0))
+
+    def _held_out_errors(self, rows: Ints) -> Floats:
+        table = self._table
+        means = np.empty((len(rows), self.ny))
+        for i, row in enumerate(rows):
+            responses = self._condition(table.rows(np.arange(len(table.x)) != row), self._fit)
+            means[i] = [response.mean(table.x[[row]], table.top)[0] for response in responses]
+        return means - table.y[rows]
+
+    def _check_trained(self) -> None:
+        if not self._responses:
+            raise RuntimeError(f"{self.name} is not trained. Call set_training_values() and train() first.")
+
+    def _level(self, name: Hashable) -> int:
+        names = list(self.training_sets)
+        if name is not None and name not in names:
+            raise ValueError(f"{self.name} has no level {name!r}. Its levels are {names}.")
+        return len(names) - 1 if name is None else names.index(name)
+
+    def _batches(self, x: Any) -> list[Floats]:
+        self._check_trained()
+        points = np.asarray(x, float)
+        points = points[:, None] if points.ndim == 1 and len(self._span) == 1 else points
+        if points.ndim != 2 or points.shape[1] != len(self._span):
+            raise ValueError(f"x must have the shape (points, {len(self._span)}), not {points.shape}.")
+        return np.split((points - self._origin) / self._span, range(_BATCH, len(points), _BATCH))
+
+    def _gather(
+        self, x: Any, ask: Callable[[Any, Floats], Prediction], gradients: bool, columns: Sequence[int] | None = None
+    ) -> Prediction:
+        """Ask every response about every batch, and return the answers in the user's units."""
+        responses = self._responses if columns is None else [self._responses[j] for j in columns]
+        answers = [[ask(response, unit) for response in responses] for unit in self._batches(x)]
+        fields = [
+            np.concatenate([np.stack([answer[i] for answer in batch], axis=1) for batch in answers])
+            for i in range(4 if gradients else 2)
+        ]
+        return Prediction(*fields[:2], *(field / self._span for field in fields[2:]))
+
+    def _pre_predict(self, x: Any) -> Floats:
+        self._check_trained()
+        return super()._pre_predict(np.asarray(x, float))
+
+    def _predict_values(self, x: Floats) -> Floats:
+        top = self._table.top
+        return np.vstack([np.column_stack([r.mean(unit, top) for r in self._responses]) for unit in self._batches(x)])
+
+    def _predict_variances(self, x: Floats) -> Floats:
+        return self.predict_moments(x).variance
+
+    def _predict_derivatives(self, x: Floats, kx: int) -> Floats:
+        return self.predict_moments(x, gradients=True).mean_gradient[:, :, kx]
+
+    def _predict_variance_derivatives(self, x: Floats, kx: int) -> Floats:
+        return self.predict_moments(x, gradients=True).variance_gradient[:, :, kx]
+
+
+class KrigingModel(FidelityModel):
+    """A model built on the Kriging core, with its choice of kernel and trend."""
+
+    takes_missing_inputs = True
+
+    def _initialize(self) -> None:
+        super()._initialize()
+        declare = self.options.declare
+        declare("corr", "auto", values=("auto", *KERNELS), desc="Kernel; auto chooses by likelihood.")
+        declare("pow_exp_power", 1.9, types=(int, float), desc="Power of the pow_exp kernel, from 1 to 2.")
+        declare("poly", "quadratic", values=_TRENDS, desc="Highest trend term that a level may learn.")
+
+    def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
+        self.settings()
+
+    def settings(self, default_noise: Any = "lower") -> Settings:
+        corr, noise, power = (self.options[name] for name in ("corr", "noise", "pow_exp_power"))
+        if not 1 <= power <= 2:
+            raise ValueError(f"pow_exp_power must lie between 1 and 2, not {power}.")
+        return Settings(
+            Settings.kernels if corr == "auto" else (f"pow_exp:{power}" if corr == "pow_exp" else corr,),
+            _TRENDS.index(self.options["poly"]),
+            default_noise if noise == "auto" else noise,
+        )

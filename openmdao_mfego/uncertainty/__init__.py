@@ -1,1 +1,0 @@
-"""Risk measures, and the propagation of uncertain inputs to them. Nothing here knows OpenMDAO."""
