@@ -213,17 +213,25 @@ class Study(Ledger):
     def _next(self, samples: Samples) -> Proposal | str:
         """The checks come before the strategy's choice, and a last one after it has none."""
         streak = self.streak(self.reference.name)
-        if streak.is_outage:
+        if streak.is_outage and not self.target_reached():
             self.fault = str(streak)
             return f"'{streak.fidelity}' appears to be broken"
+        if self._keeps_last_run(streak):
+            return "the last run waits for those under way"
         step = self._limit_reached(samples) or self._check(samples) or self._propose(self._for_search(samples))
         if isinstance(step, str):
             step = self._noise_check(samples, stopping=True) or step
         if not isinstance(step, str):
             return step
-        self.fault = str(streak) if streak.successes and streak.is_unusual() else None
+        self.fault = str(streak) if streak.successes and streak.is_unusual() and not self.target_reached() else None
         row = self._untested_best()
         return step if row is None or self.fault or self.pending else replace(self._repeat(row), cost=0.0)
+
+    def _keeps_last_run(self, streak: Streak) -> bool:
+        """If the runs under way all failed, only a repeat could tell a known failing region from an outage."""
+        under_way = sum(run.fidelity == streak.fidelity for run in self.pending)
+        has_failed = streak.failures or streak.longest_before
+        return bool(under_way and has_failed and self._runs_left() == 1 and streak.is_unusual(with_more=under_way + 1))
 
     def _check(self, samples: Samples) -> Proposal | None:
         return self._outage_check(samples) or self._data_check() or self._noise_check(samples, stopping=False)

@@ -220,3 +220,26 @@ def test_chance_failures_are_no_outage_and_a_failed_check_marks_no_design():
     assert result.best.f[0] < 1e-3
     assert repeats_in(prob.driver.history) == 2
     assert prob.driver._study.samples().failed.sum() == 3
+
+
+def test_parallel_runs_that_end_the_budget_in_a_failing_region_are_no_outage():
+    study = AskTell([Variable("x", 0, 1)], "f", budget=10, seed=0)
+    for works in (True, True, False, True, True):
+        run = study.ask()
+        study.tell(run, (run.x - 0.3) ** 2, failure=None if works else "diverged")
+    worked = study.history.x[study.history.success].tolist()
+    while batch := list(iter(study.ask, None)):
+        for run in batch:
+            study.tell(run, (run.x - 0.3) ** 2, failure=None if run.x.tolist() in worked else "diverged")
+    assert study.remaining == 0
+    assert "not to be relied on" not in study.message
+
+
+def test_failures_beside_a_run_that_reaches_the_target_do_not_spoil_it():
+    study = AskTell([Variable("x", 0, 1)], "f", budget=20, target=0.1, seed=0)
+    first, *others = (study.ask() for _ in range(5))
+    for run in others:
+        study.tell(run, failure="diverged")
+    study.tell(first, [0.0])
+    assert study.ask() is None
+    assert study.message == "Stopped because the target of 0.1 is reached."
