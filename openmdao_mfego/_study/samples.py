@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -36,6 +36,10 @@ class Samples:
     cost_model: Callable[[Floats, int], Floats] | None = None
     variance_model: Callable[[Floats, int], Floats] | None = None
     missing_axes: Bools | None = None  # (n_levels, d): the coordinates that have no effect on each level
+    # (n_levels,): the price of one Jacobian, in reference runs; infinite where a level has none that is trusted.
+    gradient_costs: Floats | None = None
+    # (n,) objects, each None or (n_responses, d): the derivatives of `y` by `x`, and NaN where they are unknown.
+    jacobians: np.ndarray | None = None
 
     @property
     def dimension(self) -> int:
@@ -117,7 +121,8 @@ class Samples:
         return level % len(self.costs) - len(self.costs)
 
     def rows(self, chosen: Bools | Ints) -> "Samples":
-        return replace(self, **{name: getattr(self, name)[chosen] for name in ("x", "level", "y", "failed", "pending")})
+        columns = {name: getattr(self, name) for name in ("x", "level", "y", "failed", "pending", "jacobians")}
+        return replace(self, **{name: _part(column, chosen) for name, column in columns.items()})
 
     def of_levels(self, levels: Ints) -> "Samples":
         """The runs of these rising levels, numbered from zero, to fit a model to."""
@@ -129,19 +134,45 @@ class Samples:
             allowed=self.allowed[levels],
             cost_model=None,
             variance_model=None,
-            missing_axes=None if self.missing_axes is None else self.missing_axes[levels],
+            missing_axes=_part(self.missing_axes, levels),
+            gradient_costs=_part(self.gradient_costs, levels),
         )
 
     def reference_only(self) -> "Samples":
         """The same study as if it had no cheap levels."""
         kept = self.rows(self.at_reference)
         level, costs, allowed = kept.level - self.top, self.costs[-1:], self.allowed[-1:]
-        return replace(kept, level=level, costs=costs, allowed=allowed, missing_axes=None)
+        prices = _part(self.gradient_costs, slice(-1, None))
+        return replace(kept, level=level, costs=costs, allowed=allowed, missing_axes=None, gradient_costs=prices)
 
 
-class Suggestion(NamedTuple):
+def _part(column: np.ndarray | None, chosen: Bools | Ints | slice) -> Any:
+    return None if column is None else column[chosen]
+
+
+class _Run(NamedTuple):
     point: Floats  # (d,)
     level: int
+
+
+class Suggestion(_Run):
+    """The next run: a `point` of the unit cube and a `level`. It unpacks as that pair.
+
+    With `gradient`, the run's Jacobian is taken straight after it and charged too, if the budget allows.
+    """
+
+    gradient: bool = False
+
+    def __new__(cls, point: Floats, level: int, gradient: bool = False) -> Self:
+        suggestion = super().__new__(cls, point, level)
+        suggestion.gradient = bool(gradient)
+        return suggestion
+
+    def __repr__(self) -> str:
+        return f"Suggestion(point={self.point!r}, level={self.level!r}, gradient={self.gradient})"
+
+    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc, override]
+        return type(self)(**{"point": self.point, "level": self.level, "gradient": self.gradient} | changes)
 
 
 class Strategy(Protocol):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._arrays import Bools, Floats, Ints
 
 # Beyond this a Kriging model needs more runs than anyone pays for, and a proposal takes minutes.
 MAX_VARIABLES = 200
@@ -130,6 +130,21 @@ class DesignSpace:
         for index, axes in self._categories.items():
             x[..., index] = point[..., axes].argmax(-1)
         return self.clip(x)
+
+    def slopes(self, x: Floats) -> Floats:
+        """(..., len(variables)): the derivative of each variable by its own coordinate of the cube, at `x`.
+
+        It is NaN for those that are discrete or fixed. `axes` tells which coordinate belongs to which variable.
+        """
+        slopes = np.full(x.shape, np.nan)
+        slopes[..., self._linear] = self._high - self._low
+        return np.where(self._integer, np.nan, slopes)
+
+    @property
+    def axes(self) -> Ints:
+        """(dimension,): the variable that each coordinate of the cube stands for."""
+        categories = [index for index, axes in self._categories.items() for _ in range(axes.start, axes.stop)]
+        return np.array([*self._linear, *categories], int)
 
     def clip(self, x: Floats) -> Floats:
         """The nearest design within the bounds, with whole numbers where they are needed."""
