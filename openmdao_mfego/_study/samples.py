@@ -171,8 +171,8 @@ class Suggestion(_Run):
     def __repr__(self) -> str:
         return f"Suggestion(point={self.point!r}, level={self.level!r}, gradient={self.gradient})"
 
-    def _replace(self, **changes: Any) -> Self:  # type: ignore[misc, override]
-        return type(self)(**{"point": self.point, "level": self.level, "gradient": self.gradient} | changes)
+    def _replace(self, **changes: Any) -> Self:
+        return type(self)(**self._asdict() | {"gradient": self.gradient} | changes)
 
 
 class Strategy(Protocol):
