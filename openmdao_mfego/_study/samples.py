@@ -172,7 +172,8 @@ class Suggestion(_Run):
         return f"Suggestion(point={self.point!r}, level={self.level!r}, gradient={self.gradient})"
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**self._asdict() | {"gradient": self.gradient} | changes)
+        fields: dict[str, Any] = {**self._asdict(), "gradient": self.gradient, **changes}
+        return type(self)(**fields)
 
 
 class Strategy(Protocol):
