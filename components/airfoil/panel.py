@@ -6,13 +6,15 @@ import numpy as np
 from openmdao.api import AnalysisError
 
 from ..common import COMPLEX_STEP, LastResult
-from .curve import with_sharp_tail
+from .critical_pressure import PressureMargin, margin_of_incompressible
+from .curve import repanel, with_sharp_tail
 from .elements import MultiElementSolver
 from .sheets import base_influence, direction, vortex_influence
 from .solver import turbulent_friction
 
 # A narrower trailing-edge gap, in chords, is closed.
 _SHARP_GAP = 1e-5
+_ESTIMATE_POINTS = 101
 
 
 class PanelComp(MultiElementSolver):
@@ -20,7 +22,8 @@ class PanelComp(MultiElementSolver):
 
     The points of `coords` are the panel ends, so bunch them at both edges. `cd` is an estimate:
     Truckenbrodt's quadrature of the surface speed for a turbulent, attached boundary layer.
-    With several elements, blunt trailing edges are closed.
+    With several elements, blunt trailing edges are closed. The output `pressure_margin` is negative,
+    and a warning is given once, where the flow turns supersonic and the method no longer holds.
 
     References
     ----------
@@ -31,10 +34,11 @@ class PanelComp(MultiElementSolver):
     def setup(self) -> None:
         super().setup()
         self._last_flows: LastResult[list[np.ndarray]] = LastResult()
+        self._margin = PressureMargin(self)
 
     def setup_partials(self) -> None:
         outlines = self._outline_names().values()
-        self.declare_partials(["cl", "cm"], [*outlines, "alpha", "mach"], **COMPLEX_STEP)
+        self.declare_partials(["cl", "cm", "pressure_margin"], [*outlines, "alpha", "mach"], **COMPLEX_STEP)
         self.declare_partials("cd", [*outlines, "alpha", "reynolds"], **COMPLEX_STEP)
 
     def compute(self, inputs: Any, outputs: Any) -> None:
@@ -46,6 +50,26 @@ class PanelComp(MultiElementSolver):
         outputs["cl"] = lift / beta
         outputs["cm"] = moment / beta
         outputs["cd"] = turbulent_friction(inputs["reynolds"]) * friction_length
+        speed, mach = np.concatenate(unit_flows) @ _stream(inputs["alpha"][0]), inputs["mach"][0]
+        cp_min = 1 - speed[np.abs(speed.real).argmax()] ** 2
+        self._margin.report(outputs, margin_of_incompressible(cp_min, mach), mach.real)
+
+
+class PotentialFlow:
+    """A quick estimate of the incompressible flow about one unit outline, at any angle in degrees."""
+
+    def __init__(self, outline: np.ndarray) -> None:
+        (self.nodes,) = _panel_ends([repanel(outline, _ESTIMATE_POINTS)])
+        (self._unit_flow,) = _solve_vorticity([self.nodes])
+
+    def speed(self, alpha: float) -> np.ndarray:
+        """Return the clockwise speed at the nodes, over that of the free stream."""
+        return self._unit_flow @ _stream(alpha)
+
+    def alpha_for(self, cl: float) -> float:
+        """Return the angle at which the lift coefficient is `cl`."""
+        along, across = (_loads([self.nodes], [self._unit_flow], alpha)[0] for alpha in (0.0, 90.0))
+        return np.degrees(np.arcsin(np.clip(cl / np.hypot(along, across), -1, 1)) - np.arctan2(along, across))
 
 
 def potential_lift(outlines: list[np.ndarray], alpha: float) -> float:
@@ -64,8 +88,12 @@ def _panel_ends(outlines: list[np.ndarray]) -> list[np.ndarray]:
     return [nodes]
 
 
+def _stream(alpha: Any) -> np.ndarray:
+    return np.array([np.cos(alpha * np.pi / 180), np.sin(alpha * np.pi / 180)])
+
+
 def _loads(elements: list[np.ndarray], unit_flows: list[np.ndarray], alpha: Any) -> np.ndarray:
-    stream = np.array([np.cos(alpha * np.pi / 180), np.sin(alpha * np.pi / 180)])
+    stream = _stream(alpha)
     each = [_integrate(nodes, flow @ stream, stream) for nodes, flow in zip(elements, unit_flows, strict=True)]
     return np.sum(each, axis=0)
 

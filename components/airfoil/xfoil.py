@@ -19,8 +19,11 @@ from ..external import (
     tally,
 )
 from ..fortran_traps import traps_disabled
+from .critical_pressure import PressureMargin, margin_of_compressible, margin_of_incompressible
+from .panel import PotentialFlow
 from .solver import AirfoilSolver
-from .xfoil_files import Point, read_point, write_outline
+from .trips import usable_trips
+from .xfoil_files import Point, read_least_pressure, read_point, write_outline
 
 _REMEDY = (
     "Install XFOIL (on Debian or Ubuntu: apt-get install xfoil), or give its path in the option "
@@ -66,7 +69,8 @@ class XfoilComp(AirfoilSolver):
     """Viscous analysis by the XFOIL program, at a given angle or a given lift.
 
     A point that does not converge, after retries in fresh processes, is an AnalysisError.
-    Partials are finite differences, which take one run for every input value.
+    Partials are finite differences, which take one run for every input value. XFOIL has no shock waves:
+    the output `pressure_margin` is negative, and a warning is given once, where the flow turns supersonic.
 
     References
     ----------
@@ -91,7 +95,9 @@ class XfoilComp(AirfoilSolver):
         super().setup()
         self._executable = find_executable(self.options["executable"], _REMEDY)
         self._transition()  # so that a bad value is reported now
-        self._last_run: LastResult[Point] = LastResult()
+        self._last_run: LastResult[tuple[Point, float | None]] = LastResult()
+        self._last_flow: LastResult[PotentialFlow] = LastResult()
+        self._margin = PressureMargin(self)
         self._converged_attempt = 0
 
     def setup_partials(self) -> None:
@@ -104,12 +110,30 @@ class XfoilComp(AirfoilSolver):
         refuse_complex_step(self, "XFOIL")
         outline = self._checked_outline(inputs)
         target, reynolds, mach = (float(inputs[n][0]) for n in (self._target_name(), "reynolds", "mach"))
-        scripts = [self._script(index, target, reynolds, mach) for index in range(self.options["retries"] + 1)]
-        point = self._last_run.get(
+        trips = self._trips(outline, target, mach)
+        scripts = [self._script(index, target, reynolds, mach, trips) for index in range(self.options["retries"] + 1)]
+        point, cp_min = self._last_run.get(
             (outline.tobytes(), scripts), lambda: self._solve(outline, scripts, target, reynolds)
         )
-        for name in outputs:
-            outputs[name] = getattr(point, name)
+        for name, value in point._asdict().items():
+            if name in outputs:
+                outputs[name] = value
+        if cp_min is None:  # this build lays out its dump in another way
+            margin = margin_of_incompressible(1 - (self._flow(outline).speed(point.alpha) ** 2).max(), mach)
+        else:
+            margin = margin_of_compressible(cp_min, mach)
+        self._margin.report(outputs, margin, mach)
+
+    def _flow(self, outline: np.ndarray) -> PotentialFlow:
+        return self._last_flow.get(outline.tobytes(), lambda: PotentialFlow(outline))
+
+    def _trips(self, outline: np.ndarray, target: float, mach: float) -> np.ndarray:
+        stations = self._transition()
+        if (stations == 1).all():
+            return stations
+        flow = self._flow(outline)
+        alpha = target if self.options["given"] == "alpha" else flow.alpha_for(target * np.sqrt(1 - mach**2))
+        return usable_trips(flow, alpha, stations)
 
     def _transition(self) -> np.ndarray:
         stations = np.ravel(self.options["transition"])
@@ -118,12 +142,12 @@ class XfoilComp(AirfoilSolver):
             raise ValueError(f"{self.msginfo}: transition must be one or two x/c values from 0 to 1.")
         return np.broadcast_to(stations, 2)
 
-    def _script(self, index: int, target: float, reynolds: float, mach: float) -> str:
+    def _script(self, index: int, target: float, reynolds: float, mach: float, trips: np.ndarray) -> str:
         attempt = _ATTEMPTS[index]
         panels = np.clip(self.options["num_panels"] + attempt.extra_panels, _MIN_PANELS, _MAX_PANELS)
         solve = "ALFA" if self.options["given"] == "alpha" else "CL"
         iterations = self.options["max_iterations"]
-        upper, lower = self._transition()
+        upper, lower = trips
         # File names are relative because XFOIL cuts paths at 64 characters. "" leaves a menu.
         commands = [
             *("PLOP", "G F", ""),
@@ -140,7 +164,10 @@ class XfoilComp(AirfoilSolver):
         ]
         return "\n".join(commands) + "\n"
 
-    def _solve(self, outline: np.ndarray, scripts: list[str], target: float, reynolds: float) -> Point:
+    def _solve(
+        self, outline: np.ndarray, scripts: list[str], target: float, reynolds: float
+    ) -> tuple[Point, float | None]:
+        """Return the first credible point, and its least pressure coefficient if XFOIL saved that."""
         order = list(range(len(scripts)))
         if self.under_finite_difference:
             # A difference between two panellings would swamp the difference between two inputs.
@@ -156,7 +183,7 @@ class XfoilComp(AirfoilSolver):
                 if point is not None and self._is_credible(point, target, reynolds):
                     if not self.under_finite_difference:
                         self._converged_attempt = index
-                    return point
+                    return point, read_least_pressure(folder / f"attempt{index}.bin", point)
                 failures.append(_reason(finished) if point is None else "converged to a false solution")
             where = f"{self.options['given']} = {target:g}, Re = {reynolds:g}"
             raise om.AnalysisError(f"XFOIL did not converge at {where} ({tally(failures)}).")

@@ -13,6 +13,8 @@ from .curve import arc_lengths
 # Fits the buffer of every build. XFOIL splines the points and lays its own panels.
 _MAX_POINTS = 400
 _VALUES_IN_RECORD = 7
+# x, cp, and four of the boundary layer.
+_VALUES_AT_STATION = 6
 
 
 class Point(NamedTuple):
@@ -49,11 +51,35 @@ def read_point(polar: Path, dump: Path) -> Point | None:
     rounded = _last_row(read_result(polar).decode("ascii", errors="replace"))
     if rounded is None:
         return None
-    for values in reversed(list(_real_records(read_result(dump)))):
-        exact = Point(values[0], values[1], values[2], values[4])
-        if np.allclose(exact, rounded, rtol=0, atol=[1e-3, 1e-4, 1e-5, 1e-4]):
-            return exact
-    return rounded
+    values, _ = _records_of(rounded, read_result(dump))
+    return rounded if values is None else Point(*values[[0, 1, 2, 4]].tolist())
+
+
+def read_least_pressure(dump: Path, point: Point) -> float | None:
+    """Return the least pressure coefficient on the surface at `point`, or None if the dump does not hold it."""
+    values, following = _records_of(point, read_result(dump))
+    if values is None or len(following) < 3 or len(following[0]) != 16:
+        return None
+    # Each side's stations run on into the wake. The counts are of all of them, then of those on the surface.
+    counts, pressures = np.frombuffer(following[0], np.int32).tolist(), []
+    for record, total, on_surface in zip(following[1:3], counts[:2], counts[2:], strict=True):
+        if len(record) != total * _VALUES_AT_STATION * values.itemsize or not 0 < on_surface <= total:
+            return None
+        pressures.append(np.frombuffer(record, values.dtype)[1::_VALUES_AT_STATION][:on_surface])
+    least = float(np.concatenate(pressures).min())
+    return least if np.isfinite(least) else None
+
+
+def _records_of(point: Point, dump: bytes) -> tuple[np.ndarray | None, list[bytes]]:
+    """Return the last record that agrees with `point`, in double or single precision, and the records after it."""
+    records = list(_records(dump))
+    kinds = {8 * _VALUES_IN_RECORD: "d", 4 * _VALUES_IN_RECORD: "f"}
+    for index, record in reversed(list(enumerate(records))):
+        if len(record) in kinds:
+            values = np.frombuffer(record, kinds[len(record)])
+            if np.allclose(values[[0, 1, 2, 4]], point, rtol=0, atol=[1e-3, 1e-4, 1e-5, 1e-4]):
+                return values, records[index + 1 :]
+    return None, []
 
 
 def _last_row(text: str) -> Point | None:
@@ -68,14 +94,12 @@ def _last_row(text: str) -> Point | None:
     return point if np.isfinite(point).all() else None
 
 
-def _real_records(data: bytes) -> Iterator[tuple[float, ...]]:
-    """Yield each Fortran record that could hold a point, in double or single precision."""
-    formats = {8 * _VALUES_IN_RECORD: "d", 4 * _VALUES_IN_RECORD: "f"}
+def _records(data: bytes) -> Iterator[bytes]:
+    """Yield each whole record of an unformatted Fortran file."""
     start = 0
     while start + 4 <= len(data):
         (size,) = struct.unpack_from("=I", data, start)
         if start + size + 8 > len(data):
             return
-        if size in formats:
-            yield struct.unpack_from(f"={_VALUES_IN_RECORD}{formats[size]}", data, start + 4)
+        yield data[start + 4 : start + 4 + size]
         start += size + 8

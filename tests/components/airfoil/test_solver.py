@@ -1,9 +1,11 @@
 """What every airfoil solver must do."""
 
+import warnings
+
 import numpy as np
 import openmdao.api as om
 import pytest
-from components.analysis import analyse, check_partials, forces
+from components.analysis import analyse, check_partials, forces, rerun
 from requirements import needs_xfoil
 
 from openmdao_mfego.components import CSTComp, PanelComp, ThinAirfoilComp, XfoilComp, naca4
@@ -64,6 +66,29 @@ def test_impossible_input_is_a_failed_analysis(solver, inputs, message):
 def test_compressibility_follows_prandtl_and_glauert(solver):
     ratio = forces(solve(solver, SECTION, mach=0.6)) / forces(solve(solver, SECTION))
     np.testing.assert_allclose(ratio, [1.25, 1, 1.25])
+
+
+@pytest.mark.parametrize("solver", [PanelComp, pytest.param(XfoilComp, marks=needs_xfoil())])
+def test_supercritical_flow_has_a_negative_margin_and_warns_once(solver):
+    # At zero lift the NACA 0012 has a least cp of -0.41, so by Kármán and Tsien it is critical at Mach 0.73.
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        prob = solve(solver, naca4("0012"), alpha=0.0, reynolds=6e6)
+        assert prob["pressure_margin"] == pytest.approx(1 - 0.5283, abs=1e-4)
+        assert rerun(prob, mach=0.72)["pressure_margin"] > 0
+        assert not [each for each in caught if "supersonic" in str(each.message)]
+        assert rerun(prob, mach=0.74)["pressure_margin"] < 0
+        assert rerun(prob, mach=0.8)["pressure_margin"] < -0.05
+    (warning,) = [str(each.message) for each in caught if "supersonic" in str(each.message)]
+    assert "Mach 0.74" in warning and "pressure_margin" in warning
+
+
+@pytest.mark.filterwarnings("ignore:.*supersonic")
+def test_the_pressure_margin_goes_on_falling_far_into_supersonic_flow():
+    prob = solve(PanelComp, naca4("2412", 21), mach=0.7)
+    margins = [rerun(prob, alpha=alpha)["pressure_margin"].item() for alpha in range(2, 30, 3)]
+    assert (np.diff(margins) < 0).all()
+    check_partials(rerun(prob, alpha=8.0))
 
 
 @pytest.mark.parametrize("solver", [ThinAirfoilComp, PanelComp])

@@ -71,6 +71,28 @@ def test_earlier_transition_costs_drag():
     assert (np.diff(drags) > 2e-4).all()
 
 
+@pytest.mark.parametrize("point", [{"alpha": 0.0}, {"alpha": 2.0}, {"alpha": -4.0}, {"cl_target": 0.4}])
+def test_a_trip_at_the_nose_makes_both_sides_turbulent(point):
+    # Unless it is moved behind the stagnation point, such a trip overflows or leaves one side laminar.
+    given = "alpha" if "alpha" in point else "cl"
+    at_nose, behind = (
+        analyse(XfoilComp(transition=x, given=given, retries=0), reynolds=3e6, **point)["cd"] for x in (0, 0.02)
+    )
+    assert behind < at_nose < 1.03 * behind
+
+
+def test_the_pressure_margin_is_that_of_the_least_pressure_which_xfoil_prints():
+    # CPMN prints -1.0280 here, and the critical pressure coefficient at Mach 0.6 is -1.2943.
+    prob = analyse(XfoilComp(), alpha=2.0, mach=0.6)
+    assert prob["pressure_margin"] == pytest.approx(0.7 * 0.6**2 * (-1.0280 + 1.2943), abs=5e-5)
+
+
+def test_without_a_dump_the_pressure_margin_is_that_of_potential_flow():
+    # CPMN prints -1.1018 for inviscid flow.
+    prob = analyse(XfoilComp(executable=wrapper('"$XFOIL"; rm attempt0.bin')), alpha=2.0, mach=0.6)
+    assert prob["pressure_margin"] == pytest.approx(0.7 * 0.6**2 * (-1.1018 + 1.2943), abs=2e-3)
+
+
 def test_94_of_100_random_cst_sections_converge():
     rng = np.random.default_rng(0)
     shape, prob, drags = analyse(CSTComp()), analyse(XfoilComp(given="cl"), **FAMILY_POINT), []
