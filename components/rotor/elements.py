@@ -9,6 +9,8 @@ from .smooth import at_least
 
 PER_NODE = ("omega", "velocity", "collective", "rho", "mu", "speed_of_sound")
 _THINNEST = 1e-6
+# In rad/s. A stopped rotor creeps at this rate, which no load can feel, so that still air too has an inflow angle.
+CREEP = 1e-15
 
 
 class Elements(NamedTuple):
@@ -43,6 +45,7 @@ def cut_blade(inputs: Mapping[str, Any], count: int) -> Elements:
     chord, twist = at_least(at_elements(inputs["chord"]), _THINNEST * radius), at_elements(inputs["twist"])
     along = {"r": r, "width": width, "chord": chord, "stations": stations, "hub": hub, "radius": radius}
     across = {name: inputs[name][..., None] for name in PER_NODE}
+    across["omega"] = across["omega"] + CREEP * (across["omega"].real == 0)
     pitch = (twist[..., None, :] + across.pop("collective")) * (np.pi / 180)
     return Elements(pitch=pitch, **{name: value[..., None, :] for name, value in along.items()}, **across)
 

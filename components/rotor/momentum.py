@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .elements import Elements
-from .smooth import at_least, magnitude
+from .smooth import at_least, direction, magnitude
 
 _TINY = 1e-12
 _SHORT_OF_RIGHT_ANGLE = np.pi / 2 - 1e-7
@@ -27,7 +27,7 @@ class OpenAnnuli:
         self._velocity, rotation = blade.velocity, blade.omega * blade.r
         self._onset = np.sqrt(blade.velocity**2 + rotation**2)
         self._solidity = num_blades * blade.chord / (2 * np.pi * blade.r)
-        self.unloaded = np.arctan(blade.velocity / rotation)
+        self.unloaded = direction(blade.velocity, rotation)
         # No flow is left at either limit, so the lift that is needed there is infinite: there is always a root.
         self.limits = self.unloaded - _SHORT_OF_RIGHT_ANGLE, self.unloaded + _SHORT_OF_RIGHT_ANGLE
         self._gaps = []
@@ -73,7 +73,7 @@ class DuctedAnnuli:
     def __init__(self, blade: Elements, num_blades: int, exit_area_ratio: float) -> None:
         self._velocity, self._rotation, self._ratio = blade.velocity, blade.omega * blade.r, exit_area_ratio
         self._solidity = num_blades * blade.chord / (2 * np.pi * blade.r)
-        self.unloaded = np.arctan(exit_area_ratio * blade.velocity / self._rotation)
+        self.unloaded = direction(exit_area_ratio * blade.velocity, self._rotation)
         self.limits = -_SHORT_OF_RIGHT_ANGLE, np.pi
 
     def speed(self, inflow: Any) -> Any:

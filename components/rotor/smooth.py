@@ -17,6 +17,14 @@ def at_most(x: Any, ceiling: Any) -> Any:
     return np.where(np.real(x) > np.real(ceiling), ceiling, x)
 
 
+def direction(rise: Any, run: Any) -> Any:
+    """Return arctan(rise / run), with a derivative that stays exact as `run` vanishes."""
+    y, x = np.real(rise), np.real(run)
+    if np.isrealobj(rise) and np.isrealobj(run):
+        return np.arctan2(y, x)
+    return np.arctan2(y, x) + 1j * (x * np.imag(rise) - y * np.imag(run)) / (x * x + y * y)
+
+
 def softplus(x: Any) -> Any:
     """Return log(1 + exp(x)) without overflow."""
     return at_least(x, 0.0) + np.log(1 + np.exp(-magnitude(x)))

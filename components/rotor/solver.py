@@ -7,7 +7,7 @@ import numpy as np
 import openmdao.api as om
 
 from ..common import refuse_non_finite
-from .elements import Elements, interpolator
+from .elements import CREEP, Elements, interpolator
 from .sections import Sections
 from .smooth import at_least
 
@@ -24,8 +24,8 @@ _TOTALS = {
     "duct_thrust": ("N", "The duct's part of the thrust"),
     "efficiency": (None, "Thrust times velocity over power; 0 unless thrust and power are positive"),
     "figure_of_merit": (None, "Ideal hover power of an open rotor over power; 0 unless thrust and power are positive"),
-    "thrust_coefficient": (None, "C_T = thrust / (rho n^2 D^4), with n in revolutions a second"),
-    "power_coefficient": (None, "C_P = power / (rho n^3 D^5)"),
+    "thrust_coefficient": (None, "C_T = thrust / (rho n^2 D^4), with n in revolutions a second; 0 if stopped"),
+    "power_coefficient": (None, "C_P = power / (rho n^3 D^5); 0 if stopped"),
     "tc": (None, "T_c = thrust / (rho V^2 pi R^2 / 2); 0 in hover"),
     "pc": (None, "P_c = power / (rho V^3 pi R^2 / 2); 0 in hover"),
 }
@@ -70,7 +70,7 @@ class RotorSolver(om.ExplicitComponent):
         self.add_input("twist", np.degrees(np.arctan(0.25 / r)), units="deg", desc="From the plane of rotation")
         self.add_input("radius", 1.0, units="m", desc="Radius of the tip")
         for name, value, units, desc in [
-            ("omega", 150.0, "rad/s", "Speed of rotation"),
+            ("omega", 150.0, "rad/s", "Speed of rotation; 0 is a stopped rotor"),
             ("velocity", 30.0, "m/s", "Speed along the axis; 0 is hover"),
             ("collective", 0.0, "deg", "Added to the twist at every station"),
             ("rho", 1.225, "kg/m**3", "Density"),
@@ -88,9 +88,11 @@ class RotorSolver(om.ExplicitComponent):
         """Raise AnalysisError for inputs that describe no rotor."""
         values = {name: value.real for name, value in inputs.items()}
         refuse_non_finite(values)
-        for name in ("radius", "omega", "rho", "mu", "speed_of_sound"):
+        for name in ("radius", "rho", "mu", "speed_of_sound"):
             if values[name].min() <= 0:
                 raise om.AnalysisError(f"{name} must be positive, not {values[name].min():g}.")
+        if values["omega"].min() < 0:
+            raise om.AnalysisError(f"omega must be positive, or 0 for a stopped rotor, not {values['omega'].min():g}.")
         r, radius, chord = values["r"], values["radius"][0], values["chord"]
         # The allowances let a finite difference step across a limit.
         if r[0] < -1e-3 * radius or r[0] >= radius or (np.diff(r) <= 0).any():
@@ -110,7 +112,8 @@ class RotorSolver(om.ExplicitComponent):
 def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, Any]:
     """Return every output of a solver, given its thrust, torque, duct thrust and element loads."""
     radius, omega, velocity, rho = (each[..., 0] for each in (blade.radius, blade.omega, blade.velocity, blade.rho))
-    thrust, power = found["thrust"], found["torque"] * omega
+    turning = omega.real != CREEP
+    thrust, power = found["thrust"], found["torque"] * (omega - CREEP * ~turning)
     area, revolutions = np.pi * radius**2, omega / (2 * np.pi)
     propelling = (thrust.real > 0) & (power.real > 0)
     per_power = propelling / np.where(propelling, power, 1.0)
@@ -123,8 +126,8 @@ def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, An
         "power": power,
         "efficiency": thrust * velocity * per_power,
         "figure_of_merit": thrust * np.sqrt(at_least(thrust, 0.0) / (2 * rho * area)) * per_power,
-        "thrust_coefficient": thrust / (rho * revolutions**2 * (2 * radius) ** 4),
-        "power_coefficient": power / (rho * revolutions**3 * (2 * radius) ** 5),
+        "thrust_coefficient": turning * thrust / (rho * revolutions**2 * (2 * radius) ** 4),
+        "power_coefficient": turning * power / (rho * revolutions**3 * (2 * radius) ** 5),
         "tc": 2 * thrust * per_speed**2 / (rho * area),
         "pc": 2 * power * per_speed**3 / (rho * area),
     }

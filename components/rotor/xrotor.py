@@ -35,6 +35,8 @@ _MAX_ELEMENTS, _MAX_SECTIONS = 100, 20
 _USUAL_ELEMENTS = 30
 # Of the radius. XROTOR divides by the hub's.
 _SMALLEST_HUB = 1e-3
+# In newtons. The duct's thrust has a field of six places before the point, the sign included.
+_PRINTABLE_THRUST, _UNPRINTABLE_THRUST = 1e3, 1e5
 # Ways to reach the solution: changes of pitch, in degrees, to pass through with graded momentum.
 _APPROACHES = ((), (0,), (-8, -6, -4, -2, -1, 0), (6, 4, 2, 1, 0), (-20, -16, -12, -9, -6, -4, -2, -1, 0))
 
@@ -85,6 +87,8 @@ class XrotorComp(RotorSolver):
         self._check(inputs)
         self._refuse_descent(inputs, "XROTOR")
         values = dict(inputs.items())
+        if not values["omega"].all():
+            raise om.AnalysisError("XROTOR cannot solve a stopped rotor, whose blades are deep in stall. BEMTComp can.")
         tip_mach = (np.hypot(values["velocity"], values["omega"] * values["radius"]) / values["speed_of_sound"]).max()
         if tip_mach >= 1:
             raise om.AnalysisError(f"XROTOR needs subsonic tips, but they are at Mach {tip_mach:.3g}. Lower omega.")
@@ -97,7 +101,7 @@ class XrotorComp(RotorSolver):
             climbing = blade._replace(velocity=np.maximum(blade.velocity, HOVER_SPEED * blade.omega * blade.radius))
             request = self._rotor_file(climbing), *self._scripts(climbing)
             # Solvers ask again for the point that they have just computed.
-            solution = self._solved[request] = earlier.get(request) or self._solve(climbing, request[0], request[1:])
+            solution = self._solved[request] = earlier.get(request) or self._solve_in_full(climbing, request[1:])
             for name, value in with_coefficients(blade, self._loads(climbing, solution)).items():
                 outputs[name][node : node + 1] = value
 
@@ -126,13 +130,24 @@ class XrotorComp(RotorSolver):
             scripts.append("\n".join([*commands, f"WRIT attempt{index}.txt", "", "QUIT", ""]))
         return scripts
 
-    def _solve(self, blade: Elements, rotor: str, scripts: tuple[str, ...]) -> Solution:
+    def _solve_in_full(self, blade: Elements, scripts: tuple[str, ...]) -> Solution:
+        solution = self._solve(blade, scripts)
+        if not self.options["duct"] or np.isfinite(solution.duct_thrust):
+            return solution
+        # It overflowed its field. A thinner fluid at the same Reynolds number has the same flow, with smaller forces.
+        scale = _PRINTABLE_THRUST / max(abs(solution.thrust), _UNPRINTABLE_THRUST)
+        thinner = self._solve(blade._replace(rho=blade.rho * scale, mu=blade.mu * scale), scripts)
+        if not np.isfinite(thinner.duct_thrust):
+            raise om.AnalysisError("XROTOR printed no number for the duct's thrust. Use BEMTComp for this rotor.")
+        return solution._replace(duct_thrust=thinner.duct_thrust / scale)
+
+    def _solve(self, blade: Elements, scripts: tuple[str, ...]) -> Solution:
         failures = []
         with (
             run_folder("xrotor", self.options["work_dir"], self.options["keep_files"]) as folder,
             traps_disabled(folder) as env,
         ):
-            (folder / "rotor.txt").write_text(rotor, encoding="ascii")
+            (folder / "rotor.txt").write_text(self._rotor_file(blade), encoding="ascii")
             for index, script in enumerate(scripts):
                 name = f"attempt{index}"
                 finished = run_program(
@@ -154,6 +169,7 @@ class XrotorComp(RotorSolver):
         """Return the totals, and distributions rebuilt from the printed cl, cd, Reynolds and Mach numbers."""
         reynolds_per_speed = blade.rho * blade.chord / blade.mu
         finer = 0.01 * solution.reynolds_unit / reynolds_per_speed < 0.001 * blade.speed_of_sound
+        finer &= np.isfinite(solution.reynolds)
         speed = np.where(finer, solution.reynolds / reynolds_per_speed, solution.mach * blade.speed_of_sound)
         shares: list[Any] = list(Sections(self._polars).shares(blade.r / blade.radius))
         mach = speed / blade.speed_of_sound

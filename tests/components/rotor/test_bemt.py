@@ -125,6 +125,29 @@ def test_every_pitch_and_speed_has_a_solution_that_makes_no_energy(options):
         assert (prob["power"] > prob["thrust"] * velocity).all()
 
 
+@pytest.mark.parametrize("duct", [False, True])
+def test_a_stopped_propeller_is_the_limit_of_a_slow_one(duct):
+    prob = run(BEMTComp, propeller(omega=[0, 1e-4, 0], velocity=[45, 45, 0]), num_nodes=3, duct=duct)
+    assert all(np.isfinite(meta["val"]).all() for _, meta in prob.model.list_outputs(out_stream=None))
+    for name in ("thrust", "torque"):
+        stopped, slow, in_still_air = prob[name]
+        assert stopped == pytest.approx(slow, rel=1e-4) and stopped < 0
+        assert in_still_air == pytest.approx(0, abs=1e-20)
+    for name in ("power", "thrust_coefficient", "power_coefficient", "efficiency"):
+        assert not prob[name][[0, 2]].any()
+
+
+def test_a_stopped_flat_blade_has_the_drag_of_a_plate_and_exact_partials():
+    prob = run(BEMTComp, propeller(omega=0, twist=0, chord=0.05), polar=INVISCID)
+    assert prob["thrust"] == pytest.approx(-1.3 * 1.225 / 2 * 45**2 * 2 * 0.05 * 0.75, rel=1e-6)
+
+    prob, names = run(BEMTComp, propeller(omega=0)), ["thrust", "torque", "power"]
+    totals, at_rest = prob.compute_totals(names, "omega"), [prob[name].item() for name in names]
+    rerun(prob, omega=1e-5)
+    for name, value in zip(names, at_rest, strict=True):
+        assert totals[name, "omega"] == pytest.approx((prob[name].item() - value) / 1e-5, rel=1e-4)
+
+
 def test_operating_points_together_equal_those_alone():
     points = {"velocity": [0, 20, 70], "omega": [150, 200, 250], "rho": [1.2, 1.0, 0.8], "collective": [-5, 0, 3]}
     together = run(BEMTComp, propeller(**points), num_nodes=3)
@@ -194,7 +217,7 @@ def test_partials_of_many_operating_points_are_batched_alike():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"omega": 0}, "omega must be positive"),
+        ({"omega": -1}, "omega must be positive"),
         ({"rho": -1}, "rho must be positive"),
         ({"twist": np.inf}, "twist holds NaN"),
         ({"chord": -0.1}, "chord must be positive"),

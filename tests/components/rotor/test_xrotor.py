@@ -119,6 +119,23 @@ def test_replay_a_cut_report_is_no_result(size):
         run(XrotorComp, propeller(), executable=executable, retries=0, work_dir="runs")
 
 
+def test_replay_a_duct_thrust_that_is_never_printed_is_an_error():
+    report = (HERE / "recordings/duct/attempt0.txt").read_text()
+    Path("overflowed").write_text(report.replace("     7.2032", "*" * 11))
+    executable = program(f"cp {shlex.quote(os.path.abspath('overflowed'))} attempt0.txt")
+    with pytest.raises(om.AnalysisError, match="no number for the duct's thrust"):
+        run(XrotorComp, propeller(), duct=True, executable=executable)
+
+
+@needs_xrotor()
+def test_real_xrotor_gives_a_duct_thrust_that_overflows_its_field():
+    light, heavy = (
+        run(XrotorComp, helicopter(rho=scale, mu=scale * 1e-5), duct=True)["duct_thrust"] for scale in (1, 1000)
+    )
+    assert heavy > 1e6
+    assert heavy == pytest.approx(1000 * light, rel=1e-6)
+
+
 def test_replay_a_report_of_another_operating_point_is_no_result():
     executable = program(f"cp {shlex.quote(str(HERE / 'recordings/potential/attempt0.txt'))} .")
     with pytest.raises(om.AnalysisError, match="did not converge"):
@@ -149,6 +166,7 @@ def test_a_missing_program_is_reported_at_setup():
     ("inputs", "options", "error", "message"),
     [
         ({"omega": 400}, {}, om.AnalysisError, "subsonic tips"),
+        ({"omega": 0}, {}, om.AnalysisError, "stopped rotor.*BEMTComp can"),
         ({"velocity": -5}, {}, om.AnalysisError, "no negative velocity"),
         ({"chord": np.nan}, {}, om.AnalysisError, "chord holds NaN"),
         ({}, {"num_elements": 101}, ValueError, "at most 100 elements"),
