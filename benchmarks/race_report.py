@@ -10,9 +10,12 @@ from race_problems import Problem
 
 Runs = dict[tuple[str, str], list[dict]]  # by (runner, problem)
 
-OURS = ("mfego", "mfego_single")
-SINGLE_FIDELITY_PEERS = ("egobox", "botorch")
-PEERS = (*SINGLE_FIDELITY_PEERS, "smt_optim")
+SINGLE_FIDELITY_PEERS = ("egobox", "botorch", "slsqp", "cobyqa")
+VALUE_PEERS = (*SINGLE_FIDELITY_PEERS, "smt_optim", "botorch_mf", "two_stage", "ammo")
+PEERS = (*VALUE_PEERS, "slsqp_adjoint", "ammo_adjoint")
+# Each of our runners is set against the peers that are given no more than it is.
+RIVALS = {"mfego": VALUE_PEERS, "mfego_single": SINGLE_FIDELITY_PEERS, "mfego_adjoint": PEERS}
+OURS = tuple(RIVALS)
 
 
 def load(path: Path) -> Runs:
@@ -27,32 +30,47 @@ def median_cost(problem: Problem, rows: list[dict]) -> float | None:
     """A miss counts as the budget. Where half the runs ran out of CPU time, the cost is unknown."""
     if 2 * sum(row["ending"] == "time" for row in rows) >= len(rows):
         return None
+    return _median_score(problem, rows)
+
+
+def _median_score(problem: Problem, rows: list[dict]) -> float:
     return median(row["cost"] if row["ending"] == "target" else problem.budget for row in rows)
 
 
 def print_tables(problems: list[Problem], runs: Runs) -> None:
+    """Every runner's median cost; for each of ours, that cost over the best peer's; and CPU times."""
     runners = [runner for runner in (*OURS, *PEERS) if any(runs[runner, p.name] for p in problems)]
-    rivals = {"mfego": PEERS, "mfego_single": SINGLE_FIDELITY_PEERS}
-    ratios: dict[str, list[float]] = {runner: [] for runner in OURS if runner in runners}
-    lines = [["Problem", *runners, *(f"{runner} / best peer" for runner in ratios)]]
-    lines.append(["---"] * len(lines[0]))
-    for problem in problems:
-        costs = {runner: median_cost(problem, runs[runner, problem.name]) for runner in (*OURS, *PEERS)}
-        line = [problem.name, *(_cell(costs[runner], runs[runner, problem.name]) for runner in runners)]
-        for runner, found in ratios.items():
-            best = min(filter(None, (costs[peer] for peer in rivals[runner])), default=None)
-            found += [costs[runner] / best] if best and costs[runner] else []
-            line.append(f"{found[-1]:.2f}" if best and costs[runner] else "")
-        lines.append(line)
-    means = [f"**{geometric_mean(found):.2f}**" if found else "" for found in ratios.values()]
-    lines.append(["Geometric mean", *[""] * len(runners), *means])
-    print("\n".join(f"| {' | '.join(line)} |" for line in lines))
+    costs = {(runner, p.name): median_cost(p, runs[runner, p.name]) for runner in (*OURS, *PEERS) for p in problems}
+    cells = {key: _cell(cost, runs[key]) for key, cost in costs.items()}
+    _print_table(["Problem", *runners], [[p.name, *(cells[runner, p.name] for runner in runners)] for p in problems])
+    for ours in (runner for runner in OURS if runner in runners):
+        lines, ratios = [], []
+        for problem in problems:
+            name = problem.name
+            known = [(costs[peer, name], peer) for peer in RIVALS[ours] if costs[peer, name]]
+            if known and runs[ours, name]:
+                best, peer = min(known)
+                # A peer that was cut off is left out, but our own cut-off runs count as misses.
+                ratios.append(_median_score(problem, runs[ours, name]) / best)
+                lines.append([name, cells[ours, name], f"{best:.1f}, `{peer}`", f"{ratios[-1]:.2f}"])
+        if ratios:
+            lines.append(["Geometric mean", "", "", f"**{geometric_mean(ratios):.2f}**"])
+            _print_table(["Problem", ours, "Best peer", "Ratio"], lines)
 
-    print("\nCPU milliseconds a model call:")
+    for runner in runners:
+        endings = [row["ending"] for problem in problems for row in runs[runner, problem.name]]
+        for crash in sorted({ending for ending in endings if ending.startswith("crash")}):
+            print(f"\n{runner}, {endings.count(crash)} times, {crash}")
+    print("\nCPU milliseconds a model call, and CPU seconds a run:")
     for runner in runners:
         rows = [row for problem in problems for row in runs[runner, problem.name] if "cpu" in row]
         if rows:
-            print(f"  {runner}: {1e3 * sum(row['cpu'] for row in rows) / sum(sum(row['calls']) for row in rows):.1f}")
+            seconds, calls = sum(row["cpu"] for row in rows), sum(sum(row["calls"]) for row in rows)
+            print(f"  {runner}: {1e3 * seconds / max(calls, 1):.1f}, {seconds / len(rows):.1f}")
+
+
+def _print_table(columns: list[str], lines: list[list[str]]) -> None:
+    print("", *(f"| {' | '.join(line)} |" for line in [columns, ["---"] * len(columns), *lines]), sep="\n")
 
 
 def _cell(cost: float | None, rows: list[dict]) -> str:

@@ -1,60 +1,14 @@
 """The optimizers in the race, each with its own defaults, behind one meter."""
 
-import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
-from race_problems import Problem
+import race_local
+from race_meter import Meter
 
 
-class RaceOver(BaseException):
-    """Raised inside the model. No optimizer catches it, as it is not an Exception."""
-
-
-class Meter:
-    """Runs the problem for an optimizer, adding up the cost, and ends the race."""
-
-    def __init__(self, problem: Problem, cpu_limit: float) -> None:
-        self.problem, self.top = problem, len(problem.levels) - 1
-        self.lower, self.upper = np.array(problem.bounds, float).T
-        self.n_responses = 1 + problem.n_constraints + problem.n_equalities
-        self.cost, self.calls = 0.0, [0] * len(problem.levels)
-        self.progress: list[tuple[float, float]] = []  # (cost, objective) at each new best verified design
-        self.ending = "stopped"
-        self._known: dict[tuple[int, bytes], np.ndarray] = {}
-        self._started, self._cpu_limit, self._in_model = time.process_time(), cpu_limit, 0.0
-
-    @property
-    def cpu(self) -> float:
-        """CPU seconds used by the optimizer."""
-        return time.process_time() - self._started - self._in_model
-
-    def __call__(self, x: np.ndarray, level: int = -1) -> np.ndarray:
-        """The responses. Asking again for a design, as for one response at a time, is free."""
-        x, level = np.array(x, float).ravel(), level % len(self.calls)
-        key = level, x.tobytes()
-        if self.ending == "stopped" and key not in self._known:
-            entered = time.process_time()
-            self._known[key] = np.broadcast_to(self.problem.evaluate(x, level), self.n_responses).copy()
-            self._in_model += time.process_time() - entered
-            self._charge(level, self._known[key])
-        if self.ending != "stopped" or self.cpu > self._cpu_limit:
-            self.ending = "time" if self.ending == "stopped" else self.ending
-            raise RaceOver
-        return self._known[key]
-
-    def _charge(self, level: int, y: np.ndarray) -> None:
-        self.calls[level] += 1
-        self.cost = float(np.dot(self.calls, self.problem.costs))
-        if self.cost > self.problem.budget + 1e-9:
-            self.ending = "budget"
-        elif level == self.top and self.problem.is_feasible(y) and (not self.progress or y[0] < self.progress[-1][1]):
-            self.progress.append((round(self.cost, 3), float(y[0])))
-            if y[0] <= self.problem.target:
-                self.ending = "target"
-
-
-def mfego(meter: Meter, seed: int, cheap_sources: bool = True) -> None:
+def mfego(meter: Meter, seed: int, cheap_sources: bool = True, adjoint: bool = False) -> None:
     import openmdao.api as om
 
     from openmdao_mfego import MFEGODriver
@@ -63,12 +17,17 @@ def mfego(meter: Meter, seed: int, cheap_sources: bool = True) -> None:
 
     class Analysis(om.ExplicitComponent):
         def setup(self) -> None:
-            self.add_input("x", 0.7 * meter.lower + 0.3 * meter.upper)
+            self.add_input("x", problem.start(seed))
             self.add_discrete_input("level", meter.top)
             self.add_output("y", shape=meter.n_responses)
+            if adjoint:
+                self.declare_partials("y", "x")
 
         def compute(self, inputs: dict, outputs: dict, discrete_inputs: dict, discrete_outputs: dict) -> None:
             outputs["y"] = meter(inputs["x"], discrete_inputs["level"])
+
+        def compute_partials(self, inputs: dict, partials: dict, discrete_inputs: dict) -> None:
+            partials["y", "x"] = meter.jacobian(inputs["x"], discrete_inputs["level"])
 
     prob = om.Problem(driver=MFEGODriver(budget=problem.budget, seed=seed, disp=False, journal=False), reports=False)
     prob.model.add_subsystem("analysis", Analysis(), promotes=["*"])
@@ -78,13 +37,10 @@ def mfego(meter: Meter, seed: int, cheap_sources: bool = True) -> None:
         limit = {"upper": 0.0} if i <= problem.n_constraints else {"equals": 0.0}
         prob.model.add_constraint("y", indices=[i], alias=f"g{i}", **limit)
     for level, cost in enumerate(problem.costs if cheap_sources else []):
-        prob.driver.add_fidelity(f"level {level}", cost=cost, inputs={"level": level})
+        derivatives = {"gradient_cost": cost} if adjoint else {}
+        prob.driver.add_fidelity(f"level {level}", cost=cost, inputs={"level": level}, **derivatives)
     prob.setup()
     prob.run_driver()
-
-
-def mfego_single(meter: Meter, seed: int) -> None:
-    mfego(meter, seed, cheap_sources=False)
 
 
 def _ask_and_tell(meter: Meter, first: np.ndarray, suggest: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> None:
@@ -143,6 +99,49 @@ def botorch(meter: Meter, seed: int) -> None:
     _ask_and_tell(meter, sobol.draw(_n_initial(meter), dtype=torch.double).numpy(), suggest)
 
 
+def botorch_mf(meter: Meter, seed: int) -> None:
+    """SingleTaskMultiFidelityGP and max-value entropy search per unit of cost, on all levels, without constraints.
+
+    That criterion never proposes the predicted optimum, so every fifth run is spent on it.
+    """
+    import torch
+    from botorch.acquisition import PosteriorMean
+    from botorch.acquisition.cost_aware import InverseCostWeightedUtility
+    from botorch.acquisition.max_value_entropy_search import qMultiFidelityLowerBoundMaxValueEntropy
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskMultiFidelityGP
+    from botorch.models.deterministic import GenericDeterministicModel
+    from botorch.optim import optimize_acqf, optimize_acqf_mixed
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    # A point is a design in the unit cube, and then its level as a fraction of the reference's.
+    n, top, costs = len(meter.lower), meter.top, torch.tensor(meter.problem.costs, dtype=torch.double)
+    price = InverseCostWeightedUtility(GenericDeterministicModel(lambda v: costs[(top * v[..., n:]).round().long()]))
+    cube = torch.tensor(np.outer([0.0, 1.0], np.ones(n + 1)))
+    effort = {"q": 1, "num_restarts": 4, "raw_samples": 256, "options": {"maxiter": 50}}
+
+    def at_reference(v: torch.Tensor) -> torch.Tensor:
+        return torch.cat([v[..., :n], torch.ones_like(v[..., n:])], dim=-1)
+
+    torch.manual_seed(seed)
+    designs = torch.quasirandom.SobolEngine(n, scramble=True, seed=seed).draw(5 * n + 3).double().numpy()
+    points = [np.append(u, 0.0) for u in designs] + [np.append(u, 1.0) for u in designs[: n + 1]]
+    while True:
+        gains = -np.array([meter(meter.lower + v[:n] * (meter.upper - meter.lower), round(top * v[n])) for v in points])
+        noise = np.full(gains.shape, 1e-6 * gains.var(ddof=1))
+        model = SingleTaskMultiFidelityGP(*map(torch.tensor, (np.array(points), gains, noise)), data_fidelities=[n])
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        if len(points) % 5:
+            criterion = qMultiFidelityLowerBoundMaxValueEntropy(
+                model, torch.rand(500, n + 1).double(), cost_aware_utility=price, project=at_reference
+            )
+            levels = [{n: level / top} for level in range(top + 1)]
+            chosen, _ = optimize_acqf_mixed(criterion, cube, fixed_features_list=levels, **effort)
+        else:
+            chosen, _ = optimize_acqf(PosteriorMean(model), cube, fixed_features={n: 1.0}, **effort)
+        points.append(chosen[0].numpy())
+
+
 def smt_optim(meter: Meter, seed: int) -> None:
     """MFSEGO, on all levels."""
     from smt_optim import minimize
@@ -166,8 +165,16 @@ def smt_optim(meter: Meter, seed: int) -> None:
 # Each runner, and the module that it must have loaded before its clock starts.
 RUNNERS = {
     "mfego": (mfego, "openmdao_mfego"),
-    "mfego_single": (mfego_single, "openmdao_mfego"),
+    "mfego_single": (partial(mfego, cheap_sources=False), "openmdao_mfego"),
+    "mfego_adjoint": (partial(mfego, adjoint=True), "openmdao_mfego"),
     "egobox": (egobox, "egobox"),
     "botorch": (botorch, "botorch"),
     "smt_optim": (smt_optim, "smt_optim"),
+    "botorch_mf": (botorch_mf, "botorch"),
+    "slsqp": (race_local.slsqp, "scipy"),
+    "cobyqa": (race_local.cobyqa, "scipy"),
+    "two_stage": (race_local.two_stage, "scipy"),
+    "ammo": (race_local.ammo, "scipy"),
+    "slsqp_adjoint": (partial(race_local.slsqp, adjoint=True), "scipy"),
+    "ammo_adjoint": (partial(race_local.ammo, adjoint=True), "scipy"),
 }

@@ -3,9 +3,10 @@
 from .airfoil import XFOIL_DRAG
 from .core import CORE
 from .held_out import HELD_OUT
+from .physics import PHYSICS_WIDER
 from .problem import Problem
 from .wider import WIDER
 
-SETS = {"core": CORE, "wider": WIDER, "held-out": HELD_OUT, "xfoil": [XFOIL_DRAG]}
+SETS = {"core": CORE, "wider": WIDER, "held-out": HELD_OUT, "xfoil": [XFOIL_DRAG], "physics-wider": PHYSICS_WIDER}
 
 __all__ = ["SETS", "Problem"]

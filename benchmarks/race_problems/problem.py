@@ -23,6 +23,15 @@ class Problem:
     budget: float
     n_constraints: int = 0
     n_equalities: int = 0
+    baseline: Sequence[float] | None = None  # an engineer's first guess
+
+    def start(self, seed: int) -> np.ndarray:
+        """The design given to each optimizer that takes one: within a tenth of each range of the baseline, if any."""
+        lower, upper = np.array(self.bounds, float).T
+        if self.baseline is None:
+            return np.random.default_rng([seed, 1]).uniform(lower, upper)
+        offsets = np.random.default_rng(seed).uniform(-0.1, 0.1, len(lower)) * (upper - lower)
+        return np.clip(self.baseline + offsets, lower, upper)
 
     @property
     def costs(self) -> list[float]:
