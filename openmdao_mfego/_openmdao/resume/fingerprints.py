@@ -5,6 +5,7 @@ A change in one only means that results may have changed. A run settles whether 
 
 import hashlib
 import os
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -13,7 +14,9 @@ from pathlib import Path
 from typing import Any
 
 import openmdao.api as om
+from openmdao.components.exec_comp import _expr_dict
 
+from openmdao_mfego._openmdao.derivative_free import DerivativeFreeDriver
 from openmdao_mfego._openmdao.problem.digests import Digester, digest
 from openmdao_mfego._openmdao.problem.model_options import attributes_of, options_of, with_solvers
 from openmdao_mfego._openmdao.problem.slots import Slot, is_independent, names_of
@@ -38,8 +41,13 @@ class Fingerprint:
         """Systems of one class share their labels, which keeps them few."""
         digester, found = Digester(), defaultdict[str, list[tuple[str, str]]](list)
         for label, path, value in _ingredients(model, {slot.source for slot in varied}):
-            with suppress(Exception):  # An object may refuse to be looked at, in any way.
-                found[label].append((path, digester(value)))
+            found[label].append((path, digester(value)))
+        # A component may run a problem of its own, which may not be set up yet. The list grows on the way.
+        for inner in digester.problems:
+            with suppress(Exception):
+                is_study = isinstance(inner.driver, DerivativeFreeDriver)
+                for label, path, value in () if is_study else _of_systems(inner.model):
+                    found[label].append((path, digester(value)))
         places = _possible_files(digester) | {os.path.relpath(file): [str(file)] for file in files}
         named = cls({}, {f"{FILE_LABEL} '{name}'": paths for name, paths in places.items()})
         return cls({label: digest(sorted(each)) for label, each in found.items()} | named.files(), named.places)
@@ -60,7 +68,7 @@ class Fingerprint:
         return Fingerprint(upstream.digests | self.digests | both, upstream.places | self.places)
 
 
-def _ingredients(model: om.Group, varied: set[str]) -> Iterator[tuple[str, str, Any]]:
+def _of_systems(model: om.Group) -> Iterator[tuple[str, str, Any]]:
     for path, system in all_systems(model):
         if system.name == "_auto_ivc":
             continue
@@ -72,6 +80,13 @@ def _ingredients(model: om.Group, varied: set[str]) -> Iterator[tuple[str, str, 
                     yield f"the option '{name}' of {kind}", place, value
         for name, value in attributes_of(system).items():
             yield f"the attribute '{name}' of {type(system).__name__}", path, value
+        if isinstance(system, om.ExecComp):
+            used = set(re.findall(r"(\w+)\s*\(", " ".join(system._exprs)))
+            yield "the functions of ExecComp", path, {name: _expr_dict.get(name) for name in used}
+
+
+def _ingredients(model: om.Group, varied: set[str]) -> Iterator[tuple[str, str, Any]]:
+    yield from _of_systems(model)
     names = names_of(model)
     wiring = [(target, names[source]) for target, source in model._conn_global_abs_in2out.items()]
     yield "the connections", "", sorted(wiring)
@@ -91,13 +106,27 @@ def _source_indices(meta: dict[str, Any]) -> Any:
 
 
 def _possible_files(digester: Digester) -> dict[str, list[str]]:
-    """Any text in the code or the options may name a file, alone or in a command, here or beside the code."""
+    """Any text in the code or the options may name a file, alone or in a command.
+
+    It may lie here, beside the code, or in a folder that another text names. A command's program may be on the PATH.
+    """
     texts = {text for text in digester.texts if len(text) < _LONGEST_NAME}
     texts |= {word for text in texts for word in text.split() if "." in word}
     folders = "", *sorted(digester.folders)
-    return {
+    places = {
         text: [os.path.join(folder, text) for folder in (folders if "." in text else folders[:1])] for text in texts
     }
+    names = {text.lstrip("/") for text in texts if "." in text and len(text.split()) == 1}
+    for text in sorted(texts):
+        named = [path for folder in folders if os.path.isdir(path := os.path.join(folder, text))]
+        for name in names if named and text.strip("./") else ():
+            places.setdefault(os.path.join(text, name), [os.path.join(folder, name) for folder in named])
+    programs = {word for text in texts for word in text.split()[:1]}
+    for folder in os.get_exec_path():
+        with suppress(OSError):
+            for name in programs.intersection(os.listdir(folder)):
+                places.setdefault(name, [name]).append(os.path.join(folder, name))
+    return places
 
 
 def _of_file(path: Path) -> str:

@@ -38,7 +38,9 @@ class ModelLog:
             self._journal.store_models()
 
     def finish(self) -> None:
-        """The journal stores this with its stop."""
+        """The journal stores this with its stop. A file that was edited meanwhile is left for a resume to check."""
         for name, fingerprint in self._analyses.fingerprints().items() if self._at_start else ():
             if self._journal is not None:
-                self._journal.models.accept(name, fingerprint.digests)
+                start = self._at_start[name]
+                files = {label: value for label, value in start.digests.items() if label in start.places}
+                self._journal.models.accept(name, fingerprint.digests | files)

@@ -19,6 +19,7 @@ from openmdao_mfego._execution.outcome import Outcome, watched
 from openmdao_mfego._openmdao.fidelities.binding import Binding
 from openmdao_mfego._openmdao.fidelities.counterparts import Counterparts
 from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
+from openmdao_mfego._openmdao.problem.digests import digest
 from openmdao_mfego._openmdao.problem.formulation import Formulation
 from openmdao_mfego._openmdao.problem.slots import is_discrete, is_independent, read_all, write_all
 from openmdao_mfego._openmdao.problem.state import ModelState, State, can_pickle, signature
@@ -106,6 +107,8 @@ class Analyses:
         found, own = {}, self.problem.model
         sources = self.folders.sources.values() if self.folders else ()
         files = [file for source in sources for file in ([source] if source.is_file() else source.rglob("*"))]
+        slots = self.formulation.design_slots + self.formulation.response_slots
+        aliases = {slot.name: (slot.variable, slot.indices) for slot in slots if slot.name != slot.variable}
         for name, binding in self._bindings.items():
             model = binding.problem.model
             states = {each: ModelState.of(each) for each in (model, own)}
@@ -116,6 +119,8 @@ class Analyses:
             found[name] = Fingerprint.of(model, varied, files)
             if binding.upstream is not None:
                 found[name] = found[name].joined(Fingerprint.of(own, self.formulation.design_slots))
+            if aliases:
+                found[name].digests["what an alias stands for"] = digest(aliases)
             for each, state in states.items():
                 state.restore(each)
         return found
