@@ -3,10 +3,18 @@
 from .airfoil import XFOIL_DRAG
 from .core import CORE
 from .held_out import HELD_OUT
-from .physics import PHYSICS_WIDER
+from .physics import PHYSICS, PHYSICS_HELD_OUT, PHYSICS_WIDER
 from .problem import Problem
 from .wider import WIDER
 
-SETS = {"core": CORE, "wider": WIDER, "held-out": HELD_OUT, "xfoil": [XFOIL_DRAG], "physics-wider": PHYSICS_WIDER}
+SETS = {
+    "core": CORE,
+    "wider": WIDER,
+    "held-out": HELD_OUT,
+    "xfoil": [XFOIL_DRAG],
+    "physics": PHYSICS,
+    "physics-wider": PHYSICS_WIDER,
+    "physics-held-out": PHYSICS_HELD_OUT,
+}
 
 __all__ = ["SETS", "Problem"]

@@ -4,6 +4,8 @@ Each optimum is the best of many local searches of the reference, which `race_op
 most 1 % of the objective or 2 % of the gain over the baseline.
 """
 
+from .core import PHYSICS
+from .held_out import PHYSICS_HELD_OUT
 from .wider import PHYSICS_WIDER
 
-__all__ = ["PHYSICS_WIDER"]
+__all__ = ["PHYSICS", "PHYSICS_HELD_OUT", "PHYSICS_WIDER"]
