@@ -37,7 +37,7 @@ class Progress:
         study = self._study
         if self.enabled and not study.runs.given.all():
             spent = f"{study.runs.spent:.6g}/{study.budget:.6g}"
-            self._write(f"MFEGO resumes '{journal}' at cost {spent} | {describe_best(study)} | {describe_runs(study)}")
+            self._write(f"MFEGO resumes '{journal}' at cost {spent} | {self._standing()}")
 
     def update(self, evaluation: Evaluation) -> None:
         if not self.enabled:
@@ -49,15 +49,18 @@ class Progress:
                 self._write(
                     f"MFEGO a {study.step} of '{evaluation.fidelity}' failed: {' '.join(evaluation.failure.split())}"
                 )
-        standing, spent = f"{describe_best(study)} | {describe_runs(study)}", study.runs.spent
+        spent = study.runs.spent
         if self._bar is not None:
             self._bar.n = min(spent, study.budget)
-            self._bar.set_postfix_str(standing)
+            self._bar.set_postfix_str(self._standing())
             return
         stage = int(_ROUTINE_LINES * spent / study.budget)
         if stage > self._stage or evaluation is study.best:
-            self._write(f"MFEGO cost {spent:.6g}/{study.budget:.6g} | {standing}")
+            self._write(f"MFEGO cost {spent:.6g}/{study.budget:.6g} | {self._standing()}")
         self._stage = stage
+
+    def _standing(self) -> str:
+        return f"{describe_best(self._study)} | {describe_runs(self._study)}"
 
     def _write(self, line: str) -> None:
         tqdm.write(line, file=sys.stdout)

@@ -1,6 +1,5 @@
 """A study's standing, in words."""
 
-from collections import Counter
 from math import floor, log10
 
 import numpy as np
@@ -17,13 +16,12 @@ _NOISY_SHOWN = 4
 
 def runs_by_fidelity(study: Study) -> dict[str, int]:
     """Those that were charged."""
-    counts = Counter(run.fidelity for run in study.runs if run.cost)
-    return {source.name: counts[source.name] for source in study.sources if source.runnable}
+    return {source.name: study.runs.tally(source.name).charged for source in study.sources if source.runnable}
 
 
 def describe_runs(study: Study) -> str:
     runs = ", ".join(f"{name} {count}" for name, count in runs_by_fidelity(study).items())
-    failures = sum(run.counts and not run.success for run in study.runs)
+    failures = sum(study.runs.tally(source.name).failed for source in study.sources)
     return f"runs: {runs}" + (f" ({failures} failed)" if failures else "")
 
 

@@ -7,6 +7,17 @@ import numpy as np
 
 from openmdao_mfego._arrays import Bools, Floats
 
+# At this many, a run takes 4 MB of the journal, which then holds only 250.
+MAX_RESPONSES = 100_000
+
+
+def check_count(responses: int) -> None:
+    if responses > MAX_RESPONSES:
+        raise ValueError(
+            f"The objectives and constraints have {responses:,} entries, and the limit is {MAX_RESPONSES:,}. "
+            "Aggregate the constraints, as om.KSComp does, or choose some with indices=."
+        )
+
 
 @dataclass(frozen=True)
 class Objective:
@@ -47,8 +58,10 @@ class Goals:
     def __init__(self, objectives: Sequence[Objective], constraints: Sequence[Constraint] = ()) -> None:
         if not objectives:
             raise ValueError("There is nothing to optimise. Add an objective.")
+        check_count(len(objectives) + len(constraints))
         self.objectives, self.constraints = tuple(objectives), tuple(constraints)
         self.responses: tuple[Objective | Constraint, ...] = (*objectives, *constraints)
+        self.names = [each.name for each in self.responses]
         self.n_objectives = len(objectives)
         weight = np.array([abs(c.scale) for c in constraints])
         self.scale = np.concatenate([[o.scale for o in objectives], weight])

@@ -1,6 +1,10 @@
 """Every evaluation of a study, as a sequence and as arrays, and the Pareto front among them."""
 
-from collections.abc import Sequence
+from bisect import insort
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from math import fsum
 from pathlib import Path
 from typing import Any
@@ -17,17 +21,31 @@ from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.space import DesignSpace
 
 
+@dataclass
+class Tally:
+    """Of one source: the runs that count against its limits, and how many were charged."""
+
+    runs: list[Evaluation] = field(default_factory=list)
+    charged: int = 0
+    seconds: list[float] = field(default_factory=list)  # of the successful runs, sorted
+
+    @property
+    def failed(self) -> int:
+        return len(self.runs) - len(self.seconds)
+
+
 class History(Sequence[Evaluation]):
     """Existing data, then runs in the order they finished. The arrays have one row each, in the user's units."""
 
     def __init__(self, space: DesignSpace, goals: Goals) -> None:
         self.goals = goals
         self.x_names = [variable.name for variable in space.variables]
-        self.f_names = [objective.name for objective in goals.objectives]
-        self.g_names = [constraint.name for constraint in goals.constraints]
-        self._units = {each.name: each.units for each in space.variables}
-        self._units |= {each.name: each.units for each in goals.responses if each.name not in self._units}
+        self.f_names, self.g_names = goals.names[: goals.n_objectives], goals.names[goals.n_objectives :]
+        self._variables = space.variables
         self._evaluations: list[Evaluation] = []
+        self._costs: list[float] = []
+        self._spent: float | None = None
+        self._tallies: dict[str, Tally] = defaultdict(Tally)
 
     def __len__(self) -> int:
         return len(self._evaluations)
@@ -35,11 +53,24 @@ class History(Sequence[Evaluation]):
     def __getitem__(self, index: Any) -> Any:
         return self._evaluations[index]
 
+    def __iter__(self) -> Iterator[Evaluation]:
+        return iter(self._evaluations)
+
     def __repr__(self) -> str:
         return f"<History of {len(self)} evaluations, costing {self.spent:g}>"
 
     def append(self, evaluation: Evaluation) -> None:
         self._evaluations.append(evaluation)
+        self._costs.append(evaluation.cost)
+        self._spent, tally = None, self._tallies[evaluation.fidelity]
+        tally.charged += bool(evaluation.cost)
+        if evaluation.counts:
+            tally.runs.append(evaluation)
+            if evaluation.success:
+                insort(tally.seconds, evaluation.seconds)
+
+    def tally(self, fidelity: str) -> Tally:
+        return self._tallies[fidelity]
 
     @property
     def x(self) -> Floats:
@@ -75,7 +106,9 @@ class History(Sequence[Evaluation]):
 
     @property
     def spent(self) -> float:
-        return fsum(evaluation.cost for evaluation in self._evaluations)
+        if self._spent is None:
+            self._spent = fsum(self._costs)
+        return self._spent
 
     def to_csv(self, path: str | Path) -> None:
         """Write one row for each evaluation, with units in the headings. `add_data` reads it back."""
@@ -97,6 +130,11 @@ class History(Sequence[Evaluation]):
             [run.failure for run in self],
         )
 
+    @cached_property
+    def _units(self) -> dict[str, str | None]:
+        units = {each.name: each.units for each in self._variables}
+        return units | {each.name: each.units for each in self.goals.responses if each.name not in units}
+
     def _values(self, run: Evaluation) -> list[Any]:
         cells = self._cells(run)
         return [cells[name] for name in self._units]
@@ -104,8 +142,8 @@ class History(Sequence[Evaluation]):
     def _cells(self, run: Evaluation) -> dict[str, Any]:
         return dict(zip(self.f_names + self.g_names, run.responses.tolist(), strict=True)) | run.design
 
-    def _column(self, field: str, dtype: type) -> np.ndarray:
-        return np.array([getattr(evaluation, field) for evaluation in self._evaluations], dtype)
+    def _column(self, name: str, dtype: type) -> np.ndarray:
+        return np.array([getattr(evaluation, name) for evaluation in self._evaluations], dtype)
 
 
 class ParetoFront(History):

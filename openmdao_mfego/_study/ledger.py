@@ -13,9 +13,12 @@ from openmdao_mfego._study.checks.outages import with_refund
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import History, ParetoFront
+from openmdao_mfego._study.leaders import Leaders
 from openmdao_mfego._study.records import Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.inner_runs import InnerRun
 from openmdao_mfego._study.space import DesignSpace
+
+_NAMES_SHOWN = 30
 
 
 class Log(Protocol):
@@ -47,7 +50,8 @@ class Ledger:
             self.history.append(evaluation)
         self.pending: list[Proposal] = list(pending)
         self._asked = asked
-        self._repeats: Repeats | None = None
+        self._repeats = Repeats([], self.goals, self.reference.name)
+        self._leaders = Leaders(self.space, self.goals)
 
     def tell(
         self,
@@ -87,10 +91,8 @@ class Ledger:
 
     @property
     def repeats(self) -> Repeats:
-        repeats = self._repeats
-        if repeats is None or len(repeats.history) != len(self.history):
-            repeats = self._repeats = Repeats(self.history, self.goals, self.reference.name)
-        return repeats
+        self._repeats.extend(self.history[len(self._repeats.history) :])
+        return self._repeats
 
     @property
     def runs(self) -> History:
@@ -111,25 +113,15 @@ class Ledger:
 
         With several objectives, the best is the front's compromise.
         """
-        compromise = self.front.compromise if self.goals.n_objectives > 1 else None
-        return compromise or min(self._reference_runs(), key=self._rank, default=None)
+        return self._leaders.of(self.repeats).best
 
     @property
     def front(self) -> ParetoFront:
-        return ParetoFront(self.space, self.goals, [run for run in self._reference_runs() if run.feasible])
+        return self._leaders.of(self.repeats).front()
 
     def contenders(self) -> list[Evaluation]:
         """The runs that a later result could make the best: those on the front, and those that only data beat."""
-        own = [run for run in self._reference_runs() if not run.given]
-        if self.goals.n_objectives > 1:
-            return list(ParetoFront(self.space, self.goals, [run for run in own if run.feasible]))
-        return sorted(own, key=self._rank)[:1]
-
-    def _reference_runs(self) -> list[Evaluation]:
-        """Those within the bounds that have every response, less the given ones that the model contradicts."""
-        runs = self.repeats.eligible
-        inside = self.space.contains(np.array([run.x for run in runs]).reshape(len(runs), len(self.history.x_names)))
-        return [runs[row] for row in np.flatnonzero(inside)]
+        return list(self._leaders.of(self.repeats).own)
 
     def _missing_responses(self, fidelity: str) -> Collection[str]:
         return ()
@@ -144,10 +136,6 @@ class Ledger:
         charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
         return charged
 
-    def _rank(self, run: Evaluation) -> tuple[float, float]:
-        y = run.responses * self.goals.scale
-        return 0.0 if run.feasible else float(self.goals.violation(y)), y[0]
-
 
 def judged(
     goals: Goals, responses: ArrayLike | None, failure: str | None, missing: Collection[str] = ()
@@ -159,11 +147,10 @@ def judged(
     if failure is None:
         values = np.array([] if responses is None else responses, float).ravel()
         if len(values) != len(goals.responses):
-            names = ", ".join(response.name for response in goals.responses)
+            names = ", ".join(goals.names[:_NAMES_SHOWN]) + ", ..." * (len(goals.names) > _NAMES_SHOWN)
             raise ValueError(f"Got {len(values)} responses. Give one value for each of: {names}; or a failure.")
-        pairs = [pair for pair in zip(goals.responses, values, strict=True) if pair[0].name not in missing]
-        bad = [f"'{response.name}' is {value}" for response, value in pairs if not np.isfinite(value)]
-        if not bad:
+        unknown = np.flatnonzero(~np.isfinite(values)).tolist()
+        if not (bad := [k for k in unknown if goals.names[k] not in missing]):
             return values, None
-        failure = ", ".join(bad[:3])
+        failure = ", ".join(f"'{goals.names[k]}' is {values[k]}" for k in bad[:3])
     return np.full(len(goals.responses), np.nan), failure

@@ -42,6 +42,10 @@ def study_class(sources: Sequence[Source], uncertain: bool) -> type[Study]:
     return MeasuredStudy
 
 
+def _median(ordered: Sequence[float]) -> float:
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
 class MeasuredStudy(Study):
     """Times one run of each source first, whatever the budget. The levels keep the order of their declaration."""
 
@@ -65,9 +69,9 @@ class MeasuredStudy(Study):
         """The median ignores a slow first run. Failures, often quick, count only until a run succeeds."""
         levels, self._untimed = [], []
         for level, source in enumerate(self.sources):
-            runs = [run for run in self.history if run.fidelity == source.name and run.counts]
-            if seconds := [run.seconds for run in runs if run.success] or [run.seconds for run in runs]:
-                source = replace(source, cost=max(float(np.median(seconds)), _SHORTEST))
+            tally = self.history.tally(source.name)
+            if seconds := tally.seconds or sorted(run.seconds for run in tally.runs):
+                source = replace(source, cost=max(_median(seconds), _SHORTEST))
             elif source.runnable:
                 self._untimed.append(level)
             levels.append(source)

@@ -11,12 +11,12 @@ from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.checks.noise import Denoised, NoiseTest
 from openmdao_mfego._study.checks.outages import Streak
 from openmdao_mfego._study.checks.repeats import Repeats
-from openmdao_mfego._study.data.existing import completed_designs
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import ParetoFront
 from openmdao_mfego._study.ledger import Ledger
 from openmdao_mfego._study.records import Estimate, Evaluation, Proposal, Source
-from openmdao_mfego._study.samples import SAME_DESIGN, Samples, Strategy
+from openmdao_mfego._study.rows import Rows
+from openmdao_mfego._study.samples import Samples, Strategy
 from openmdao_mfego._study.sources import Sources
 from openmdao_mfego._study.space import DesignSpace
 
@@ -58,6 +58,8 @@ class Study(Ledger):
         self.strategy, self.limits = strategy, limits
         self._sources = Sources(sources, space, goals)
         self.sources = self._sources.levels
+        self._levels = {source.name: level for level, source in enumerate(self.sources)}
+        self._missing_axes = np.array([space.axes_of(source.missing_variables) for source in self.sources])
         super().__init__(space, goals, self.sources[-1], data)
         self.budget = self._checked_budget()
         self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
@@ -66,9 +68,13 @@ class Study(Ledger):
         self.fault: str | None = None  # why even a feasible answer is no success
         self.verifies_data = False  # whether a given result must be run before it is the answer
         self.noise_test: NoiseTest | None = None  # without one, every result is taken as exact
-        self._denoised: Denoised | None = None
         self.estimate: Estimate | None = None
-        self._levels = {source.name: level for level, source in enumerate(self.sources)}
+
+    def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
+        super().restore(evaluations, pending, asked)
+        self._rows = Rows(self.space, self.goals, self._levels)
+        self._denoised: tuple[int, Denoised] | None = None  # and the length of the history that it is of
+        self._streaks: dict[str, tuple[list[Evaluation], int, Streak]] = {}  # of how many of which runs
 
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
@@ -84,7 +90,14 @@ class Study(Ledger):
         return proposal
 
     def streak(self, fidelity: str) -> Streak:
-        return Streak.of(self.runs, fidelity, self.budget)
+        runs, streak = self.runs.tally(fidelity).runs, None
+        if fidelity in self._streaks and self._streaks[fidelity][0] is runs:
+            _, count, streak = self._streaks[fidelity]
+            for run in runs[count:]:
+                streak = None if streak is None else streak.after(run)
+        streak = Streak.of(runs, fidelity, self.budget) if streak is None else streak
+        self._streaks[fidelity] = runs, len(runs), streak
+        return streak
 
     def recover(self, ended: bool) -> None:
         """Refund what looks like an outage, as its cause may have been mended since.
@@ -129,12 +142,13 @@ class Study(Ledger):
     @property
     def denoised(self) -> Denoised | None:
         """What is likely to be true of each design, once repeats have shown the reference to be noisy."""
-        repeats, denoised = self.repeats, self._denoised
-        if self.noise_test is None or not repeats.noise.any():
+        repeats = self.repeats
+        if self.noise_test is None or not repeats.groups or not repeats.noise.any():
             return None
-        if denoised is None or denoised.repeats is not repeats:
+        if self._denoised is None or self._denoised[0] != len(self.history):
             samples = self._samples(repeats, [])
-            denoised = self._denoised = Denoised(repeats, samples, self.space, self.noise_test.smoother)
+            self._denoised = len(self.history), Denoised(repeats, samples, self.space, self.noise_test.smoother)
+        denoised = self._denoised[1]
         return denoised if denoised.runs else None
 
     @property
@@ -181,22 +195,10 @@ class Study(Ledger):
         return self._samples(self.repeats, self.pending)
 
     def _samples(self, repeats: Repeats, pending: Sequence[Proposal]) -> Samples:
-        history = [run for run, seen in zip(repeats.history, repeats.informative, strict=True) if seen]
-        waiting = [run for run in pending if not repeats.results_at(run.x, run.fidelity)]
-        runs: list[Evaluation | Proposal] = [*history, *waiting]
-        finished = completed_designs(self.history, self.space)[: len(repeats.history)][repeats.informative]
-        designs = np.vstack([finished, *(run.x for run in waiting)])
-        rows = self.space.informs(designs)
-        y = np.full((len(runs), len(self.goals.responses)), np.nan)
-        y[: len(history)] = np.reshape([run.responses for run in history], y[: len(history)].shape) * self.goals.scale
         working = [not self.streak(source.name).is_outage for source in self.sources]
         unit = self.reference.cost
         return Samples(
-            x=self.space.to_unit(designs[rows]),
-            level=np.array([self._levels[run.fidelity] for run in runs], int)[rows],
-            y=y[rows],
-            failed=np.array([not run.success for run in history] + [False] * len(waiting), bool)[rows],
-            pending=(np.arange(len(runs)) >= len(history))[rows],
+            **self._rows.columns(repeats, pending),
             goals=self.goals,
             costs=np.array([source.price / unit for source in self.sources]),
             allowed=self._affordable(self._sources.least_costs) & ~self._capped() & working,
@@ -207,7 +209,7 @@ class Study(Ledger):
             snap=self.space.snap,
             cost_model=self._sources.costs,
             variance_model=self._sources.variances,
-            missing_axes=np.array([self.space.axes_of(source.missing_variables) for source in self.sources]),
+            missing_axes=self._missing_axes,
         )
 
     def _next(self, samples: Samples) -> Proposal | str:
@@ -324,10 +326,8 @@ class Study(Ledger):
         """The design at `point`; where it is a known one, exactly that, free of round-trip error."""
         if self.start is not None and np.array_equal(point, self.space.to_unit(self.start)):
             return self.start.copy()
-        designs = np.vstack([completed_designs(self.history, self.space), *(run.x for run in self.pending)])
-        designs = designs[self.space.informs(designs)]
-        same = np.flatnonzero((np.abs(self.space.to_unit(designs) - point) <= SAME_DESIGN).all(1))
-        return self.space.clip(designs[same[0]]) if len(same) else self.space.from_unit(point)
+        known = self._rows.design_at(point, self.repeats, self.pending)
+        return self.space.from_unit(point) if known is None else self.space.clip(known)
 
     def _affordable(self, costs: Floats) -> Bools:
         """A cheap run must leave enough for a reference run, or nothing could verify what it finds."""
@@ -336,8 +336,7 @@ class Study(Ledger):
         return needed <= self.remaining + _ROUNDING * self.budget
 
     def _runs_of(self, source: Source) -> int:
-        runs = [run for run in self.history if run.counts] + self.pending
-        return sum(run.fidelity == source.name for run in runs)
+        return len(self.history.tally(source.name).runs) + sum(run.fidelity == source.name for run in self.pending)
 
     def _capped(self) -> Bools:
         return np.array([each.max_runs is not None and self._runs_of(each) >= each.max_runs for each in self.sources])

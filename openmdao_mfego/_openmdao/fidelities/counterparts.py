@@ -50,13 +50,16 @@ class Resampled(Slot):
 class Worst(Slot):
     """Each entry is the worst of a group of the model's, so a constraint holds at all of its nodes or not at all."""
 
-    groups: list[Ints] = field(kw_only=True)
+    groups: Ints = field(kw_only=True)  # (entries, most in a group); a smaller group repeats one
     limits: Floats = field(kw_only=True)  # (entries, 2)
 
     def read(self, model: om.Group) -> Floats:
-        values = _all_of(self, model).ravel()
-        pairs = zip((values[group] for group in self.groups), self.limits, strict=True)
-        return np.array([v[np.maximum(lower - v, v - upper).argmax()] for v, (lower, upper) in pairs])
+        return _all_of(self, model).ravel()[self.entries(model)]
+
+    def entries(self, model: om.Group) -> Ints:
+        """The flat index of each worst value."""
+        values, (lower, upper) = _all_of(self, model).ravel()[self.groups], self.limits.T[:, :, None]
+        return self.groups[np.arange(len(values)), np.maximum(lower - values, values - upper).argmax(1)]
 
 
 @dataclass(frozen=True)
@@ -132,8 +135,10 @@ class Counterparts:
                 "node, or the first or last entry, needs none. Build the problem with the reference's nodes.",
             )
         nearest, owners = nearest_entries(shape, other_shape), nearest_entries(other_shape, shape)
-        groups = [np.append(np.flatnonzero(owners == index), nearest[index]) for index in slot.indices]
-        return Worst(**vars(found), groups=groups, limits=limits[slot.indices])
+        order, counts = np.argsort(owners, kind="stable"), np.bincount(owners, minlength=len(nearest))
+        groups = np.repeat(nearest[:, None], counts.max() + 1, axis=1)
+        groups[owners[order], np.arange(len(order)) - (counts.cumsum() - counts)[owners[order]]] = order
+        return Worst(**vars(found), groups=groups[slot.indices], limits=limits[slot.indices])
 
     def _other_size(self, slot: Slot, found: Slot, remedy: str) -> ValueError:
         size, own_size = size_and_units(self.other, found.source)[0], size_and_units(self.own, slot.source)[0]

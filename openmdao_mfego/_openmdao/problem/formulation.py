@@ -22,7 +22,7 @@ from openmdao_mfego._openmdao.problem.uncertain_inputs import UncertainSlot
 from openmdao_mfego._openmdao.versions import limits, scaler
 from openmdao_mfego._study.data.existing import Layout
 from openmdao_mfego._study.data.tables import Field
-from openmdao_mfego._study.goals import Constraint, Goals, Objective
+from openmdao_mfego._study.goals import Constraint, Goals, Objective, check_count
 from openmdao_mfego._study.space import DesignSpace, Variable
 
 MAX_GIVEN = 100
@@ -51,6 +51,7 @@ class Formulation:
         self.given_slots = _given_slots(model, given, self.response_slots)
         watched = [slot for slot in self.given_slots if slot not in self.response_slots]
         self.response_slots += watched
+        check_count(sum(len(slot.indices) for slot in self.response_slots))
         self.uncertain_slots: list[UncertainSlot] = []
 
         self.space = DesignSpace(

@@ -18,7 +18,8 @@ from openmdao_mfego._study.space import DesignSpace
 _MARGIN, _AIM = 2.0, 2.5
 # By how much the reference's results must grow before they are tested for noise again, and before a new fit.
 _TEST_GROWTH, _FIT_GROWTH = 1.25, 1.1
-_FEWEST_TO_TEST, _CONSTRAINTS_TESTED = 6, 2
+# The latest results are tested, as they lie closest together, where noise shows.
+_FEWEST_TO_TEST, _MOST_TO_TEST, _CONSTRAINTS_TESTED = 6, 80, 2
 
 
 class Smoother(Protocol):
@@ -37,16 +38,16 @@ class NoiseTest:
         self._latest: tuple[bytes, bool] = b"", False
 
     def suspects(self, samples: Samples, last_chance: bool) -> bool:
-        results = samples.rows(samples.at_reference & np.isfinite(samples.y).all(1))
-        count = len(results.x) if last_chance else _checkpoint(len(results.x), _TEST_GROWTH)
+        results = np.flatnonzero(samples.at_reference & samples.observed)
+        count = len(results) if last_chance else _checkpoint(len(results), _TEST_GROWTH)
         if self._stated is not None:
             return self._stated and (last_chance or count >= _FEWEST_TO_TEST)
-        if count < _FEWEST_TO_TEST:
-            return False
-        x, y = results.x[:count], results.y[:count]
-        if self._latest[0] != y.tobytes():
-            columns = (y[:, k] for k in _deciding(samples.goals, y) if np.ptp(y[:, k]))
-            self._latest = y.tobytes(), any(self.smoother.looks_noisy(x, values) for values in columns)
+        rows = results[:count][-_MOST_TO_TEST:]
+        if self._latest[0] != (key := samples.y[rows, 0].tobytes()):
+            rows = rows[np.isfinite(samples.y[rows]).all(1)]  # existing data may lack some
+            x, y = samples.x[rows], samples.y[rows]
+            columns = _deciding(samples.goals, y) if len(rows) >= _FEWEST_TO_TEST else []
+            self._latest = key, any(np.ptp(y[:, k]) and self.smoother.looks_noisy(x, y[:, k]) for k in columns)
         return self._latest[1]
 
 

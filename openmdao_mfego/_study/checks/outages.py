@@ -3,6 +3,7 @@
 A region cannot make a design fail that has worked. So after an unusual streak of failures, such a design is run again.
 """
 
+from bisect import insort
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -31,6 +32,7 @@ class Streak:
     successes: Sequence[Evaluation]
     longest_before: int
     budget: float
+    latest_failure: int = -1  # its number
 
     @classmethod
     def of(cls, runs: Iterable[Evaluation], fidelity: str, budget: float) -> "Streak":
@@ -39,7 +41,18 @@ class Streak:
         streaks = [list(group) for success, group in groupby(own, lambda run: run.success) if not success]
         failures = streaks.pop() if own and not own[-1].success else []
         longest = max(map(_designs_in, streaks), default=0)
-        return cls(fidelity, failures, [run for run in own if run.success], longest, budget)
+        latest = max((run.number for run in own if not run.success), default=-1)
+        return cls(fidelity, failures, [run for run in own if run.success], longest, budget, latest)
+
+    def after(self, run: Evaluation) -> "Streak | None":
+        """With one more run of this source. None if that started before a failure, so all must be counted again."""
+        if run.number < self.latest_failure:
+            return None
+        if not run.success:
+            is_latest = not self.successes or run.number >= self.successes[-1].number
+            return replace(self, failures=[*self.failures, run], latest_failure=run.number) if is_latest else None
+        insort(successes := list(self.successes), run, key=lambda each: each.number)
+        return replace(self, failures=[], successes=successes, longest_before=max(self.longest_before, len(self)))
 
     def __len__(self) -> int:
         return _designs_in(self.failures)

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -103,7 +103,7 @@ def _goals_record(goals: Goals) -> Record:
 
 
 def _listed(items: Sequence[Any]) -> list[Record]:
-    return [{key: _finite(value) for key, value in asdict(item).items()} for item in items]
+    return [{key: _finite(value) for key, value in vars(item).items()} for item in items]
 
 
 def _goals(record: Record) -> Goals:
@@ -115,7 +115,8 @@ def proposal_record(run: Proposal | Evaluation) -> Record:
 
 
 def evaluation_record(run: Evaluation, goals: Goals) -> Record:
-    values = {each.name: _finite(value) for each, value in zip(goals.responses, run.responses.tolist(), strict=True)}
+    values = dict(zip(goals.names, (responses := run.responses).tolist(), strict=True))
+    values |= {goals.names[column]: None for column in np.flatnonzero(~np.isfinite(responses)).tolist()}
     return {**proposal_record(run), "responses": values, "failure": run.failure, "seconds": run.seconds}
 
 
@@ -196,7 +197,7 @@ def _proposal(record: Record, space: DesignSpace) -> Proposal:
 
 
 def _evaluation(record: Record, space: DesignSpace, goals: Goals, given: bool = False) -> Evaluation:
-    values = np.array([record["responses"][each.name] for each in goals.responses], float)
+    values = np.array(list(map(record["responses"].__getitem__, goals.names)), float)
     details = {"failure": record["failure"], "seconds": float(record["seconds"]), "finished": record.get("time")}
     return Evaluation.of(_proposal(record, space), goals, values, given=given, **details)
 
