@@ -274,18 +274,19 @@ class MFEGODriver(StudyDriver):
 
     def _optimise(self, analyses: Analyses, uncertainty: Uncertainty | None, recipe: Recipe | None) -> Study:
         """The study starts over if its journal proves to be of an earlier stage, or of a model since edited."""
-        models = ModelLog(analyses, is_needed=self.options["journal"] is not False)
+        models = ModelLog(analyses, self.options)
+        optimisation: Optimisation | None = None
         while True:
             journal = self._stages.journal(self.options["journal"])
             self._study = study = self._new_study(analyses, uncertainty, journal)
-            optimisation: Optimisation
+            before = optimisation
             if analyses.problem.comm.size > 1:
                 optimisation = MpiOptimisation(self, study, analyses, self._cases, journal, models)
             else:
                 pool = build_pool(self.options, analyses, recipe)
                 optimisation = Optimisation(self, study, analyses, self._cases, pool, journal, models)
             try:
-                if optimisation.run():
+                if optimisation.run(before):
                     self._stages.note_study()
                     return study
             except OtherProblemError as error:

@@ -63,11 +63,15 @@ class Optimisation:
         self._noted = len(study.history)
         self._last_run: Evaluation | None = None
 
-    def run(self) -> bool:
-        """False if the journal's results proved outdated. They are then set aside, for a new study to take as data."""
+    def run(self, before: "Optimisation | None" = None) -> bool:
+        """False if checking an edit has changed the journal, which a new study must then take up.
+
+        A signal that came during that check, in the optimisation `before`, stops this one.
+        """
+        self._interrupts.reason = None if before is None else before._interrupts.reason
         with self._interrupts, self._analyses.keeping_nominal(), ExitStack() as stack:
             self._open(stack)
-            if (check := self._check_for_edits()).changed:
+            if (check := self._check_for_edits()).has_news:
                 return False
             self._record_earlier_runs()
             if check.fault is None:
@@ -100,8 +104,9 @@ class Optimisation:
         self._progress.announce(self._journal.path)
 
     def _check_for_edits(self) -> EditCheck:
-        check = EditCheck(self._study, self._from_root(lambda: self._models.edits(self._journal)))
-        check.run(self._analyse_apart)
+        edits = self._from_root(lambda: self._models.edits(self._journal))
+        check = EditCheck(self._study, edits, self._analyse_apart, self._driver.options)
+        check.run()
         self._from_root(lambda: self._act_on(check))
         if check.fault is not None:
             self._study.stop_reason, self._study.fault = "the stored results could not be checked", check.fault
@@ -112,16 +117,16 @@ class Optimisation:
         study, journal, best = self._study, self._journal, self._best
         if journal is None:
             return
-        if check.changed:
-            for run, outcome in check.store(journal):
-                if run.fidelity == study.reference.name and self._analyses.folders is None:
-                    self._keep(run, outcome.state)
-        elif best is not None and study.reference.name in check.edits:
+        reruns = [each for each in check.reruns if each.stored.fidelity == study.reference.name]
+        if best is not None and reruns:
             # The edit may have changed other outputs, so the stored state will not do.
-            self._keep(best, next((r.outcome.state for r in check.reruns if r.stored is study.run_of(best)), None))
+            self._keep(best, next((each.outcome.state for each in reruns if each.stored is study.run_of(best)), None))
+        for run, outcome in check.store(journal)[::-1]:
+            if run.fidelity == study.reference.name and self._analyses.folders is None:
+                self._keep(run, outcome.state)
         if check.fault is None:
             self._models.begin(journal)
-        if message := check.verdict() if check.changed else check.fault:
+        if message := check.verdict() if check.has_news else check.fault:
             warnings.warn(message, stacklevel=1)
 
     def _from_root(self, work: Callable[[], T]) -> T:

@@ -35,6 +35,11 @@ def uncertainty_of(
             "set_cheap(given=...) cannot be used under uncertainty: the risk of a computed response does not "
             "follow from the risks of what it is computed from. Leave that call out."
         )
+    if options["noisy"]:
+        raise ValueError(
+            "noisy=True cannot be used under uncertainty, where each run is taken as exact. Leave it out, and average "
+            "the noise with propagation='sampling' and enough propagation_runs."
+        )
     slots, inputs = bind(model, declared, {slot.source: slot.units for slot in formulation.design_slots})
     for each in slots:
         if any(slot.source == each.slot.source and slot.choices for slot in formulation.design_slots):

@@ -1,15 +1,23 @@
 """Keep a journal's description of the models true, though runs change their attributes and write their files."""
 
+from typing import Any
+
+from openmdao_mfego._openmdao.problem.digests import digest
+from openmdao_mfego._openmdao.resume.fingerprints import Fingerprint
 from openmdao_mfego._openmdao.run.analysis import Analyses
 from openmdao_mfego._study.journal.journal import Journal
+
+# The label of the options that decide whether a run fails, but not what it gives.
+RUN_LIMITS = "the driver's limits on a run"
+_LIMITS = ("timeout", "solver_tol", "warm_start", "max_extra_solves")
 
 
 class ModelLog:
     """Every MPI rank constructs it and calls `finish`. Only the owner of the `journal` stores anything."""
 
-    def __init__(self, analyses: Analyses, is_needed: bool) -> None:
-        self._analyses = analyses
-        self._at_start = analyses.fingerprints() if is_needed else {}
+    def __init__(self, analyses: Analyses, options: Any) -> None:
+        self._analyses, self._limits = analyses, digest([options[name] for name in _LIMITS])
+        self._at_start = {} if options["journal"] is False else self._fingerprints()
         self._unrun = dict(self._at_start)
         self._journal: Journal | None = None
 
@@ -39,8 +47,14 @@ class ModelLog:
 
     def finish(self) -> None:
         """The journal stores this with its stop. A file that was edited meanwhile is left for a resume to check."""
-        for name, fingerprint in self._analyses.fingerprints().items() if self._at_start else ():
+        for name, fingerprint in self._fingerprints().items() if self._at_start else ():
             if self._journal is not None:
                 start = self._at_start[name]
                 files = {label: value for label, value in start.digests.items() if label in start.places}
                 self._journal.models.accept(name, fingerprint.digests | files)
+
+    def _fingerprints(self) -> dict[str, Fingerprint]:
+        found = self._analyses.fingerprints()
+        return {
+            name: Fingerprint(each.digests | {RUN_LIMITS: self._limits}, each.places) for name, each in found.items()
+        }

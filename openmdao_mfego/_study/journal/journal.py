@@ -100,12 +100,15 @@ class Journal:
     def store_models(self) -> None:
         self._append("models", {"models": asdict(self.models)})
 
-    def revise(self, fidelities: list[str], reruns: list[Evaluation]) -> list[Evaluation]:
-        """Set the results of these fidelities aside. The `reruns` that showed the need are the first new ones."""
+    def revise(self, fidelities: list[str]) -> None:
+        """Set the results of these fidelities aside."""
         for name in fidelities:
             self.models.digests.pop(name, None)
         self._append("revision", {"fidelities": fidelities, "models": asdict(self.models)})
-        first = 1 + max(record.get("number", -1) for record in self._file.records)
+
+    def add(self, reruns: list[Evaluation]) -> list[Evaluation]:
+        """Store runs that the study has not proposed, under new numbers. It learns of them by resuming."""
+        first = 1 + max((record.get("number", -1) for record in self._file.records), default=-1)
         numbered = [replace(run, number=first + k, finished=time.time()) for k, run in enumerate(reruns)]
         for run in numbered:
             if isinstance(run, InnerRun):

@@ -264,3 +264,8 @@ def test_bad_input_is_refused_before_any_run(change, message):
         change(prob.driver)
         solve(prob)
     assert not prob.model.function.calls
+
+
+def test_stated_noise_is_refused_rather_than_ignored():
+    with pytest.raises(ValueError, match="noisy=True cannot be used under uncertainty"):
+        solve(problem(noisy=True))
