@@ -75,8 +75,8 @@ def test_results_are_stored_while_rank_0_is_in_a_long_run(folder):
     assert [rank["calls"] for rank in ranks(folder, "stalled")] == [1, 5]
 
 
-def test_resuming_makes_only_the_new_runs_and_one_rerun(folder):
-    assert sum(rank["calls"] for rank in ranks(folder, "resumed")) == 3
+def test_resuming_makes_only_the_check_of_an_edit_the_new_runs_and_one_rerun(folder):
+    assert sum(rank["calls"] for rank in ranks(folder, "resumed")) == 1 + 2 + 1
 
 
 def test_a_model_on_two_ranks_fails_if_either_does(folder):

@@ -74,7 +74,7 @@ found = {
     ),
     "clash": case("clash", through_a_file, budget=4),
     "parallel": case("parallel", cheap=0.3, seed=None),
-    "stalled": case("stalled", stall_rank_0, budget=6),
+    "stalled": case("stalled", stall_rank_0, start=[0.3, 0.3], budget=6),
     "resumed": case("resumed", journal="stalled.jsonl", budget=8, rerun_best=True),
     "team": case("team", fail_on_rank_1, budget=5, procs_per_model=2),
     "together": case("together", budget=4, run_parallel=False),
