@@ -6,8 +6,8 @@ from .airfoil.cst import CSTComp
 from .airfoil.cst_fit import fit_cst
 from .airfoil.curve import repanel
 from .airfoil.edges import EdgeComp
-from .airfoil.files import read_airfoil, write_airfoil
 from .airfoil.flap import FlapComp
+from .airfoil.formats.coordinates import read_airfoil, write_airfoil
 from .airfoil.modal import ModalShapeComp
 from .airfoil.naca import NACA4Comp, naca4
 from .airfoil.panel import PanelComp
@@ -19,8 +19,12 @@ from .airfoil.thin_airfoil import ThinAirfoilComp
 from .airfoil.xfoil import XfoilComp
 from .fidelity_switch import FidelitySwitch
 from .rotor.bemt import BEMTComp
-from .rotor.files import read_blade, read_polar
+from .rotor.formats.polars import read_polar, write_polar
+from .rotor.formats.rotors import read_blade, read_rotor, write_rotor
+from .rotor.multi_reynolds_polar import MultiReynoldsPolar
 from .rotor.parametric_polar import ParametricPolar
+from .rotor.qprop_polar import QpropPolar
+from .rotor.rotor import Rotor
 from .rotor.shapes import ModalBladeComp, TipTwistBladeComp
 from .rotor.table_polar import TablePolar
 from .rotor.trim import TrimmedRotor
@@ -45,10 +49,13 @@ __all__ = [
     "ModalShapeComp",
     "MultiFidelitySurrogateComp",
     "MultiResponseSurrogateComp",
+    "MultiReynoldsPolar",
     "NACA4Comp",
     "PanelComp",
     "ParametricPolar",
+    "QpropPolar",
     "RBFShapeComp",
+    "Rotor",
     "SU2AirfoilComp",
     "SU2Comp",
     "TablePolar",
@@ -68,7 +75,10 @@ __all__ = [
     "read_airfoil",
     "read_blade",
     "read_polar",
+    "read_rotor",
     "repanel",
     "write_airfoil",
+    "write_polar",
+    "write_rotor",
     "xfoil_polar",
 ]

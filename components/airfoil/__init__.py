@@ -1,1 +1,5 @@
 """Airfoil shapes and solvers."""
+
+from openmdao_mfego._moved import old_submodules
+
+__getattr__ = old_submodules(__name__)

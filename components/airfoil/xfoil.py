@@ -20,10 +20,10 @@ from ..external import (
 )
 from ..fortran_traps import traps_disabled
 from .critical_pressure import PressureMargin, margin_of_compressible, margin_of_incompressible
+from .formats.xfoil_run import Point, read_least_pressure, read_point, write_outline
 from .panel import PotentialFlow
 from .solver import AirfoilSolver
 from .trips import usable_trips
-from .xfoil_files import Point, read_least_pressure, read_point, write_outline
 
 _REMEDY = (
     "Install XFOIL (on Debian or Ubuntu: apt-get install xfoil), or give its path in the option "

@@ -14,7 +14,7 @@ from .solver import RotorSolver, element_loads, with_coefficients
 
 _STEP = 1e-30
 _GEOMETRY = ("r", "chord", "twist", "radius")
-# The Reynolds number acts on the drag, and the inflow depends on the lift alone.
+# In most polars the Reynolds number acts only on the drag, and the inflow depends on the lift alone.
 _INDEPENDENT_OF = {"duct_thrust": ("mu",)} | dict.fromkeys(
     ("section_alpha", "section_cl", "section_mach"), ("rho", "mu")
 )
@@ -91,7 +91,8 @@ class BEMTComp(RotorSolver):
         """Return the inputs on which an output depends."""
         if output == "duct_thrust" and not self.options["duct"]:
             return []
-        return [name for name in (*_GEOMETRY, *PER_NODE) if name not in _INDEPENDENT_OF.get(output, ())]
+        unused = () if self._sections.lift_depends_on_reynolds else _INDEPENDENT_OF.get(output, ())
+        return [name for name in (*_GEOMETRY, *PER_NODE) if name not in unused]
 
     def _cut(self, inputs: Mapping[str, Any]) -> Elements:
         return cut_blade(inputs, self.options["num_elements"])
@@ -107,7 +108,8 @@ class BEMTComp(RotorSolver):
 
     def _imbalance(self, blade: Elements, annuli: OpenAnnuli | DuctedAnnuli, inflow: Any) -> Any:
         speed = annuli.speed(inflow)
-        cl = self._sections.lift(blade.r / blade.radius, blade.pitch - inflow, self._mach(blade, speed))
+        reynolds = _reynolds(blade, speed) if self._sections.lift_depends_on_reynolds else None
+        cl = self._sections.lift(blade.r / blade.radius, blade.pitch - inflow, self._mach(blade, speed), reynolds)
         return annuli.imbalance(inflow, speed, cl)
 
     def _real_solution(self, inputs: Any) -> tuple[Elements, np.ndarray]:
@@ -138,9 +140,8 @@ class BEMTComp(RotorSolver):
     def _results(self, blade: Elements, inflow: np.ndarray) -> dict[str, Any]:
         annuli = self._annuli(blade)
         speed = annuli.speed(inflow)
-        reynolds = blade.rho * speed * blade.chord / blade.mu
         cl, cd = self._sections.coefficients(
-            blade.r / blade.radius, blade.pitch - inflow, reynolds, self._mach(blade, speed)
+            blade.r / blade.radius, blade.pitch - inflow, _reynolds(blade, speed), self._mach(blade, speed)
         )
         found = element_loads(blade, self.options["num_blades"], inflow, speed, cl, cd)
         on_duct = annuli.duct_thrust(inflow, speed) * blade.rho * 2 * np.pi * blade.r
@@ -148,3 +149,7 @@ class BEMTComp(RotorSolver):
         found["thrust"] = (found["thrust_per_span"] * blade.width).sum(axis=-1) + found["duct_thrust"]
         found["torque"] = (found["torque_per_span"] * blade.width).sum(axis=-1)
         return with_coefficients(blade, found)
+
+
+def _reynolds(blade: Elements, speed: Any) -> Any:
+    return blade.rho * speed * blade.chord / blade.mu

@@ -13,7 +13,7 @@ from .smooth import at_least, at_most, softplus, wrapped
 _HANDOVER_START, _HANDOVER_WIDTH = np.radians(10), np.radians(25)
 # How far above the critical Mach number the drag rise reaches 0.1, which counts as stall.
 _SHOCK_STALL = (0.1 / 10) ** (1 / 3)
-_POSITIVE = ("lift_slope", "stall_slope", "stall_width", "reynolds", "critical_mach")
+_POSITIVE = ("lift_slope", "stall_width", "reynolds", "critical_mach")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +28,7 @@ class ParametricPolar(Polar):
     alpha_zero_lift : float
         In degrees, from the line to which the blade's twist is measured.
     lift_slope, stall_slope : float
-        Per radian, before and after stall, at Mach 0.
+        Per radian, before and after stall, at Mach 0. Lift falls after stall if `stall_slope` is negative.
     cl_max, cl_min : float
         Lift at positive and negative stall.
     stall_width : float
@@ -73,6 +73,13 @@ class ParametricPolar(Polar):
         if self.lift_slope < 1:
             raise ValueError(f"lift_slope is per radian, so about 6, not {self.lift_slope:g}. Multiply it by 57.3.")
 
+    def fitted(self) -> "ParametricPolar":
+        """Return this polar, which is XROTOR's model already."""
+        return self
+
+    def _parabola(self, excess: Any) -> Any:
+        return self.cd_min + self.drag_curvature * excess**2
+
     def _attached(self, alpha: Any, mach: Any) -> tuple[Any, Any, Any]:
         """Return the angle from zero lift, XROTOR's cl, and the angle that is lost to stall."""
         incidence = wrapped(alpha - np.radians(self.alpha_zero_lift))
@@ -98,6 +105,6 @@ class ParametricPolar(Polar):
         incidence, attached_cl, lost_angle = self._attached(alpha, mach)
         excess = attached_cl - self.cl_at_cd_min
         scale = 1.0 if reynolds is None else (reynolds / self.reynolds) ** self.reynolds_exponent
-        cd = (self.cd_min + self.drag_curvature * excess**2) * scale + 2 * lost_angle**2
+        cd = self._parabola(excess) * scale + 2 * lost_angle**2
         cd = cd + wave_drag(mach, excess, self.critical_mach)
         return cd + self._plate_share(incidence) * (plate_drag(incidence, self.cd_min) - cd)

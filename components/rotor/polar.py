@@ -1,11 +1,14 @@
 """What a rotor solver asks of a blade section, and the physics that all section models share."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .smooth import at_least, at_most, magnitude
+
+if TYPE_CHECKING:
+    from .parametric_polar import ParametricPolar
 
 # Of a flat plate broadside on, at the aspect ratio of a typical blade (Viterna and Corrigan 1982).
 PLATE_DRAG = 1.3
@@ -15,13 +18,24 @@ _HIGHEST_LINEAR_MACH = 0.95
 class Polar(ABC):
     """Lift and drag of a blade section at every angle of attack."""
 
+    lift_depends_on_reynolds = False
+
     def __call__(self, alpha: Any, reynolds: Any = None, mach: Any = 0.0) -> tuple[Any, Any]:
         """Return cl and cd at `alpha` in degrees; without `reynolds`, at the polar's own."""
-        return self._coefficients(np.asarray(alpha) * (np.pi / 180), reynolds, np.asarray(mach))
+        return self._coefficients(
+            np.asarray(alpha) * (np.pi / 180), None if reynolds is None else np.asarray(reynolds), np.asarray(mach)
+        )
+
+    def fitted(self) -> "ParametricPolar":
+        """Return the closest polar that XROTOR's section model can give."""
+        raise TypeError(f"XROTOR and QPROP need a ParametricPolar or a table, not a {type(self).__name__}.")
 
     def _coefficients(self, alpha: Any, reynolds: Any, mach: Any) -> tuple[Any, Any]:
-        cl = self._lift(alpha, mach)
+        cl = self._lift_at(alpha, reynolds, mach)
         return cl, self._drag(alpha, reynolds, mach, cl)
+
+    def _lift_at(self, alpha: Any, reynolds: Any, mach: Any) -> Any:
+        return self._lift(alpha, mach)
 
     # Both take radians and carry a complex step through. The inflow depends on the lift alone.
     @abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from .parametric_polar import ParametricPolar
 from .polar import Polar
-from .smooth import at_least, at_most
+from .smooth import linear_shares
 
 
 class Sections:
@@ -26,18 +26,14 @@ class Sections:
             raise ValueError(f"The keys of the option 'polar' are r/R, from 0 to 1, not {list(by_position)}.")
         self.positions: list[float] = sorted(by_position)
         self.polars: list[Polar] = [by_position[position] for position in self.positions]
+        self.lift_depends_on_reynolds = any(polar.lift_depends_on_reynolds for polar in self.polars)
 
     def shares(self, position: Any) -> Iterator[tuple[Any, Polar]]:
-        """Yield each polar with its weight at the r/R of `position`."""
-        reached: Any = 1.0
-        for polar, here, following in zip(self.polars, self.positions, self.positions[1:], strict=False):
-            passed = at_most(at_least((position - here) / (following - here), 0.0), 1.0)
-            yield reached - passed, polar
-            reached = passed
-        yield reached, self.polars[-1]
+        """Return each polar with its weight at the r/R of `position`."""
+        return zip(linear_shares(position, self.positions), self.polars, strict=True)
 
-    def lift(self, position: Any, alpha: Any, mach: Any) -> Any:
-        return sum(share * polar._lift(alpha, mach) for share, polar in self.shares(position))
+    def lift(self, position: Any, alpha: Any, mach: Any, reynolds: Any = None) -> Any:
+        return sum(share * polar._lift_at(alpha, reynolds, mach) for share, polar in self.shares(position))
 
     def coefficients(self, position: Any, alpha: Any, reynolds: Any, mach: Any) -> tuple[Any, Any]:
         cl = cd = np.zeros(())
@@ -45,3 +41,15 @@ class Sections:
             lift, drag = polar._coefficients(alpha, reynolds, mach)
             cl, cd = cl + share * lift, cd + share * drag
         return cl, cd
+
+
+def without_repeats(by_position: Mapping[float, Polar]) -> Polar | dict[float, Polar] | None:
+    """Return the shortest option 'polar' that gives the same blade."""
+    positions = sorted(by_position)
+    polars = [by_position[position] for position in positions]
+    kept = {
+        position: polar
+        for index, (position, polar) in enumerate(zip(positions, polars, strict=True))
+        if any(other != polar for other in polars[max(index - 1, 0) : index + 2])
+    }
+    return kept or next(iter(polars), None)

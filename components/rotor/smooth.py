@@ -1,5 +1,7 @@
 """Stand-ins for NumPy functions that would drop a complex step."""
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,16 @@ def direction(rise: Any, run: Any) -> Any:
     if np.isrealobj(rise) and np.isrealobj(run):
         return np.arctan2(y, x)
     return np.arctan2(y, x) + 1j * (x * np.imag(rise) - y * np.imag(run)) / (x * x + y * y)
+
+
+def linear_shares(at: Any, knots: list[float]) -> Iterator[Any]:
+    """Yield each knot's weight in a linear interpolation, which holds the end values beyond the ends."""
+    reached: Any = 1.0
+    for here, following in pairwise(knots):
+        passed = at_most(at_least((at - here) / (following - here), 0.0), 1.0)
+        yield reached - passed
+        reached = passed
+    yield reached
 
 
 def softplus(x: Any) -> Any:

@@ -14,6 +14,7 @@ from .smooth import at_least
 DEFAULT_NUM_STATIONS = 20
 # Of the tip speed. Anything slower counts as hover, where T_c and P_c have no meaning.
 HOVER_SPEED = 1e-4
+SEA_LEVEL = {"rho": 1.225, "mu": 1.789e-5, "speed_of_sound": 340.3}
 # The range of r[-1] / radius. Midpoints of a few strips stop well short of the tip.
 _LAST_STATION = (0.75, 1.02)
 
@@ -73,9 +74,9 @@ class RotorSolver(om.ExplicitComponent):
             ("omega", 150.0, "rad/s", "Speed of rotation; 0 is a stopped rotor"),
             ("velocity", 30.0, "m/s", "Speed along the axis; 0 is hover"),
             ("collective", 0.0, "deg", "Added to the twist at every station"),
-            ("rho", 1.225, "kg/m**3", "Density"),
-            ("mu", 1.789e-5, "Pa*s", "Dynamic viscosity"),
-            ("speed_of_sound", 340.3, "m/s", "Speed of sound"),
+            ("rho", SEA_LEVEL["rho"], "kg/m**3", "Density"),
+            ("mu", SEA_LEVEL["mu"], "Pa*s", "Dynamic viscosity"),
+            ("speed_of_sound", SEA_LEVEL["speed_of_sound"], "m/s", "Speed of sound"),
         ]:
             self.add_input(name, np.full(nodes, value), units=units, desc=desc)
         for name, (unit, desc) in _TOTALS.items():
@@ -86,27 +87,31 @@ class RotorSolver(om.ExplicitComponent):
 
     def _check(self, inputs: Any) -> None:
         """Raise AnalysisError for inputs that describe no rotor."""
-        values = {name: value.real for name, value in inputs.items()}
-        refuse_non_finite(values)
-        for name in ("radius", "rho", "mu", "speed_of_sound"):
-            if values[name].min() <= 0:
-                raise om.AnalysisError(f"{name} must be positive, not {values[name].min():g}.")
-        if values["omega"].min() < 0:
-            raise om.AnalysisError(f"omega must be positive, or 0 for a stopped rotor, not {values['omega'].min():g}.")
-        r, radius, chord = values["r"], values["radius"][0], values["chord"]
-        # The allowances let a finite difference step across a limit.
-        if r[0] < -1e-3 * radius or r[0] >= radius or (np.diff(r) <= 0).any():
-            raise om.AnalysisError("r must rise from the hub, at 0 or more, to the tip, with no station given twice.")
-        if not _LAST_STATION[0] <= r[-1] / radius <= _LAST_STATION[1]:
-            raise om.AnalysisError(
-                f"r ends at {r[-1]:g} m, but radius is {radius:g} m. Set both, and give r in metres, not as r/R."
-            )
-        if chord.min() < -1e-3 * radius or chord.max() <= 0:
-            raise om.AnalysisError(f"chord must be positive, but is {chord.min():g} m at r = {r[chord.argmin()]:g} m.")
+        check_rotor({name: value.real for name, value in inputs.items()})
 
     def _refuse_descent(self, inputs: Any, who: str) -> None:
         if (inputs["velocity"].real < -HOVER_SPEED * (inputs["omega"] * inputs["radius"]).real).any():
             raise om.AnalysisError(f"{who} takes no negative velocity. BEMTComp without a duct does.")
+
+
+def check_rotor(values: Mapping[str, np.ndarray]) -> None:
+    """Raise AnalysisError for a blade that is none, or for an impossible operating point if there is one."""
+    refuse_non_finite(values)
+    for name in ("radius", "rho", "mu", "speed_of_sound"):
+        if name in values and values[name].min() <= 0:
+            raise om.AnalysisError(f"{name} must be positive, not {values[name].min():g}.")
+    if "omega" in values and values["omega"].min() < 0:
+        raise om.AnalysisError(f"omega must be positive, or 0 for a stopped rotor, not {values['omega'].min():g}.")
+    r, radius, chord = values["r"], values["radius"][0], values["chord"]
+    # The allowances let a finite difference step across a limit.
+    if r[0] < -1e-3 * radius or r[0] >= radius or (np.diff(r) <= 0).any():
+        raise om.AnalysisError("r must rise from the hub, at 0 or more, to the tip, with no station given twice.")
+    if not _LAST_STATION[0] <= r[-1] / radius <= _LAST_STATION[1]:
+        raise om.AnalysisError(
+            f"r ends at {r[-1]:g} m, but radius is {radius:g} m. Set both, and give r in metres, not as r/R."
+        )
+    if chord.min() < -1e-3 * radius or chord.max() <= 0:
+        raise om.AnalysisError(f"chord must be positive, but is {chord.min():g} m at r = {r[chord.argmin()]:g} m.")
 
 
 def with_coefficients(blade: Elements, found: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,13 +10,17 @@ from scipy.optimize import least_squares
 from .parametric_polar import ParametricPolar
 from .polar import Polar, prandtl_glauert, wave_drag
 from .smooth import at_least, wrapped
-from .viterna import SURELY_ATTACHED, AttachedFlow, extended
+from .viterna import SURELY_ATTACHED, AttachedFlow, extended, periodic
 
 _LATEST_STALL = np.radians(25)
+_NO_LIFT = 0.02
 
 
 class TablePolar(Polar):
     """Interpolates a table of lift and drag, and extends it to every angle by Viterna's method.
+
+    The table of a round blade root need not have a lift slope, if it has no lift or goes round the whole circle.
+    Its drag is that of separated flow, and does not follow the Reynolds number.
 
     Parameters
     ----------
@@ -56,11 +60,18 @@ class TablePolar(Polar):
         self._reynolds, self._mach = reynolds, mach
         self._exponent, self._critical_mach = reynolds_exponent, critical_mach
         angle, lift, drag = np.radians(self.alpha), self.cl, self.cd
-        self._slope, self._zero_lift, self._unstalled = _linear_part(angle, lift)
-        least = self._unstalled.start + drag[self._unstalled].argmin()
-        self._cd_min, self._cl_at_cd_min = drag[least], lift[least]
-        flow = AttachedFlow(self._slope, self._cd_min, self._cl_at_cd_min)
-        self._knots, *values = extended(angle - self._zero_lift, lift, drag, flow)
+        try:
+            self._slope, self._zero_lift, self._unstalled = _linear_part(angle, lift)
+        except ValueError:
+            if np.ptp(self.alpha) < 350 and not (_has_no_lift(lift) and drag.min() > 0.1):
+                raise
+            self._slope = self._zero_lift = self._cd_min = self._cl_at_cd_min = 0.0
+            self._knots, *values = periodic(np.array([angle, lift, drag]))
+        else:
+            least = self._unstalled.start + drag[self._unstalled].argmin()
+            self._cd_min, self._cl_at_cd_min = drag[least], lift[least]
+            flow = AttachedFlow(self._slope, self._cd_min, self._cl_at_cd_min)
+            self._knots, *values = extended(angle - self._zero_lift, lift, drag, flow)
         self._lift_cubics, self._drag_cubics = (PchipInterpolator(self._knots, each).c for each in values)
 
     @property
@@ -84,12 +95,25 @@ class TablePolar(Polar):
     def mach(self) -> float:
         return self._mach
 
+    @property
+    def reynolds_exponent(self) -> float:
+        return self._exponent
+
+    @property
+    def critical_mach(self) -> float:
+        return self._critical_mach
+
     def __repr__(self) -> str:
         span = f"{len(self.alpha)} angles from {self.alpha[0]:g} to {self.alpha[-1]:g} deg"
         return f"<TablePolar: {span}, reynolds={self.reynolds}, mach={self.mach:g}>"
 
     def fitted(self) -> ParametricPolar:
         """Return the parametric model that is closest between the two stalls. XrotorComp runs on this."""
+        if not self._slope:
+            raise ValueError(
+                "XROTOR and QPROP have no model of a section without a lift slope, such as a round root. "
+                "Leave that polar out and start the blade beyond it, or use BEMTComp."
+            )
         first, last = self.alpha[self._unstalled][[0, -1]]
         alpha = np.linspace(first, last, 60)
         cl, cd = self(alpha, mach=self.mach)
@@ -147,6 +171,10 @@ def _attached_share(incidence: Any) -> Any:
     return np.exp(-((incidence * incidence / 0.36) ** 2))
 
 
+def _has_no_lift(cl: np.ndarray) -> bool:
+    return bool(len(cl)) and np.abs(cl).max() < _NO_LIFT
+
+
 def _sorted_rows(alpha: ArrayLike, cl: ArrayLike, cd: ArrayLike) -> np.ndarray:
     """Return the checked (3, n) table by rising angle, with repeats of an angle averaged."""
     columns = [np.asarray(each, float) for each in (alpha, cl, cd)]
@@ -160,7 +188,7 @@ def _sorted_rows(alpha: ArrayLike, cl: ArrayLike, cd: ArrayLike) -> np.ndarray:
     angle = np.where(angle > 180.01, angle - 360, angle)
     angle, group, counts = np.unique(angle, return_inverse=True, return_counts=True)
     mean_lift, mean_drag = (np.bincount(group, each) / counts for each in (lift, drag))
-    if len(angle) < 3:
+    if len(angle) < (1 if _has_no_lift(lift) else 3):
         raise ValueError(f"A polar needs at least 3 different angles, not {len(angle)}.")
     if np.abs(angle).max() > 180.01:
         raise ValueError("alpha must lie between -180 and 360 degrees.")

@@ -32,8 +32,12 @@ def extended(incidence: np.ndarray, cl: np.ndarray, cd: np.ndarray, flow: Attach
     # The given rows decide wherever the two ends overlap.
     given = np.isin(rows[0], incidence)
     clear = np.abs(wrapped(rows[0] - (incidence[0] + incidence[-1]) / 2)) > np.ptp(incidence) / 2 + 1e-3
-    rows = rows[:, given | clear]
-    rows[0] = wrapped(rows[0])
+    return periodic(rows[:, given | clear])
+
+
+def periodic(rows: np.ndarray) -> np.ndarray:
+    """Return (3, n) rows with each direction once, and a few repeated a turn earlier and later."""
+    rows = np.array([wrapped(rows[0]), *rows[1:]])
     rows = rows[:, np.unique(rows[0].round(9), return_index=True)[1]]
     rows = rows[:, rows[0] < rows[0, 0] + 2 * np.pi - 1e-6]
     turn = np.array([[2 * np.pi], [0], [0]])

@@ -17,26 +17,22 @@ from ..external import (
 )
 from ..fortran_traps import traps_disabled
 from .elements import PER_NODE, Elements, cut_blade
-from .parametric_polar import ParametricPolar
+from .formats.xrotor import MAX_SECTIONS, MAX_STATIONS, fitted_sections
+from .formats.xrotor_run import Solution, read_solution, rotor_file
 from .roots import nearest_root
 from .sections import Sections
 from .solver import HOVER_SPEED, RotorSolver, element_loads, with_coefficients
-from .table_polar import TablePolar
-from .xrotor_files import Solution, read_solution, rotor_file
 
 _REMEDY = (
     "Build XROTOR 7.55 from its Fortran sources and put it on the PATH, or give its path in the option "
     "'executable'. The PyPI package xrotor is not that program. BEMTComp needs no external program."
 )
 _COMMANDS = {"graded_momentum": "GRAD", "potential": "POT", "vortex": "VRTX"}
-# Sizes of XROTOR's arrays.
-_MAX_ELEMENTS, _MAX_SECTIONS = 100, 20
 # With any other number LOAD asks one more question.
 _USUAL_ELEMENTS = 30
-# Of the radius. XROTOR divides by the hub's.
-_SMALLEST_HUB = 1e-3
 # In newtons. The duct's thrust has a field of six places before the point, the sign included.
 _PRINTABLE_THRUST, _UNPRINTABLE_THRUST = 1e3, 1e5
+_SEARCHED_ANGLES = np.radians(np.linspace(-60, 60, 2401))
 # Ways to reach the solution: changes of pitch, in degrees, to pass through with graded momentum.
 _APPROACHES = ((), (0,), (-8, -6, -4, -2, -1, 0), (6, 4, 2, 1, 0), (-20, -16, -12, -9, -6, -4, -2, -1, 0))
 
@@ -64,14 +60,12 @@ class XrotorComp(RotorSolver):
     def setup(self) -> None:
         super().setup()
         sections = self._sections
-        if self.options["num_elements"] > _MAX_ELEMENTS or len(sections.polars) >= _MAX_SECTIONS:
+        if self.options["num_elements"] > MAX_STATIONS or len(sections.polars) >= MAX_SECTIONS:
             raise ValueError(
-                f"{self.msginfo}: XROTOR holds at most {_MAX_ELEMENTS} elements and {_MAX_SECTIONS - 1} polars."
+                f"{self.msginfo}: XROTOR holds at most {MAX_STATIONS} elements and {MAX_SECTIONS - 1} polars."
             )
         self._executable = find_executable(self.options["executable"], _REMEDY)
-        fits: list[Any] = [polar.fitted() if isinstance(polar, TablePolar) else polar for polar in sections.polars]
-        # XROTOR would extrapolate inside its first section.
-        self._polars: dict[float, ParametricPolar] = {0.0: fits[0], **dict(zip(sections.positions, fits, strict=True))}
+        self._polars = fitted_sections(sections)
         self._solved: dict[tuple[str, ...], Solution] = {}
 
     def setup_partials(self) -> None:
@@ -107,7 +101,6 @@ class XrotorComp(RotorSolver):
 
     def _rotor_file(self, blade: Elements) -> str:
         ratio = self.options["exit_area_ratio"] if self.options["duct"] else None
-        blade = blade._replace(hub=np.maximum(blade.hub, _SMALLEST_HUB * blade.radius))
         return rotor_file(blade, self.options["num_blades"], self._polars, ratio)
 
     def _scripts(self, blade: Elements) -> list[str]:
@@ -171,18 +164,28 @@ class XrotorComp(RotorSolver):
         finer = 0.01 * solution.reynolds_unit / reynolds_per_speed < 0.001 * blade.speed_of_sound
         finer &= np.isfinite(solution.reynolds)
         speed = np.where(finer, solution.reynolds / reynolds_per_speed, solution.mach * blade.speed_of_sound)
-        shares: list[Any] = list(Sections(self._polars).shares(blade.r / blade.radius))
-        mach = speed / blade.speed_of_sound
-
-        def excess_lift(alpha: np.ndarray) -> np.ndarray:
-            return sum(share * polar._attached(alpha, mach)[1] for share, polar in shares) - solution.cl
-
-        alpha = nearest_root(excess_lift, np.full_like(speed, -2.0), np.full_like(speed, 2.0))
+        alpha = self._angles_of_attack(blade, solution, speed)
         cl, cd = solution.cl[None], solution.cd[None]
         totals = {name: np.array([getattr(solution, name)]) for name in ("thrust", "torque", "duct_thrust")}
         if not self.options["duct"]:
             totals["duct_thrust"][:] = 0
         return {**element_loads(blade, self.options["num_blades"], blade.pitch - alpha, speed, cl, cd), **totals}
+
+    def _angles_of_attack(self, blade: Elements, solution: Solution, speed: np.ndarray) -> np.ndarray:
+        """Return the angles at which the sections have the printed lift."""
+        sections, position, mach = Sections(self._polars), blade.r / blade.radius, speed / blade.speed_of_sound
+        shares: list[Any] = list(sections.shares(position))
+
+        def excess_lift(alpha: np.ndarray) -> np.ndarray:
+            return sum(share * polar._attached(alpha, mach)[1] for share, polar in shares) - solution.cl
+
+        if all(polar.stall_slope > 0 for polar in self._polars.values()):
+            return nearest_root(excess_lift, np.full_like(speed, -2.0), np.full_like(speed, 2.0))
+        # Lift that falls after stall takes each value several times. The drag tells which angle is meant.
+        angles = _SEARCHED_ANGLES[:, None, None]
+        _, cd = sections.coefficients(position, angles, blade.rho * speed * blade.chord / blade.mu, mach)
+        misfit = np.abs(excess_lift(angles)) + 0.02 * np.abs(np.log((cd + 1e-4) / (solution.cd + 1e-4)))
+        return _SEARCHED_ANGLES[misfit.argmin(axis=0)]
 
 
 def _advance(blade: Elements) -> float:

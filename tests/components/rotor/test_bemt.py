@@ -7,7 +7,7 @@ from components.analysis import analyse, check_partials, rerun
 from components.rotor.rotors import INVISCID, SYMMETRIC, helicopter, loads, propeller, run
 from requirements import SHARED_DATA, needs_shared_data
 
-from openmdao_mfego.components import BEMTComp, ParametricPolar, TablePolar, read_blade, read_polar
+from openmdao_mfego.components import BEMTComp, MultiReynoldsPolar, ParametricPolar, TablePolar, read_blade, read_polar
 
 IDEAL = {"tip_loss": False, "hub_loss": False, "compressible": False, "polar": INVISCID}
 ALPHA = np.arange(-10.0, 17.0)
@@ -146,6 +146,18 @@ def test_a_stopped_flat_blade_has_the_drag_of_a_plate_and_exact_partials():
     rerun(prob, omega=1e-5)
     for name, value in zip(names, at_rest, strict=True):
         assert totals[name, "omega"] == pytest.approx((prob[name].item() - value) / 1e-5, rel=1e-4)
+
+
+def test_lift_follows_each_elements_reynolds_number():
+    alpha = np.arange(-12, 13)
+    lift, drag = SYMMETRIC(alpha)
+    low, high = (TablePolar(alpha, lift + shift, drag, reynolds=re) for shift, re in [(0, 1e5), (0.3, 2e6)])
+    polar = MultiReynoldsPolar([low, high])
+    for mu, table in [(1e-2, low), (1e-7, high)]:
+        np.testing.assert_allclose(*(loads(run(BEMTComp, propeller(mu=mu), polar=each)) for each in (polar, table)))
+    prob = run(BEMTComp, propeller(4), polar=polar)
+    assert prob.compute_totals("section_cl", "mu")["section_cl", "mu"].max() < 0
+    check_partials(prob, atol=1e-9, rtol=1e-5, method="cs")
 
 
 def test_operating_points_together_equal_those_alone():

@@ -6,7 +6,7 @@ import openmdao.api as om
 import pytest
 from requirements import needs_xfoil
 
-from openmdao_mfego.components import ParametricPolar, TablePolar, xfoil_polar
+from openmdao_mfego.components import MultiReynoldsPolar, ParametricPolar, QpropPolar, TablePolar, xfoil_polar
 
 MODEL = ParametricPolar(alpha_zero_lift=-2, lift_slope=6.4, cl_max=1.4, cl_min=-0.8, cd_min=0.008, cl_at_cd_min=0.3)
 CIRCLE = np.linspace(-180, 180, 14401)
@@ -82,6 +82,25 @@ def test_the_fit_is_close_on_short_and_long_tables(alpha):
     np.testing.assert_allclose(table(alpha).fitted()(inside), MODEL(inside), rtol=0.1, atol=0.002)
 
 
+def test_several_tables_follow_their_power_law_beyond_their_range_and_in_the_fit():
+    alpha = np.arange(-12, 19)
+    polar = MultiReynoldsPolar(TablePolar(alpha, *MODEL(alpha, each), reynolds=each) for each in (1e6, 1e5, 3e5))
+    assert polar(3.0) == polar.tables[1](3.0)
+    for reynolds, table in [(2e4, polar.tables[0]), (9e6, polar.tables[-1])]:
+        assert polar(3.0, reynolds) == pytest.approx(table(3.0, reynolds))
+        assert polar.at(reynolds) is table
+    assert polar.fitted().reynolds_exponent == pytest.approx(MODEL.reynolds_exponent, abs=0.01)
+
+
+def test_a_thick_root_without_a_lift_slope_keeps_its_table():
+    rows = [[-180, -90, -10, 10, 90, 180], [0, 0, 0.1, -0.1, 0, 0], [0.3, 1.1, 0.2, 0.2, 1.1, 0.3]]
+    np.testing.assert_allclose(TablePolar(*rows, reynolds=3e6)(rows[0], 1e7), rows[1:], atol=1e-12)
+
+
+def test_two_equal_parabolas_are_fitted_by_the_one():
+    assert asdict(QpropPolar().fitted()) == pytest.approx(asdict(ParametricPolar()), rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
@@ -95,6 +114,9 @@ def test_the_fit_is_close_on_short_and_long_tables(alpha):
         (lambda: TablePolar([0, 0.05, 0.1], [0, 0.3, 0.6], [0.01] * 3), "in degrees"),
         (lambda: TablePolar([-2, 0, 2], [0.01] * 3, [-0.2, 0, 0.2]), "alpha, cl, cd"),
         (lambda: TablePolar([0, 1, 2, 2], [0, 0.1, 0.2, 0.5], [0.01] * 4), "different lifts at alpha = 2"),
+        (lambda: TablePolar([0, 1, 2], [0.01] * 3, [0.01] * 3), "lift must rise"),
+        (lambda: MultiReynoldsPolar([table(np.arange(5), reynolds=1e5)] * 2), "different `reynolds`"),
+        (lambda: QpropPolar(lower_drag_curvature=-1), "cannot be negative"),
         (lambda: table(np.arange(5), mach=1), "below 1"),
     ],
 )

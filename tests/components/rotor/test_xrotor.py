@@ -211,6 +211,18 @@ def test_real_xrotor_has_our_section_model():
 
 
 @needs_xrotor()
+def test_real_xrotor_gives_the_right_angles_where_lift_falls_after_stall():
+    inputs = propeller(20)
+    inputs["twist"] += np.linspace(24, 0, 20)
+    xrotor, bemt = (
+        run(solver, inputs, polar=ParametricPolar(stall_slope=-0.5), **options)["section_alpha"][0, 2:-1]
+        for solver, options in [(XrotorComp, {"formulation": "graded_momentum"}), (BEMTComp, {"hub_loss": False})]
+    )
+    assert bemt.max() > 12
+    np.testing.assert_allclose(xrotor, bemt, atol=0.7)
+
+
+@needs_xrotor()
 def test_real_xrotor_takes_a_table_and_several_operating_points():
     alpha = np.arange(-10, 15)
     table = TablePolar(alpha, *SYMMETRIC(alpha), reynolds=2e5, reynolds_exponent=-0.35)

@@ -1,18 +1,16 @@
 """Read and write airfoil coordinate files."""
 
 import os
-import re
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 from openmdao.api import AnalysisError
 
-from ..user_files import full_path, read_text
+from ...user_files import full_path, plain_title, read_text
+from ..curve import repanel
+from ..points import as_outline
 from .coordinate_text import read_blocks
-from .curve import repanel
 from .point_order import selig_order, split_elements
-from .points import as_outline
 
 SIZE_LIMIT = 4 << 20
 # In chords. An outline with an edge this close to the x axis was drawn on it.
@@ -29,7 +27,7 @@ def read_airfoil(
     Parameters
     ----------
     path
-        A text file in Selig, Lednicer, MSES, CSV or table form.
+        A text file in Selig, Lednicer, MSES, AeroDyn, CSV or table form.
     num_points
         Lay this many points along a spline, bunched at both edges. By default the file's own are kept.
     element
@@ -66,8 +64,5 @@ def _at_unit_chord(points: np.ndarray) -> np.ndarray:
 def write_airfoil(path: str | os.PathLike[str], coords: ArrayLike, title: str | None = None) -> None:
     """Save an (n, 2) outline in Selig format, in full precision. The title defaults to the file's name."""
     points = as_outline(coords)
-    heading = " ".join(re.sub(r"[\x00-\x1f]", " ", Path(path).stem if title is None else title).split())
-    # Programs take a title that starts like a number for a point, and skip one that starts like a comment.
-    if not heading[:1].isalpha():
-        heading = f"Airfoil {heading}".strip()
+    heading = plain_title(title, path, "Airfoil")
     full_path(path).write_text("\n".join([heading, *(f"{x: .16e} {y: .16e}" for x, y in points), ""]), encoding="utf-8")

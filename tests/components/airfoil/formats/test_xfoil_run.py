@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from openmdao_mfego.components import naca4
-from openmdao_mfego.components.airfoil.xfoil_files import read_point, write_outline
+from openmdao_mfego.components.airfoil.formats.xfoil_run import read_point, write_outline
 
 HEADER = """\
    alpha    CL        CD       CDp       CM     Top_Xtr  Bot_Xtr

@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 from requirements import SHARED_DATA, needs_shared_data
 
 from openmdao_mfego.components import naca4, read_airfoil, write_airfoil
-from openmdao_mfego.components.airfoil.files import SIZE_LIMIT
+from openmdao_mfego.components.airfoil.formats.coordinates import SIZE_LIMIT
 from openmdao_mfego.components.airfoil.outline import max_thickness, refuse_crossed, unit_outline
 
 X = np.round(naca4("0012", 41)[:, 0], 5)
@@ -22,6 +24,13 @@ def read(content, tmp_path, **options):
 
 
 SELIG = rows(SECTION)
+AERODYN = "42 NumCoords ! with the reference\n! x/c y/c\n0.25 0\n! the outline\n" + SELIG
+
+
+def in_brackets(text):
+    return re.sub(r"-([\d.]+)", r"(\1)", text)
+
+
 FORMS = {
     "no title": SELIG,
     "several titles": "A wing\n12% thick, 2% camber\n2412 modified\n\n" + SELIG,
@@ -67,6 +76,20 @@ FORMS = {
     "row numbers": ",x,y\n" + rows([(i, *point) for i, point in enumerate(SECTION)], "{},{},{}"),
     "one x for both surfaces": "x yu yl\n" + rows(np.column_stack([UPPER, LOWER[:, 1]]), "{} {} {}"),
     "surfaces side by side": rows(np.hstack([UPPER, LOWER]), "{} {} {} {}"),
+    "a title with a decimal number": "naca 2.5411\n" + SELIG,
+    "a title that starts with a decimal number": "0.1200 thick\n" + SELIG,
+    "a title of two numbers": "2412 0.12\n" + SELIG,
+    "a note with a decimal number": SELIG + "radius 0.0158\n",
+    "AeroDyn": AERODYN,
+    "inside an AeroDyn polar": f'"DEFAULT" InterpOrd\n1 NonDimArea\n{AERODYN}1 NumTabs\n0.75 Re\n' + "0 0.2\n" * 50,
+    "a NACA report's trailing edge": "1.0 ......\n" + rows(SECTION[:1], "{} ({})") + rows(SECTION[1:]) + "1.0 0\n",
+    "a last row in per cent": SELIG + "100.00 0.0000\n",
+    "a last row without its point": SELIG + "10000 0.0000\n",
+    "gaps in surfaces side by side": "0 ...... 0 0\n" + rows(np.hstack([UPPER, LOWER])[1:], "{} {} {} {}"),
+    "negative numbers in brackets": in_brackets(SELIG),
+    "the accounting format": "x;y\n" + in_brackets(SELIG).replace("0.00000", "-").replace(" ", " ; ").replace(".", ","),
+    "brackets in a column of their own": in_brackets(rows(np.column_stack([UPPER, LOWER[:, 1]]), "{},{},{}")),
+    "points in brackets": rows(SECTION + np.array([0, 0.5]), "({:.5f}, {:.5f})"),
     "byte-order mark": SELIG.encode("utf-8-sig"),
     "UTF-16": ("Göttingen\n" + SELIG).encode("utf-16"),
     "Latin-1 and controls": ("Göttingen \x01\x0c\x85 1\n" + SELIG).encode("latin-1"),
@@ -105,6 +128,11 @@ REFUSED = {
     "a missing number": (rows(SECTION[:7]) + "0.7\n" + rows(SECTION[8:]), "line 8"),
     "not a number": (rows(SECTION[:7]) + "0.7 nan\n" + rows(SECTION[8:]), "line 8"),
     "a damaged first row": ("x,y\n#DIV/0!,0.00126\n" + rows(SECTION[1:], "{},{}"), "line 2"),
+    "a word before the first point": ("x y\nabout " + SELIG, "line 2"),
+    "a truncated AeroDyn file": (AERODYN.replace("42", "50"), "announces 50 points, but it holds 42"),
+    "an AeroDyn polar": ('@"shape 1.txt" NumCoords\n' + SELIG, "coordinates are in 'shape 1.txt'"),
+    "no trailing edge": ("1.0 ......\n" + rows(SECTION[3:-3]) + "1.0 ......\n", "line 1 leaves out the trailing edge"),
+    "brackets that may be a sign": (rows(abs(SECTION[:-1]) * (1, 0.5)) + "1.0 (0.001)\n", "brackets on line 41"),
     "y before x": (rows(SECTION[:, ::-1]), "first column must be x"),
     "commas for both purposes": (rows(SECTION, "{:.5f},{:.5f}").replace(".", ","), "decimal comma"),
     "crossed": (rows(np.column_stack([X, SECTION[:, 1] * (0.7 - X)])), "cross near"),

@@ -1,4 +1,4 @@
-"""Write XROTOR's input and read its results."""
+"""Write the input of one XROTOR run, and read its results."""
 
 import re
 from collections.abc import Mapping
@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..external import read_result
-from .elements import Elements
-from .parametric_polar import ParametricPolar
+from ...external import read_result
+from ..elements import Elements
+from ..parametric_polar import ParametricPolar
+from .xrotor import layout
 
 # Fixed columns of the radial table, whose numbers can touch: cl, cd, Reynolds number and Mach number.
 _RADIAL_COLUMNS = (slice(23, 30), slice(32, 39), slice(40, 46), slice(47, 53))
@@ -35,43 +36,12 @@ def rotor_file(
     blade: Elements, num_blades: int, polars: Mapping[float, ParametricPolar], exit_area_ratio: float | None
 ) -> str:
     """Return what LOAD reads, for one operating point. The stations are XROTOR's own, so it need not interpolate."""
-    radius, velocity = blade.radius.item(), blade.velocity.item()
-    hub = blade.hub.item() / radius
-    lines = [
-        "XROTOR VERSION:  7.55",
-        "rotor",
-        "! density, speed of sound, viscosity, altitude",
-        _numbers(blade.rho.item(), blade.speed_of_sound.item(), blade.mu.item(), 999),
-        "! radius, speed, advance ratio, rake",
-        _numbers(radius, velocity, velocity / (blade.omega.item() * radius), 0),
-        "! r/R of the hub, and of its wake",
-        _numbers(hub, hub),
-        "! sections",
-        str(len(polars)),
-    ]
-    for position, polar in polars.items():
-        lines += [
-            _numbers(position),
-            _numbers(polar.alpha_zero_lift, polar.lift_slope, polar.cl_max, polar.cl_min),
-            _numbers(polar.stall_slope, polar.stall_width, 0, polar.critical_mach),
-            _numbers(polar.cd_min, polar.cl_at_cd_min, polar.drag_curvature),
-            _numbers(polar.reynolds, polar.reynolds_exponent),
-        ]
-    stations = zip(blade.r[0] / radius, blade.chord[0] / radius, np.degrees(blade.pitch[0]), strict=True)
-    lines += [
-        "! wake follows the loading, duct, windmill",
-        f"T {'F' if exit_area_ratio is None else 'T'} F",
-        "! stations, blades; then r/R, c/R, pitch, nacelle flow",
-        f"{blade.r.size} {num_blades}",
-        *(_numbers(*station, 0) for station in stations),
-        "! exit area ratio",
-        _numbers(exit_area_ratio or 1),
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _numbers(*values: float) -> str:
-    return " ".join(f"{value:.12g}" for value in values)
+    names = ("radius", "hub", "omega", "velocity", "rho", "mu", "speed_of_sound")
+    values = {name: getattr(blade, name).item() for name in names}
+    stations = zip(
+        blade.r[0] / values["radius"], blade.chord[0] / values["radius"], np.degrees(blade.pitch[0]), strict=True
+    )
+    return layout("rotor", values, stations, num_blades, polars, exit_area_ratio)
 
 
 def read_solution(report: Path, blade: Elements) -> Solution | None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..external import read_result
-from .curve import arc_lengths
+from ...external import read_result
+from ..curve import arc_lengths
 
 # Fits the buffer of every build. XFOIL splines the points and lays its own panels.
 _MAX_POINTS = 400

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .outline import thickness_at, unit_outline
-from .points import anticlockwise, without_repeats
+from ..outline import thickness_at, unit_outline
+from ..points import anticlockwise, without_repeats
 
 # Fractions of the chord.
 _TURN = 0.1
@@ -24,9 +24,11 @@ def _without_counts(blocks: list[np.ndarray]) -> np.ndarray:
     """Return the first table without the row in which Lednicer's format counts the points."""
     table = np.vstack(blocks)
     first, rest = table[0], table[1:]
-    if len(first) != 2 or (first != np.round(first)).any() or first[0] < 2:
+    if len(first) != 2 or first[0] != np.round(first[0]) or first[0] < 2 or not len(rest):
         return blocks[0]
     x = rest[:, 0]
+    if first[1] != np.round(first[1]):
+        return blocks[0][1:] if first[0] > x.max() + 5 * np.ptp(x) else blocks[0]  # a title such as "2412 0.12"
     far_off = (first > rest.max(axis=0) + 0.25 * np.ptp(x)).any()
     counts_both_sides = first[1] >= 2 and abs(first.sum() - len(rest)) <= 2 and x[0] < x.min() + _TURN * np.ptp(x)
     return blocks[0][1:] if far_off or counts_both_sides else blocks[0]
@@ -46,17 +48,24 @@ def _as_pairs(table: np.ndarray) -> np.ndarray:
     if width == 2:
         return table
     if width == 3 and one_way:
-        return np.vstack([table[:, [0, 1]], table[:, [0, 2]]])
+        return _given(np.vstack([table[:, [0, 1]], table[:, [0, 2]]]))
     if width == 4 and one_way and _passes(table[:, 2]) == 1:
-        return np.vstack([table[:, :2], table[:, 2:]])
+        return _given(np.vstack([table[:, :2], table[:, 2:]]))
     raise ValueError(
         "its columns are not x y, x y_upper y_lower, or x y x y. "
         "With a decimal comma, separate the columns by blanks or semicolons."
     )
 
 
+def _given(points: np.ndarray) -> np.ndarray:
+    return points[~np.isnan(points).any(axis=1)]
+
+
 def _passes(x: np.ndarray) -> int:
     """Count the sweeps along the chord."""
+    x = x[~np.isnan(x)]
+    if not len(x):
+        return 0
     least, count, direction, extreme = _TURN * np.ptp(x), 0, 0, x[0]
     for value in x.tolist():
         if (value - extreme) * direction > 0:

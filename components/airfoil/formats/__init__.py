@@ -1,0 +1,1 @@
+"""Airfoil coordinate files, and the files of an XFOIL run."""

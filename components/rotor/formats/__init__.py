@@ -1,0 +1,1 @@
+"""Polar, blade and rotor files, and the files of an XROTOR run."""
