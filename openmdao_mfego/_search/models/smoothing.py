@@ -20,6 +20,7 @@ from openmdao_mfego._study.samples import Samples
 _NOISY, _EXACT = Settings(noise="all"), Settings(noise="none")
 # Results look noisy at these log odds, and with noise of this share of their spread. Smooth models stay below.
 _LOG_ODDS, _LEAST_NOISE = 6.0, 3e-4
+_LOG_ODDS_IF_WARY = 1.0
 _MOST_POINTS = 1000
 
 
@@ -29,13 +30,13 @@ class KrigingSmoother:
     def __init__(self) -> None:
         self._fits: dict[int, tuple[Hashable, Hyperparameters]] = {}
 
-    def looks_noisy(self, x: Floats, y: Floats) -> bool:
-        """Whether noise explains the values `y` (n,) far better than any smooth function through them."""
-        level = np.zeros(len(y), int)
+    def looks_noisy(self, x: Floats, y: Floats, wary: bool) -> bool:
+        """Whether noise explains the values `y` (n,) far better than any smooth function, or just better if `wary`."""
+        level, log_odds = np.zeros(len(y), int), _LOG_ODDS_IF_WARY if wary else _LOG_ODDS
         with blas_threads_for(0):
             fit = estimate(x, level, y, 1, _NOISY)
             noise = np.exp(fit.theta[AutoregressiveParameters(1, x.shape[1], _NOISY.trend_terms).noises.start])
-            return bool(noise > _LEAST_NOISE and estimate(x, level, y, 1, _EXACT).loss - fit.loss > _LOG_ODDS)
+            return bool(noise > _LEAST_NOISE and estimate(x, level, y, 1, _EXACT).loss - fit.loss > log_odds)
 
     def smooth(self, samples: Samples, column: int, settled: int, points: Floats) -> tuple[Floats, Floats]:
         """The reference's mean at `points`, and its standard error. The first `settled` rows fix the parameters."""

@@ -25,7 +25,7 @@ _FEWEST_TO_TEST, _MOST_TO_TEST, _CONSTRAINTS_TESTED = 6, 80, 2
 class Smoother(Protocol):
     """A regression model. Its answers depend only on its arguments."""
 
-    def looks_noisy(self, x: Floats, y: Floats) -> bool: ...
+    def looks_noisy(self, x: Floats, y: Floats, wary: bool) -> bool: ...
 
     def smooth(self, samples: Samples, column: int, settled: int, points: Floats) -> tuple[Floats, Floats]: ...
 
@@ -43,11 +43,13 @@ class NoiseTest:
         if self._stated is not None:
             return self._stated and (last_chance or count >= _FEWEST_TO_TEST)
         rows = results[:count][-_MOST_TO_TEST:]
-        if self._latest[0] != (key := samples.y[rows, 0].tobytes()):
+        if self._latest[0] != (key := samples.y[rows, 0].tobytes() + bytes(last_chance)):
             rows = rows[np.isfinite(samples.y[rows]).all(1)]  # existing data may lack some
             x, y = samples.x[rows], samples.y[rows]
             columns = _deciding(samples.goals, y) if len(rows) >= _FEWEST_TO_TEST else []
-            self._latest = key, any(np.ptp(y[:, k]) and self.smoother.looks_noisy(x, y[:, k]) for k in columns)
+            # Noise that is missed in a constraint makes the answer infeasible, so at the end a hint of it is enough.
+            wary = last_chance & (np.arange(y.shape[1]) >= samples.goals.n_objectives)
+            self._latest = key, any(np.ptp(y[:, k]) and self.smoother.looks_noisy(x, y[:, k], wary[k]) for k in columns)
         return self._latest[1]
 
 

@@ -161,3 +161,15 @@ def test_a_deterministic_model_pays_one_run_at_most_and_nothing_if_it_is_smooth(
 def test_differences_in_the_last_digits_are_not_noise():
     result = solve(problem(noisy(bowl, 1e-12), budget=10, noisy=True))
     assert result.estimate is None
+
+
+def test_a_hint_of_noise_in_a_constraint_is_followed_up_before_the_budget_ends():
+    """These runs are too few for the usual test."""
+    rng = np.random.default_rng(2)
+    x = np.vstack([rng.random((6, 3)), rng.normal(0.4, 0.04, (7, 3))])
+    study = AskTell([Variable(name, 0, 1) for name in "abc"], "f", [Constraint("g", lower=0.4)], budget=15, seed=0)
+    for point in x:
+        assert (run := study.ask()).design not in [each.design for each in study.history]
+        responses = [np.mean(point**2), point.mean() + rng.normal(0, 0.02)]
+        study.tell(run, responses, design=dict(zip("abc", point, strict=True)))
+    assert study.ask().design == study.best.design
