@@ -26,8 +26,11 @@ def read_apc(cards: list[Card]) -> Parsed:
     top = next(index for index, card in enumerate(cards) if _is_heading(card))
     end = next((index for index, card in enumerate(cards) if card.words[:1] == ["radius:"]), 0)
     stated = {card.words[0]: card.words[1] for card in cards[end:] if len(card.words) > 1}
-    if end <= top or not all(re.fullmatch(r"\d+\.?\d*", stated.get(name, "")) for name in ("radius:", "blades:")):
+    if end <= top or "blades:" not in stated:
         raise ValueError("it lacks the lines RADIUS: and BLADES: below the table, so it is truncated.")
+    for name in ("radius:", "hubrad:", "blades:"):
+        if not re.fullmatch(r"\d{1,9}\.?\d*", stated.get(name, "0")):
+            raise ValueError(f"{name.upper()} is followed by {stated[name][:40]!r}, not by a number. Correct it.")
     headings = cards[top].words
     deck = Deck([card for card in cards[top + 1 : end] if "(in)" not in card.words])
     rows = [deck.numbers(f"{len(headings)} numbers", [len(headings)], False) for _ in range(max(len(deck), 2))]

@@ -183,6 +183,7 @@ DAMAGED = {
     "r must rise": QPROP.replace(" 3.5 ", " 1.5 "),
     "r ends at 0.0889 m, but radius is 0.12954": QPROP.rpartition(" 5.0")[0],
     "RADIUS: and BLADES:": APC.partition("   5.0030")[0],
+    "HUBRAD: is followed by 'half'": APC.replace("0.50  ", "half  "),
     "line 10.*9 numbers": APC.replace("26.0000", ""),
     "limit of 20000 lines": QPROP + "\n" * 20_000,
 }
