@@ -169,7 +169,8 @@ def test_a_hint_of_noise_in_a_constraint_is_followed_up_before_the_budget_ends()
     x = np.vstack([rng.random((6, 3)), rng.normal(0.4, 0.04, (7, 3))])
     study = AskTell([Variable(name, 0, 1) for name in "abc"], "f", [Constraint("g", lower=0.4)], budget=15, seed=0)
     for point in x:
-        assert (run := study.ask()).design not in [each.design for each in study.history]
+        run = study.ask()
+        assert run.design not in [each.design for each in study.history]
         responses = [np.mean(point**2), point.mean() + rng.normal(0, 0.02)]
         study.tell(run, responses, design=dict(zip("abc", point, strict=True)))
     assert study.ask().design == study.best.design
