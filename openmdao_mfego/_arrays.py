@@ -19,6 +19,9 @@ class Growing:
     def __len__(self) -> int:
         return self._count
 
+    def __setitem__(self, row: int, value: Any) -> None:
+        self._room[row] = value
+
     @property
     def rows(self) -> np.ndarray:
         """A view that cannot be written to, and that later rows leave as it is."""

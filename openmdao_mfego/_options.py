@@ -8,6 +8,7 @@ from typing import Any
 from openmdao.utils.options_dictionary import OptionsDictionary
 
 from openmdao_mfego._openmdao.run.solver_watch import SOLVER_TOL
+from openmdao_mfego._study.records import check_gradient_cost
 from openmdao_mfego._uncertainty.propagation import PROPAGATIONS
 from openmdao_mfego.methods import METHODS, Method
 
@@ -66,6 +67,13 @@ def declare_options(options: OptionsDictionary) -> None:
         desc="Total cost allowed, in the unit of the fidelities' costs, initial design included. "
         "By default the cost of 20 reference runs and 10 more for each design variable, up to 200; "
         "under uncertainty, of as many designs.",
+    )
+    declare(
+        "gradient_cost",
+        None,
+        check_valid=lambda name, value: check_gradient_cost(f"Option '{name}'", value),
+        desc="Lets the search use the model's total derivatives: the cost of one Jacobian, in runs, or 'measured'. "
+        "With add_fidelity(), give it there.",
     )
     declare("target", None, types=Real, desc="Stop once a feasible reference run has an objective this good.")
     declare("maxiter", None, types=Integral, check_valid=_positive, desc="Most runs of the reference fidelity.")

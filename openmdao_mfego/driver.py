@@ -1,6 +1,7 @@
 """The OpenMDAO driver."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -9,6 +10,7 @@ from openmdao.core.system import System
 
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._execution.files.run_folders import RunFolders
+from openmdao_mfego._openmdao.derivatives.linear import with_linear
 from openmdao_mfego._openmdao.driver_base import StudyDriver
 from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
 from openmdao_mfego._openmdao.optimisation import Optimisation
@@ -30,6 +32,7 @@ from openmdao_mfego._search.models.smoothing import KrigingSmoother
 from openmdao_mfego._search.screening import with_structure
 from openmdao_mfego._study.checks.noise import NoiseTest
 from openmdao_mfego._study.data.tables import SOLE_SOURCE
+from openmdao_mfego._study.derivatives.prices import offered, why_unused
 from openmdao_mfego._study.history import History, ParetoFront
 from openmdao_mfego._study.journal.journal import OtherProblemError
 from openmdao_mfego._study.journal.records import outdated_in
@@ -50,9 +53,9 @@ _RISKS_SHOWN = 8
 class MFEGODriver(StudyDriver):
     """Efficient Global Optimization over one or several fidelities, for expensive models.
 
-    It needs no derivatives, but every design variable needs both bounds. The model is left at the best
-    design that was evaluated at the reference fidelity or, with several objectives, at the compromise on
-    `pareto_front`.
+    It needs no derivatives, but uses them if given a `gradient_cost`. Every design variable needs both bounds.
+    The model is left at the best design that was evaluated at the reference fidelity or, with several objectives,
+    at the compromise on `pareto_front`.
 
     Parameters
     ----------
@@ -92,6 +95,7 @@ class MFEGODriver(StudyDriver):
         options: Mapping[str, Any] | None = None,
         variance: Any = None,
         max_runs: int | None = None,
+        gradient_cost: float | Literal["measured"] | None = None,
     ) -> None:
         """Declare one way to analyse a design. The last one declared is the reference.
 
@@ -116,8 +120,11 @@ class MFEGODriver(StudyDriver):
             or a function of the design, or a dictionary of those by response.
         max_runs : int, optional
             Most runs to make of it, failed ones included.
+        gradient_cost : float or 'measured', optional
+            Lets the search use this fidelity's total derivatives: the cost of one Jacobian, on top of its run, in
+            the unit of `budget`. With 'measured', that follows from its time beside that of a run.
         """
-        source = declared_source(name, cost, max_runs, variance)
+        source = declared_source(name, cost, max_runs, variance, gradient_cost)
         self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}, options or {}))
 
     def add_data(
@@ -137,7 +144,8 @@ class MFEGODriver(StudyDriver):
             A fidelity, or None for the reference. Any other name declares a source that cannot be run.
         data : dict, tuple, History or path
             Arrays by name, with one row a run; a pair of arrays (designs, responses); a history; or a CSV
-            file, an OpenMDAO case file or a journal. NaN and empty cells are missing observations.
+            file, an OpenMDAO case file or a journal. NaN and empty cells are missing observations. Jacobians come
+            with a history or a journal, under keys (of, wrt) among the arrays, or as a third array after the pair.
         names : dict, optional
             The data's name for each variable that they call otherwise than the problem does.
         fidelity : str, optional
@@ -253,7 +261,7 @@ class MFEGODriver(StudyDriver):
         problem, options = self._checked_problem(), self.options
         check_execution(options, problem.comm.size)
         self._fidelity_inputs.take_back(problem)
-        fidelities = self._fidelities or [Fidelity(Source(SOLE_SOURCE))]
+        fidelities = self._declared_fidelities()
         formulation = Formulation(self, problem, self._choices, self._given)
         uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
         recipe, separate = None, self._separate
@@ -265,12 +273,32 @@ class MFEGODriver(StudyDriver):
         recipe, self._folders = recipe and recipe.completed(analyses, separate), folders
         if runs_at_once(options, problem) and folders is None:
             warn_of_shared_files(analyses.models)
+        if options["disp"] and (hint := self._hint(analyses)) and problem.comm.rank == 0:
+            print(hint)
         with self._fidelity_inputs.noting(problem, analyses.own_inputs):
             study = self._optimise(analyses, uncertainty, recipe)
         self.result.conclude(study)
         if options["disp"] and problem.comm.rank == 0:
             self._print_result(study)
         return not self.result.success
+
+    def _declared_fidelities(self) -> list[Fidelity]:
+        fidelities, price = self._fidelities or [Fidelity(Source(SOLE_SOURCE))], self.options["gradient_cost"]
+        if price is not None and len(fidelities) > 1:
+            raise ValueError("With several fidelities, give gradient_cost= to add_fidelity(), not to the driver.")
+        sources = [each.source for each in fidelities]
+        sources = [replace(each, gradient_cost=price) if each.gradient_cost is None else each for each in sources]
+        sources = offered(sources, self.options["method"], uncertain=bool(self._uncertain))
+        return [replace(each, source=source) for each, source in zip(fidelities, sources, strict=True)]
+
+    def _hint(self, analyses: Analyses) -> str | None:
+        """For a model that has analytic derivatives, none of which are used."""
+        if analyses.offers_derivatives or why_unused(self.options["method"], bool(self._uncertain)):
+            return None
+        if not (names := analyses.with_analytic_derivatives()):
+            return None
+        has, where = (f"'{names[-1]}'", "its add_fidelity()") if self._fidelities else ("the model", "the driver")
+        return f"MFEGO {has} has analytic derivatives. To save runs with them, give {where} gradient_cost='measured'."
 
     def _optimise(self, analyses: Analyses, uncertainty: Uncertainty | None, recipe: Recipe | None) -> Study:
         """The study starts over if its journal proves to be of an earlier stage, or of a model since edited."""
@@ -316,9 +344,12 @@ class MFEGODriver(StudyDriver):
             infill_optimizer=self.options["infill_optimizer"],
             n_objectives=formulation.goals.n_objectives,
         )
-        if not self._cheap:
+        fidelities = [each.fidelity for each in analyses.bindings]
+        parts = cheap_responses(problem, formulation, fidelities, self._cheap) if self._cheap else []
+        if analyses.offers_derivatives and analyses.bindings[-1].problem is problem:
+            parts = with_linear(parts, problem, formulation, fidelities, self._cheap)
+        if not parts:
             return strategy
-        parts = cheap_responses(problem, formulation, [each.fidelity for each in analyses.bindings], self._cheap)
         if uncertainty is None:
             return with_structure(strategy, parts, formulation.goals)
         parts = certain_parts(problem.model, formulation, parts, uncertainty.risks)
@@ -327,6 +358,8 @@ class MFEGODriver(StudyDriver):
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")
         print(f"MFEGO spent {study.runs.spent:.6g} | {describe_best(study)} | {describe_runs(study)}")
+        if self.result.optimality is not None:
+            print(f"MFEGO first-order optimality {self.result.optimality:.2g}")
         if self.result.run_folders:
             print(f"MFEGO keeps the folders of the best run and of failed runs in {str(self.result.run_folders)!a}")
         if self.result.extra_solves:

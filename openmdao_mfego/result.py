@@ -4,7 +4,8 @@ from pathlib import Path
 
 from openmdao.core.driver import Driver, DriverResult
 
-from openmdao_mfego._reporting.summary import outages, runs_by_fidelity, verdict
+from openmdao_mfego._reporting.summary import jacobians_by_fidelity, outages, runs_by_fidelity, verdict
+from openmdao_mfego._study.derivatives.optimality import first_order
 from openmdao_mfego._study.records import Estimate, Evaluation
 from openmdao_mfego._study.risk.study import UncertainStudy
 from openmdao_mfego._study.study import Study
@@ -31,6 +32,14 @@ class MFEGOResult(DriverResult):
         Cost spent, in the unit of the budget. Like `runs`, it includes what was resumed from a journal.
     runs : dict
         Number of runs of each fidelity.
+    jacobians : dict
+        Number of Jacobians taken of each fidelity.
+    optimality : float or None
+        If `best` has a Jacobian: the largest entry of the Lagrangian's gradient, or product of a multiplier and its
+        slack. It is that of the scaled objective, with each variable running from 0 to 1 between its bounds.
+    multipliers, bound_multipliers : dict
+        For each active constraint, and each variable at a bound: the derivative of the optimal objective by that
+        limit, unscaled. Empty unless `best`, or a design very near it, has a Jacobian.
     extra_solves : int
         Solves beyond one a run, made to get a solver to converge. Like `model_evals`, those of this call alone.
     warm_start_bytes : int
@@ -56,6 +65,10 @@ class MFEGOResult(DriverResult):
         self.risk: dict[str, Risk] = {}
         self.cost = 0.0
         self.runs: dict[str, int] = {}
+        self.jacobians: dict[str, int] = {}
+        self.optimality: float | None = None
+        self.multipliers: dict[str, float] = {}
+        self.bound_multipliers: dict[str, float] = {}
         self.extra_solves = self.warm_start_bytes = 0
         self.seed: int | None = None
         self.journal: Path | None = None
@@ -64,7 +77,11 @@ class MFEGOResult(DriverResult):
     def conclude(self, study: Study) -> None:
         self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent
         self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
-        self.success = study.succeeded
+        self.success, self.jacobians = study.succeeded, jacobians_by_fidelity(study)
+        if (found := first_order(study)) is not None:
+            self.optimality = found.optimality
+            for limit in found.limits:
+                (self.bound_multipliers if limit.is_bound else self.multipliers)[limit.name] = limit.multiplier
         if self.interrupted and self.journal is not None:
             self.message += f" To go on, run again with journal={str(self.journal)!r}."
         elif outages(study) and self.journal is not None:

@@ -112,14 +112,19 @@ class Inbox:
                 self._ready[proposal] = outcome, time.monotonic()
 
     def _store(self) -> None:
-        if not isinstance(journal := self._study.log, Journal):
-            return
         for proposal, (outcome, since) in self._ready.items():
             blameless = self._interrupts.reason or time.monotonic() < since + _SIGNAL_LAG
             if proposal in self._stored or outcome.error is not None or (blameless and not outcome.success):
                 continue
-            with suppress(JournalError):  # telling the study will meet it again, and report it
-                journal.arrived(
-                    arrival_record(self._study, proposal, outcome.responses, outcome.failure, outcome.seconds)
-                )
+            if store_arrival(self._study, proposal, outcome):
                 self._stored.add(proposal)
+
+
+def store_arrival(study: Study, proposal: Proposal, outcome: Outcome) -> bool:
+    """Write a result to the journal before the study is told, and say whether that was done."""
+    if isinstance(journal := study.log, Journal):
+        result = outcome.responses, outcome.failure, outcome.seconds, outcome.derivatives
+        with suppress(JournalError):  # telling the study will meet it again, and report it
+            journal.arrived(arrival_record(study, proposal, *result))
+            return True
+    return False

@@ -44,7 +44,7 @@ class Agenda:
 def tell(study: Study, proposal: Proposal, outcome: Outcome) -> Evaluation:
     if isinstance(study, UncertainStudy) and isinstance(proposal, InnerProposal):
         return study.tell_run(proposal, outcome.responses, outcome.failure, outcome.seconds)
-    return study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds)
+    return study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds, derivatives=outcome.derivatives)
 
 
 def run_alone(proposal: Proposal, pool: Pool, interrupts: Interrupts) -> Outcome | None:

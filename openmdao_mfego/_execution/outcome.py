@@ -2,7 +2,9 @@
 
 import pickle
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +13,7 @@ import numpy as np
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._execution.files.footprints import FileWatch, Footprint
 from openmdao_mfego._study.data.text import encodable
-from openmdao_mfego._study.records import Proposal
+from openmdao_mfego._study.records import Derivatives, Proposal
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Outcome:
     solution: Any = None  # for later runs to start from
     computed: Bools | bool = True  # the responses that its fidelity has
     footprint: Footprint | None = None
+    derivatives: Derivatives | None = None
 
     def __post_init__(self) -> None:
         if self.failure is not None:
@@ -39,6 +42,24 @@ class Outcome:
 
 
 Run = Callable[[Proposal], Outcome]
+
+_receiver: ContextVar[Callable[[Outcome], None] | None] = ContextVar("receiver", default=None)
+
+
+def hand_over(values: Callable[[], Outcome]) -> None:
+    """Give a run's values to whoever keeps them, before its Jacobian can hang or take the process down."""
+    if (receive := _receiver.get()) is not None:
+        receive(values())
+
+
+@contextmanager
+def receiving(receive: Callable[[Outcome], None]) -> Iterator[None]:
+    """What the runs in this block `hand_over` goes to `receive`."""
+    token = _receiver.set(receive)
+    try:
+        yield
+    finally:
+        _receiver.reset(token)
 
 
 def guarded(run: Run, proposal: Proposal) -> Outcome:

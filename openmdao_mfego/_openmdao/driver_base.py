@@ -36,6 +36,7 @@ class StudyDriver(DerivativeFreeDriver):
             "two_sided_constraints",
             "linear_constraints",
             "integer_design_vars",
+            "simultaneous_derivatives",
         ):
             self.supports[feature] = True
         self.supports["distributed_design_vars"] = False

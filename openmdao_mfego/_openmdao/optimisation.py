@@ -11,9 +11,10 @@ import numpy as np
 from openmdao.core.driver import Driver
 
 from openmdao_mfego._execution.files.working_directory import working_in
+from openmdao_mfego._execution.inbox import store_arrival
 from openmdao_mfego._execution.interrupts import Interrupts
 from openmdao_mfego._execution.loop import Agenda, Pool, run_alone, run_in_pool, tell
-from openmdao_mfego._execution.outcome import Outcome
+from openmdao_mfego._execution.outcome import Outcome, receiving
 from openmdao_mfego._openmdao.problem.state import ModelState, State, within_memory
 from openmdao_mfego._openmdao.records.recording import CaseLog
 from openmdao_mfego._openmdao.resume.edit_check import EditCheck
@@ -22,6 +23,7 @@ from openmdao_mfego._openmdao.resume.snapshot import Snapshot
 from openmdao_mfego._openmdao.run.analysis import Analyses
 from openmdao_mfego._openmdao.run.neighbours import Neighbours, WarmPool
 from openmdao_mfego._reporting.progress import Progress
+from openmdao_mfego._reporting.summary import DerivativeNotes
 from openmdao_mfego._study.journal.file import claim_path
 from openmdao_mfego._study.journal.journal import Journal
 from openmdao_mfego._study.ledger import judged
@@ -30,6 +32,8 @@ from openmdao_mfego._study.risk.inner_runs import InnerProposal
 from openmdao_mfego._study.study import Study
 
 DEFAULT_JOURNAL = "mfego_journal.jsonl"
+# The seconds of a run whose values are stored once more, ahead of its Jacobian.
+_WORTH_STORING = 0.5
 
 T = TypeVar("T")
 
@@ -62,6 +66,7 @@ class Optimisation:
         self._states: dict[Evaluation | None, State | None] = {}  # of runs whose design may yet become the best
         self._noted = len(study.history)
         self._last_run: Evaluation | None = None
+        self._notes = DerivativeNotes()
 
     def run(self, before: "Optimisation | None" = None) -> bool:
         """False if checking an edit has changed the journal, which a new study must then take up.
@@ -125,6 +130,7 @@ class Optimisation:
             if run.fidelity == study.reference.name and self._analyses.folders is None:
                 self._keep(run, outcome.state)
         if check.fault is None:
+            study.retry_jacobians(check.edits)
             self._models.begin(journal)
         if message := check.verdict() if check.has_news else check.fault:
             warnings.warn(message, stacklevel=1)
@@ -176,8 +182,7 @@ class Optimisation:
             while not self._interrupts.reason and (proposal := agenda.next()):
                 self._analyses.show_design(proposal.x)  # for debug_print
                 with self._cases.case(self._driver, proposal):
-                    with self._interrupts.abandoning():
-                        outcome = self._analyses.run(self._neighbours.equip(proposal))
+                    outcome = self._run_here(proposal)
                     self._models.note_run(proposal.fidelity)
                     if self._interrupts.reason and not outcome.success:
                         break  # The signal may be what made it fail, so it stays pending.
@@ -185,7 +190,25 @@ class Optimisation:
                     self._note(evaluation, outcome)
                     self._cases.finished(evaluation)
                     self._analyses.show(evaluation, outcome.state)
+                self._cases.record_jacobian(self._driver, evaluation, self._analyses.formulation)
                 self._last_run = evaluation
+
+    def _run_here(self, proposal: Proposal) -> Outcome:
+        """A signal or a kill during a Jacobian does not lose the values of its run."""
+        values: list[Outcome] = []
+
+        def keep(outcome: Outcome) -> None:
+            values.append(outcome)
+            if outcome.seconds > _WORTH_STORING:
+                store_arrival(self._study, proposal, outcome)
+
+        try:
+            with receiving(keep), self._interrupts.abandoning():
+                return self._analyses.run(self._neighbours.equip(proposal))
+        except KeyboardInterrupt:
+            if not values:
+                raise
+            return values[0]
 
     def _arrived(self, evaluation: Evaluation, outcome: Outcome) -> None:
         self._note(evaluation, outcome)
@@ -222,6 +245,8 @@ class Optimisation:
         for evaluation in new:
             self._progress.update(evaluation)
             self._warn_of_false_data(evaluation)
+        if any(evaluation.derivatives is not None for evaluation in new):
+            self._notes.warn(study)
 
     def _warn_of_false_data(self, run: Evaluation) -> None:
         repeats = self._study.repeats
@@ -241,6 +266,7 @@ class Optimisation:
         self._analyses.show(evaluation, state)  # debug_print shows the design on entering the case
         with self._cases.case(self._driver, evaluation):
             self._cases.finished(evaluation)
+        self._cases.record_jacobian(self._driver, evaluation, self._analyses.formulation)
 
     def _conclude(self) -> None:
         self._catch_up()
@@ -322,5 +348,8 @@ class Optimisation:
         self._neighbours.note(outcome)
         result.model_evals += 1
         result.model_time += outcome.seconds
+        if outcome.derivatives is not None and outcome.derivatives.attempted:
+            result.deriv_evals += 1
+            result.deriv_time += outcome.derivatives.seconds
         result.extra_solves += outcome.extra_solves
         result.warm_start_bytes = self._neighbours.nbytes

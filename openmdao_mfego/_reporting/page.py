@@ -68,6 +68,7 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
 
     several = findings.goals.n_objectives > 1
     yield "Compromise design" if several else "Best design", [tables.best_design, tables.noise]
+    yield "What the limits cost", [tables.limits]
     if findings.uncertain:
         caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."
         yield "Under uncertainty", [tables.risks, *plot(risk_plots.distributions, caption)]

@@ -1,5 +1,6 @@
 """A study's standing, in words."""
 
+import warnings
 from math import floor, log10
 
 import numpy as np
@@ -14,15 +15,34 @@ from openmdao_mfego._study.study import Study
 _NOISY_SHOWN = 4
 
 
+class DerivativeNotes:
+    """Warns once of each kind of fault in a source's derivatives."""
+
+    def __init__(self) -> None:
+        self._given: set[object] = set()
+
+    def warn(self, study: Study) -> None:
+        for kind, note in study.jacobians.notes().items():
+            if kind not in self._given:
+                self._given.add(kind)
+                warnings.warn(note, stacklevel=1)
+
+
 def runs_by_fidelity(study: Study) -> dict[str, int]:
     """Those that were charged."""
     return {source.name: study.runs.tally(source.name).charged for source in study.sources if source.runnable}
 
 
+def jacobians_by_fidelity(study: Study) -> dict[str, int]:
+    """Those that were taken, failed ones included."""
+    return {each.name: len(study.runs.tally(each.name).gradient_seconds) for each in study.sources if each.runnable}
+
+
 def describe_runs(study: Study) -> str:
     runs = ", ".join(f"{name} {count}" for name, count in runs_by_fidelity(study).items())
     failures = sum(study.runs.tally(source.name).failed for source in study.sources)
-    return f"runs: {runs}" + (f" ({failures} failed)" if failures else "")
+    jacobians = ", ".join(f"{name} {count}" for name, count in jacobians_by_fidelity(study).items() if count)
+    return f"runs: {runs}" + f" ({failures} failed)" * bool(failures) + f" | Jacobians: {jacobians}" * bool(jacobians)
 
 
 def describe_best(study: Study) -> str:
@@ -94,13 +114,14 @@ def outages(study: Study) -> list[Streak]:
 
 
 def _faults(study: Study) -> str:
-    """Broken sources, and given results that the model contradicts. What a failure said may lack its full stop."""
+    """Broken sources and derivatives, and given results that the model contradicts. Each gets one full stop."""
     cheap = [each for each in outages(study) if each.fidelity != study.reference.name]
     notes = [
         f"The search had to do without a cheap source. {each}" for each in cheap if each.is_outage or each.never_worked
     ]
     if false := len(study.repeats.refuted):
         notes.append(f"A run failed at or contradicts {false} of the given results, which were set aside")
+    notes += study.jacobians.notes().values()
     if study.fault is not None and study.best is not None:
         notes.append(f"The best design is not to be relied on. {study.fault}")
     return "".join(f" {note.rstrip('.')}." for note in notes)

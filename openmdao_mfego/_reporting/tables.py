@@ -9,12 +9,15 @@ from openmdao_mfego._reporting.findings import Findings
 from openmdao_mfego._reporting.markup import Html, note, table, tag
 from openmdao_mfego._reporting.payoff import payoffs
 from openmdao_mfego._reporting.summary import describe_best, describe_objectives, rounded
+from openmdao_mfego._study.derivatives.optimality import ActiveLimit, first_order
 from openmdao_mfego._study.goals import Constraint, Objective
 from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.space import Variable
 
 # A value this close to a limit, as a share of the range or of the values' spread, is said to be at it.
 _CLOSE = 1e-3
+# Multipliers mean little if more than this share of the objective's gradient is left over.
+_UNEXPLAINED = 0.1
 _LONGEST_REASON, _VALUES_SHOWN = 600, 8
 
 
@@ -57,6 +60,42 @@ def best_design(findings: Findings) -> Iterator[Html]:
             ["Constraint", "Value", "Units", "Lower", "Upper", ""],
             [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],
         )
+
+
+def limits(findings: Findings) -> Iterator[Html]:
+    if not findings.study.found_feasible or (found := first_order(findings.study)) is None:
+        return
+    objective = findings.goals.objectives[0]
+    if found.optimality is None:
+        yield note("The best design has no Jacobian, so that of a design very near it is used.")
+    else:
+        yield note(f"The first-order optimality of the best design is {found.optimality:.2g}.")
+    if not found.limits:
+        yield note("No limit is active, so relaxing one would gain nothing.")
+        return
+    rows = [
+        (
+            *(each.name, each.value, each.units),
+            f"{'raise' if each.multiplier * objective.scale < 0 else 'lower'} the {_kind(each)}",
+            float(f"{abs(each.multiplier):.4g}"),
+            float(f"{abs(0.01 * each.multiplier * each.value):.4g}") or None,
+        )
+        for each in sorted(found.limits, key=lambda each: -abs(each.multiplier * each.value))
+    ]
+    yield table(["Active limit", "Value", "Units", "To gain", "Gain for each unit", "Gain for 1 %"], rows)
+    yield note(
+        f"Gains are in {objective.name}{f' [{objective.units}]' if objective.units else ''}, once the design has been "
+        "optimised again. They are Lagrange multipliers, and hold for small changes."
+    )
+    if found.unexplained > _UNEXPLAINED:
+        yield note(
+            f"They are rough: the limits leave {found.unexplained:.0%} of the objective's gradient unbalanced, so "
+            "this design is not yet an optimum."
+        )
+
+
+def _kind(limit: ActiveLimit) -> str:
+    return "value" if limit.side == "equals" else f"{limit.side} {'bound' if limit.is_bound else 'limit'}"
 
 
 def noise(findings: Findings) -> Iterator[Html]:

@@ -15,10 +15,14 @@ from numpy.typing import ArrayLike
 
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.data.csv_files import write_csv
-from openmdao_mfego._study.data.tables import Table
+from openmdao_mfego._study.data.tables import Jacobians, Table
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.space import DesignSpace
+
+
+def median(ordered: Sequence[float]) -> float:
+    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 @dataclass
@@ -28,6 +32,7 @@ class Tally:
     runs: list[Evaluation] = field(default_factory=list)
     charged: int = 0
     seconds: list[float] = field(default_factory=list)  # of the successful runs, sorted
+    gradient_seconds: list[float] = field(default_factory=list)  # of each Jacobian that was paid for, sorted
 
     @property
     def failed(self) -> int:
@@ -68,6 +73,8 @@ class History(Sequence[Evaluation]):
             tally.runs.append(evaluation)
             if evaluation.success:
                 insort(tally.seconds, evaluation.seconds)
+            if evaluation.derivatives is not None and evaluation.derivatives.attempted:
+                insort(tally.gradient_seconds, evaluation.derivatives.seconds)
 
     def tally(self, fidelity: str) -> Tally:
         return self._tallies[fidelity]
@@ -128,6 +135,7 @@ class History(Sequence[Evaluation]):
             self._units,
             [run.fidelity for run in self],
             [run.failure for run in self],
+            jacobians=Jacobians(self.goals.names, self.x_names, [run.jacobian for run in self]),
         )
 
     @cached_property

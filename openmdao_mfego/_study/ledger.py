@@ -1,7 +1,7 @@
 """What has happened in a study: the runs that are finished or under way, and the best of them."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._study.checks.outages import with_refund
+from openmdao_mfego._study.checks.outages import Run, with_refund
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import History, ParetoFront
 from openmdao_mfego._study.leaders import Leaders
-from openmdao_mfego._study.records import Evaluation, Proposal, Source
+from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.inner_runs import InnerRun
 from openmdao_mfego._study.space import DesignSpace
 
@@ -31,6 +31,8 @@ class Log(Protocol):
     def withdrawn(self, proposal: Proposal) -> None: ...
 
     def refunded(self, fidelity: str, numbers: list[int]) -> None: ...
+
+    def discarded(self, fidelity: str) -> None: ...
 
     def ran(self, run: InnerRun) -> None: ...
 
@@ -60,21 +62,37 @@ class Ledger:
         failure: str | None = None,
         seconds: float = 0.0,
         x: Floats | None = None,
+        derivatives: Derivatives | None = None,
     ) -> Evaluation:
         """Finish a pending run with its objectives and then its constraints, or with why it failed.
 
         `x` is the design that was run, if that is not quite the one proposed.
         """
         self._check_pending(proposal)
-        values, failure = judged(self.goals, responses, failure, self._missing_responses(proposal.fidelity))
         run = proposal if x is None else replace(proposal, x=x, design=self.space.design(x))
-        evaluation = Evaluation.of(run, self.goals, values, failure=failure, seconds=seconds, finished=time.time())
+        evaluation = self.evaluation_of(run, responses, failure, seconds, derivatives)
         self.pending.remove(proposal)
         # Memory first: if the disk is full, the result can still be had from the history.
         self.history.append(evaluation)
         if self.log is not None:
             self.log.evaluated(evaluation)
         return evaluation
+
+    def evaluation_of(
+        self,
+        run: Proposal,
+        responses: ArrayLike | None,
+        failure: str | None,
+        seconds: float,
+        derivatives: Derivatives | None,
+    ) -> Evaluation:
+        """What `tell` would add to the history. It changes nothing, so any thread may call it."""
+        values, failure = judged(self.goals, responses, failure, self._missing_responses(run.fidelity))
+        run = replace(run, cost=self._run_cost(run, seconds))
+        derivatives = None if derivatives is None or failure else self._charged(derivatives, run, seconds)
+        run = run if derivatives is None else replace(run, cost=run.cost + derivatives.cost)
+        details = {"failure": failure, "seconds": seconds, "finished": time.time(), "derivatives": derivatives}
+        return Evaluation.of(run, self.goals, values, **details)
 
     def withdraw(self, proposal: Proposal) -> None:
         """Give up a pending run, free of charge."""
@@ -88,6 +106,12 @@ class Ledger:
         if self.log is not None:
             self.log.refunded(fidelity, numbers)
         self.restore(with_refund(self.history, fidelity, numbers), self.pending, self._asked)
+
+    def discard_jacobians(self, fidelity: str) -> None:
+        """Forget those of this source's runs so far, and with them the doubts that they raised."""
+        if self.log is not None:
+            self.log.discarded(fidelity)
+        self.restore(without_jacobians(self.history, fidelity), self.pending, self._asked)
 
     @property
     def repeats(self) -> Repeats:
@@ -126,15 +150,25 @@ class Ledger:
     def _missing_responses(self, fidelity: str) -> Collection[str]:
         return ()
 
+    def _run_cost(self, proposal: Proposal, seconds: float) -> float:
+        return proposal.cost
+
+    def _charged(self, derivatives: Derivatives, run: Proposal, seconds: float) -> Derivatives:
+        return derivatives
+
     def _check_pending(self, proposal: Proposal) -> None:
         if proposal not in self.pending:
             raise ValueError(f"Run {proposal.number} is not pending. Tell each proposal of this study once.")
 
-    def _charge(self, proposal: Proposal, cost: float) -> Proposal:
+    def _charge(self, proposal: Proposal, cost: float, gradient_cost: float | None = None) -> Proposal:
         """Replace a pending run by the same at another cost."""
         self._check_pending(proposal)
-        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost)
+        charged = self.pending[self.pending.index(proposal)] = replace(proposal, cost=cost, gradient_cost=gradient_cost)
         return charged
+
+
+def without_jacobians(runs: Iterable[Run], fidelity: str) -> list[Run]:
+    return [run.without_jacobian() if run.fidelity == fidelity and not run.given else run for run in runs]
 
 
 def judged(

@@ -5,27 +5,25 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._study.derivatives.prices import SHORTEST
+from openmdao_mfego._study.history import median
 from openmdao_mfego._study.records import Evaluation, Proposal, Source
 from openmdao_mfego._study.samples import Samples
 from openmdao_mfego._study.study import Study
-
-# A clock may not tick during a run, and a cost must be positive.
-_SHORTEST = 1e-6
 
 
 class MeasuredSource(Source):
     """Its `cost` is the median time of its runs so far, and means nothing before the first."""
 
 
-def declared_source(name: str, cost: Any, max_runs: int | None, variance: Any) -> Source:
+def declared_source(name: str, cost: Any, max_runs: int | None, variance: Any, gradient_cost: Any = None) -> Source:
     if not isinstance(cost, str):
-        return Source.declared(name, cost, max_runs, variance)
+        return replace(Source.declared(name, cost, max_runs, variance), gradient_cost=gradient_cost)
     if cost != "measured":
         raise ValueError(f"The cost of fidelity '{name}' must be a positive number or 'measured', not {cost!r}.")
-    return MeasuredSource(name, max_runs=max_runs, variance=variance)
+    return MeasuredSource(name, max_runs=max_runs, variance=variance, gradient_cost=gradient_cost)
 
 
 def study_class(sources: Sequence[Source], uncertain: bool) -> type[Study]:
@@ -42,10 +40,6 @@ def study_class(sources: Sequence[Source], uncertain: bool) -> type[Study]:
     return MeasuredStudy
 
 
-def _median(ordered: Sequence[float]) -> float:
-    return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
-
-
 class MeasuredStudy(Study):
     """Times one run of each source first, whatever the budget. The levels keep the order of their declaration."""
 
@@ -53,17 +47,13 @@ class MeasuredStudy(Study):
         super().restore(evaluations, pending, asked)
         self._reprice()
 
-    def tell(
-        self,
-        proposal: Proposal,
-        responses: ArrayLike | None,
-        failure: str | None = None,
-        seconds: float = 0.0,
-        x: Floats | None = None,
-    ) -> Evaluation:
-        evaluation = super().tell(self._charge(proposal, max(seconds, _SHORTEST)), responses, failure, seconds, x)
+    def tell(self, *args: Any, **kwargs: Any) -> Evaluation:
+        evaluation = super().tell(*args, **kwargs)
         self._reprice()
         return evaluation
+
+    def _run_cost(self, proposal: Proposal, seconds: float) -> float:
+        return max(seconds, SHORTEST)
 
     def _reprice(self) -> None:
         """The median ignores a slow first run. Failures, often quick, count only until a run succeeds."""
@@ -71,7 +61,7 @@ class MeasuredStudy(Study):
         for level, source in enumerate(self.sources):
             tally = self.history.tally(source.name)
             if seconds := tally.seconds or sorted(run.seconds for run in tally.runs):
-                source = replace(source, cost=max(_median(seconds), _SHORTEST))
+                source = replace(source, cost=max(median(seconds), SHORTEST))
             elif source.runnable:
                 self._untimed.append(level)
             levels.append(source)

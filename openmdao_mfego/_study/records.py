@@ -1,7 +1,7 @@
 """The values that travel round the loop: sources, proposals and evaluations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -9,6 +9,18 @@ import numpy as np
 
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._study.goals import Goals
+
+# Each Jacobian is kept in memory twice, and at this size takes 160 MB there.
+MAX_JACOBIAN_ENTRIES = 10_000_000
+
+
+def check_gradient_cost(label: str, cost: Any) -> None:
+    is_number = isinstance(cost, Real) and not isinstance(cost, bool) and 0 <= float(cost) < np.inf
+    if not (cost is None or is_number or (isinstance(cost, str) and cost == "measured")):
+        raise ValueError(
+            f"{label} must be a number, zero or more, or 'measured', not {cost!r}. Give the cost of one Jacobian in "
+            "the unit of the budget, or None to use no derivatives."
+        )
 
 
 @dataclass(frozen=True)
@@ -18,6 +30,7 @@ class Source:
     Where `pricing` gives the cost of each design, `cost` is a typical one. `variance` is that of the source's
     error: a number or a function of the design, or a dictionary of those by response. A cheap source may lack
     the scalars named in `missing_variables`, which then have no effect on it, and in `missing_responses`.
+    `gradient_cost` is that of one Jacobian: a number, 'measured', or None if none is to be asked for.
     """
 
     name: str
@@ -28,6 +41,7 @@ class Source:
     pricing: Callable[[Floats], float] | None = None
     missing_variables: frozenset[str] = frozenset()
     missing_responses: frozenset[str] = frozenset()
+    gradient_cost: float | str | None = None
 
     @classmethod
     def declared(cls, name: str, cost: Any, max_runs: int | None = None, variance: Any = None) -> "Source":
@@ -44,6 +58,7 @@ class Source:
                 f"The cost of fidelity '{self.name}' must be a positive number, not {self.cost!r}. "
                 "Give the cost of one run in the unit of the budget, such as minutes."
             )
+        check_gradient_cost(f"gradient_cost of fidelity '{self.name}'", self.gradient_cost)
         cap = self.max_runs
         if cap is not None and (isinstance(cap, bool) or not isinstance(cap, Integral) or cap < 1):
             raise ValueError(f"max_runs of fidelity '{self.name}' must be a whole number, 1 or more, not {cap!r}.")
@@ -70,7 +85,8 @@ class Source:
 class Proposal:
     """A run to make: design `x`, in the user's units, at the source named `fidelity`.
 
-    `design` holds the same design by name, with integers and choices as such.
+    `design` holds the same design by name, with integers and choices as such. Unless `gradient_cost` is None, the
+    run's Jacobian is wanted too, and costs that much on top of `cost`.
     """
 
     number: int
@@ -79,6 +95,26 @@ class Proposal:
     cost: float
     design: dict[str, Any] = field(default_factory=dict)
     warm_start: Any = field(default=None, kw_only=True, repr=False)  # only on the copy that a model is given
+    gradient_cost: float | None = field(default=None, kw_only=True)
+
+    @property
+    def gradient(self) -> bool:
+        """Whether the run's Jacobian is wanted."""
+        return self.gradient_cost is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Derivatives:
+    """What came of asking for a run's Jacobian. `failure` says why there is none, or why some entries are NaN.
+
+    It was not `attempted` if that was known to be in vain. `cost` is part of the run's.
+    """
+
+    jacobian: Floats | None = None
+    failure: str | None = None
+    seconds: float = 0.0
+    attempted: bool = True
+    cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +123,7 @@ class Evaluation:
 
     A result that was `given` as existing data has the number -1, costs nothing, and may lack some responses.
     A run that failed in an outage is `refunded` on resuming: it then costs nothing, and the search ignores it.
+    `cost` includes that of its `derivatives`, and `seconds` does not include their time.
     """
 
     number: int
@@ -102,6 +139,7 @@ class Evaluation:
     given: bool = False
     finished: float | None = None  # in seconds since 1970
     refunded: bool = False
+    derivatives: Derivatives | None = field(default=None, kw_only=True, repr=False)
 
     @classmethod
     def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> Self:
@@ -126,6 +164,17 @@ class Evaluation:
     @property
     def responses(self) -> Floats:
         return np.concatenate([self.f, self.g])
+
+    @property
+    def jacobian(self) -> Floats | None:
+        """The derivatives of `responses` by `x`, one row a response, unscaled, and NaN where unknown."""
+        return None if self.derivatives is None else self.derivatives.jacobian
+
+    def without_jacobian(self) -> Self:
+        """The same run, which has still paid for it."""
+        if self.derivatives is None:
+            return self
+        return replace(self, derivatives=replace(self.derivatives, jacobian=None, failure=None))
 
 
 @dataclass(frozen=True, eq=False)

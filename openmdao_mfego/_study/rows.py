@@ -8,6 +8,7 @@ import numpy as np
 from openmdao_mfego._arrays import Floats, Growing
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.data.existing import completed_designs
+from openmdao_mfego._study.derivatives.jacobians import Jacobians
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.records import Proposal
 from openmdao_mfego._study.samples import SAME_DESIGN
@@ -24,14 +25,16 @@ class Rows:
         self._space, self._goals, self._levels = space, goals, levels
         self._designs, self._points = Growing(len(space.variables)), Growing(space.dimension)
         self._informs = Growing(dtype=bool)
+        self._jacobians = Jacobians(space, goals, levels)
         self._begin(None)
 
     def columns(self, repeats: Repeats, pending: Sequence[Proposal]) -> dict[str, Any]:
-        """`x`, `level`, `y`, `failed` and `pending` of `Samples`."""
+        """`x`, `level`, `y`, `failed`, `pending` and `jacobians` of `Samples`."""
         self._catch_up(repeats)
         waiting = [run for run in pending if not repeats.results_at(run.x, run.fidelity) and self._space.informs(run.x)]
         found = {name: column.rows for name, column in self._shown.items()}
         found["pending"] = np.zeros(len(found["x"]), bool)
+        found["jacobians"] = self._jacobians.of_rows(self._sources.rows)
         if not waiting:
             return {name: each.copy() if each.nbytes <= _COPIED_BYTES else each for name, each in found.items()}
         more = {
@@ -40,8 +43,13 @@ class Rows:
             "y": np.full((len(waiting), len(self._goals.responses)), np.nan),
             "failed": np.zeros(len(waiting), bool),
             "pending": np.ones(len(waiting), bool),
+            "jacobians": np.full(len(waiting), None),
         }
         return {name: np.concatenate([each, more[name]]) for name, each in found.items()}
+
+    def jacobians(self, repeats: Repeats) -> Jacobians:
+        self._catch_up(repeats)
+        return self._jacobians
 
     def design_at(self, point: Floats, repeats: Repeats, pending: Sequence[Proposal]) -> Floats | None:
         """The first design, run or under way, that is the same as `point`."""
@@ -56,6 +64,7 @@ class Rows:
 
     def _begin(self, epoch: object) -> None:
         self._epoch, self._seen = epoch, 0
+        self._sources = Growing(dtype=int)  # for each, the row of the history that has its Jacobian
         self._shown = {
             "x": Growing(self._space.dimension),
             "level": Growing(dtype=int),
@@ -68,6 +77,7 @@ class Rows:
             self._designs.extend(designs := completed_designs(new, self._space))
             self._points.extend(self._space.to_unit(designs))
             self._informs.extend(self._space.informs(designs))
+            self._jacobians.extend(new, designs, self._points.rows[-len(new) :], self._informs.rows[-len(new) :])
         if repeats.epoch is not self._epoch:
             self._begin(repeats.epoch)
         start, self._seen = self._seen, len(repeats.history)
@@ -75,6 +85,13 @@ class Rows:
             return
         rows = start + np.flatnonzero(repeats.informative[start:] & self._informs.rows[start:])
         runs = [repeats.history[row] for row in rows]
+        # A run that confirms a given result takes its place, and its Jacobian.
+        lent = {
+            run: repeats.history.index(given)
+            for given, run in repeats.tested.items()
+            if given.jacobian is not None and run.jacobian is None and given not in repeats.replaced
+        }
+        self._sources.extend([lent.get(run, row) for row, run in zip(rows, runs, strict=True)])
         self._shown["x"].extend(self._points.rows[rows])
         self._shown["level"].extend([self._levels[run.fidelity] for run in runs])
         self._shown["y"].extend([run.responses * self._goals.scale for run in runs])

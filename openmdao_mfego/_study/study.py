@@ -11,10 +11,12 @@ from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.checks.noise import Denoised, NoiseTest
 from openmdao_mfego._study.checks.outages import Streak
 from openmdao_mfego._study.checks.repeats import Repeats
+from openmdao_mfego._study.derivatives.jacobians import Jacobians
+from openmdao_mfego._study.derivatives.prices import charged, price_of
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import ParetoFront
 from openmdao_mfego._study.ledger import Ledger
-from openmdao_mfego._study.records import Estimate, Evaluation, Proposal, Source
+from openmdao_mfego._study.records import MAX_JACOBIAN_ENTRIES, Derivatives, Estimate, Evaluation, Proposal, Source
 from openmdao_mfego._study.rows import Rows
 from openmdao_mfego._study.samples import Samples, Strategy
 from openmdao_mfego._study.sources import Sources
@@ -61,6 +63,7 @@ class Study(Ledger):
         self._levels = {source.name: level for level, source in enumerate(self.sources)}
         self._missing_axes = np.array([space.axes_of(source.missing_variables) for source in self.sources])
         super().__init__(space, goals, self.sources[-1], data)
+        self._check_jacobian_size()
         self.budget = self._checked_budget()
         self.seed = int(np.random.default_rng().integers(2**31) if seed is None else seed)
         self.start = None if start is None else space.clip(start)
@@ -107,13 +110,30 @@ class Study(Ledger):
         for streak in [self.streak(source.name) for source in self.sources]:
             if streak.is_unusual() or (streak.never_worked and ended):
                 self.refund(streak.fidelity, sorted({run.number for run in streak.failures}))
+        self.retry_jacobians([source.name for source in self.sources] if ended else [])
+
+    def retry_jacobians(self, fidelities: Collection[str]) -> None:
+        """Give derivatives that failed or were wrong a fresh start, as they may have been mended since."""
+        for source in self.sources:
+            if (
+                source.name in fidelities
+                and source.gradient_cost is not None
+                and self.jacobians.has_doubts(source.name)
+            ):
+                self.discard_jacobians(source.name)
+
+    @property
+    def jacobians(self) -> Jacobians:
+        return self._rows.jacobians(self.repeats)
 
     def review_pending(self) -> None:
         """Charge the runs that an earlier process left unfinished at today's costs. Withdraw those now ruled out."""
         sources = {source.name: source for source in self.sources if source.runnable}
         for proposal in self.pending[::-1]:
             if proposal.fidelity in sources and self.space.contains(proposal.x):
-                self._charge(proposal, sources[proposal.fidelity].cost_of(proposal.x))
+                source = sources[proposal.fidelity]
+                price = self._gradient_price(source) if proposal.gradient else None
+                self._charge(proposal, source.cost_of(proposal.x), price)
             else:
                 self.withdraw(proposal)
         for proposal in self.pending[::-1]:
@@ -177,7 +197,7 @@ class Study(Ledger):
 
     @property
     def remaining(self) -> float:
-        return self.budget - self.history.spent - fsum(proposal.cost for proposal in self.pending)
+        return self.budget - self.history.spent - fsum(run.cost + (run.gradient_cost or 0.0) for run in self.pending)
 
     @property
     def overspent(self) -> bool:
@@ -197,8 +217,14 @@ class Study(Ledger):
     def _samples(self, repeats: Repeats, pending: Sequence[Proposal]) -> Samples:
         working = [not self.streak(source.name).is_outage for source in self.sources]
         unit = self.reference.cost
+        columns, prices = self._rows.columns(repeats, pending), None
+        if any(source.gradient_cost is not None for source in self.sources):
+            prices = np.array([np.inf if p is None else p / unit for p in map(self._gradient_price, self.sources)])
+        elif not self.jacobians.any:
+            del columns["jacobians"]
         return Samples(
-            **self._rows.columns(repeats, pending),
+            **columns,
+            gradient_costs=prices,
             goals=self.goals,
             costs=np.array([source.price / unit for source in self.sources]),
             allowed=self._affordable(self._sources.least_costs) & ~self._capped() & working,
@@ -313,11 +339,38 @@ class Study(Ledger):
             x = self._design(answer.point)
             costs = np.array([source.cost_of(x) for source in self.sources])
             if self._affordable(costs)[answer.level]:
-                name = self.sources[answer.level].name
-                return Proposal(self._asked, x, name, float(costs[answer.level]), self.space.design(x))
+                # A strategy may answer with any object that has a point and a level.
+                price = (
+                    self._jacobian_within_budget(answer.level, costs) if getattr(answer, "gradient", False) else None
+                )
+                name, cost = self.sources[answer.level].name, float(costs[answer.level])
+                return Proposal(self._asked, x, name, cost, self.space.design(x), gradient_cost=price)
             samples = replace(samples, allowed=samples.allowed & (np.arange(len(costs)) != answer.level))
             if answer.level == samples.top or not samples.allowed.any():
                 return self._why_not(answer.level)
+
+    def _gradient_price(self, source: Source) -> float | None:
+        if source.gradient_cost is None or self.jacobians.is_given_up(source.name):
+            return None
+        return price_of(source, self.history.tally(source.name))
+
+    def _jacobian_within_budget(self, level: int, costs: Floats) -> float | None:
+        """Its price, if it can be had on top of the run."""
+        price, with_it = self._gradient_price(self.sources[level]), costs.copy()
+        with_it[level] += price or 0.0
+        return price if self._affordable(with_it)[level] else None
+
+    def _charged(self, derivatives: Derivatives, run: Proposal, seconds: float) -> Derivatives:
+        source = self.sources[self._levels[run.fidelity]]
+        return charged(derivatives, source, self.history.tally(source.name), seconds, run.cost)
+
+    def _check_jacobian_size(self) -> None:
+        entries = len(self.goals.responses) * len(self.space.variables)
+        if entries > MAX_JACOBIAN_ENTRIES and any(source.gradient_cost is not None for source in self.sources):
+            raise ValueError(
+                f"A Jacobian would have {entries:,} entries, and the limit is {MAX_JACOBIAN_ENTRIES:,}. "
+                "Aggregate the constraints, as om.KSComp does, or leave gradient_cost= out."
+            )
 
     def _missing_responses(self, fidelity: str) -> Collection[str]:
         return self.sources[self._levels[fidelity]].missing_responses

@@ -9,12 +9,13 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing import connection
 from typing import Any
 
-from openmdao_mfego._execution.outcome import Outcome, Run, guarded, portable_error
+from openmdao_mfego._execution.outcome import Outcome, Run, guarded, portable_error, receiving
 from openmdao_mfego._execution.pools.openmp import fork_safe_openmp
-from openmdao_mfego._study.records import Proposal
+from openmdao_mfego._study.records import Derivatives, Proposal
 
 # Time for a worker to clean up after SIGTERM, such as by ending an external solver.
 _GRACE = 2.0
@@ -67,10 +68,10 @@ class ProcessPool:
         if not alive:
             time.sleep(_SIGNAL_LAG)
             self._discard([worker])
-            return worker.obituary(seconds)
+            return worker.salvaged(worker.obituary(seconds))
         if self._timeout is not None and seconds > self._timeout:
             self._discard([worker])
-            return Outcome(failure=f"it passed the timeout of {self._timeout:g} s", seconds=seconds)
+            return worker.salvaged(Outcome(failure=f"it passed the timeout of {self._timeout:g} s", seconds=seconds))
         return None
 
     def _discard(self, workers: "list[_Worker]") -> None:
@@ -99,12 +100,13 @@ class _Worker:
         self.proposal: Proposal | None = None
         self.started: float | None = None  # the time limit does not count the building of a model
         self._was_ready = False
+        self._values: Outcome | None = None  # of the run whose Jacobian is being taken, which gets its own time limit
 
     def is_alive(self) -> bool:
         return bool(self.process.is_alive())
 
     def give(self, proposal: Proposal) -> None:
-        self.proposal, self.started = proposal, None
+        self.proposal, self.started, self._values = proposal, None, None
         with suppress(OSError):  # its death is noticed on collecting
             self.pipe.send(proposal)
 
@@ -115,7 +117,14 @@ class _Worker:
                 self.proposal = None
                 return message
             self.started, self._was_ready = time.monotonic(), True
+            self._values = message[1] if isinstance(message, tuple) else None
         return None
+
+    def salvaged(self, lost: Outcome) -> Outcome:
+        """If the run had its values by then, only its Jacobian has failed."""
+        if self._values is None:
+            return lost
+        return replace(self._values, derivatives=Derivatives(None, lost.failure, lost.seconds))
 
     def obituary(self, seconds: float) -> Outcome:
         code = self.process.exitcode
@@ -142,7 +151,9 @@ def _serve(pipe: connection.Connection, prepare: Callable[[], Run]) -> None:
         while True:
             proposal = pipe.recv()
             pipe.send("started")
-            pipe.send(guarded(run, proposal))
+            with receiving(lambda values: pipe.send(("values", values))):
+                outcome = guarded(run, proposal)
+            pipe.send(outcome)
 
 
 def _end_with_parent() -> None:

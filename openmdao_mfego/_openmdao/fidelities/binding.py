@@ -128,6 +128,8 @@ class Binding:
 
     def _checked(self) -> "Binding":
         fidelity, model = self.fidelity, self.problem.model
+        if fidelity.source.gradient_cost is not None and not model._use_derivatives:
+            raise ValueError(f"{fidelity} has a gradient_cost, but setup(derivatives=False). Leave one of them out.")
         for name in fidelity.inputs:
             if (source := source_named(model, name)) is None:
                 raise _no_variable(fidelity, model, name, _as_option(model, name) or "Use a promoted or absolute name.")

@@ -31,7 +31,9 @@ def wrap(model: System, **settings: Any) -> om.Problem:
 def set_up(problem: om.Problem, parent: om.Problem | None = None) -> None:
     """Without losing the values of one that the user has set up."""
     if problem._metadata is None or problem._metadata["setup_status"] < _SetupStatus.POST_SETUP:
-        problem.setup(parent=parent)
+        complex_steps = parent is not None and parent._metadata["force_alloc_complex"]
+        mode = "auto" if parent is None else parent._orig_mode
+        problem.setup(mode=mode, force_alloc_complex=complex_steps, parent=parent)
     problem.final_setup()
 
 

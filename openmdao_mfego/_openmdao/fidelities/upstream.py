@@ -1,6 +1,7 @@
 """Compute, in the problem's own model, inputs that a separate model takes as given."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import openmdao.api as om
 
@@ -18,7 +19,7 @@ class Upstream:
 
     def __init__(self, own: om.Group, formulation: Formulation) -> None:
         self._own, self._formulation, self._flow = own, formulation, Dataflow(own)
-        self._start = ModelState.of(own)
+        self._start = self._latest = ModelState.of(own)
         varied = formulation.design_slots + [each.slot for each in formulation.uncertain_slots]
         self._varying = self._flow.downstream([slot.source for slot in varied])
         self.transfers: list[Transfer] = []
@@ -41,7 +42,17 @@ class Upstream:
         self._start = self._run(self._flow.units_among(self.nodes - self._varying), None)
 
     def run(self, x: Floats, uncertain: Floats) -> None:
-        self._run(self._flow.units_among(self.nodes & self._varying), (x, uncertain))
+        self._latest = self._run(self._flow.units_among(self.nodes & self._varying), (x, uncertain))
+
+    @contextmanager
+    def as_it_ran(self) -> Iterator[None]:
+        """In the block, the problem's model has the values of the latest `run`."""
+        before = ModelState.of(self._own)
+        try:
+            self._latest.restore(self._own)
+            yield
+        finally:
+            before.restore(self._own)
 
     def _run(self, units: Sequence[str], point: tuple[Floats, Floats] | None) -> ModelState:
         own, before = self._own, ModelState.of(self._own)

@@ -101,7 +101,8 @@ class Variants:
             # Last, so that it prevails over the user's own patterns.
             patterns[glob.escape(path)] = patterns.pop(glob.escape(path), {}) | part.options
         with noting_reads(settings, built):
-            problem.setup(force_alloc_complex=parent._metadata["force_alloc_complex"], parent=parent)
+            complex_steps = parent._metadata["force_alloc_complex"]
+            problem.setup(mode=parent._orig_mode, force_alloc_complex=complex_steps, parent=parent)
         present = holders(model)
         for each in settings:
             if isinstance(holder := present.get(each.path), System) and not each.holds_in(holder):

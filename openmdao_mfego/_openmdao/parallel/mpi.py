@@ -112,6 +112,7 @@ class MpiOptimisation(Optimisation):
         for owner, names in [
             (study, ("seed", "stop_reason", "fault", "estimate")),
             (self._driver.result, ("journal", "model_evals", "model_time", "extra_solves", "warm_start_bytes")),
+            (self._driver.result, ("deriv_evals", "deriv_time")),
             (self._driver, ("iter_count",)),
             (self, ("_best_state",)),
         ]:

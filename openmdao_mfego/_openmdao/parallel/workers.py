@@ -73,7 +73,9 @@ class Recipe:
     name: str
     factory: bytes | None
     models: dict[str | None, bytes]  # of those that the user built
-    settings: tuple[bytes, bool, bool]  # the problem's model_options, force_alloc_complex and group_by_pre_opt_post
+    settings: tuple[
+        bytes, bool, bool, str
+    ]  # the problem's model_options, force_alloc_complex, group_by_pre_opt_post, mode
     # The formulation, the rules of failure, the fidelities and the options set after setup, which a script may define.
     case: bytes = b""
     starts: dict[str | None, tuple[int, ModelState]] = field(default_factory=dict)
@@ -101,7 +103,8 @@ class Recipe:
                 f"model_factory cannot be sent to the workers ({error}). Define it at the top level of a module."
             ) from error
         complex_steps, staged = problem._metadata["force_alloc_complex"], problem.options["group_by_pre_opt_post"]
-        return cls(problem._name, sent_factory, models, (pickled(problem.model_options), complex_steps, staged))
+        settings = pickled(problem.model_options), complex_steps, staged, problem._orig_mode
+        return cls(problem._name, sent_factory, models, settings)
 
     def completed(self, analyses: Analyses, separate: SeparateModels) -> "Recipe":
         own, fidelities = analyses.problem, []
@@ -167,11 +170,11 @@ class Recipe:
     def _problem(self, model: System, changed: dict[str, Part], is_own: bool) -> om.Problem:
         """A new problem round the model, so that the driver, recorders and reports of a factory's play no part."""
         problem = wrap(model, name=self._new_name())
-        model_options, complex_steps, staged = self.settings
+        model_options, complex_steps, staged, mode = self.settings
         if is_own:
             problem.driver, problem.model_options = _Optimiser(), pickle.loads(model_options)
             problem.options["group_by_pre_opt_post"] = staged
-        problem.setup(force_alloc_complex=complex_steps)
+        problem.setup(mode=mode, force_alloc_complex=complex_steps)
         apply(changed, problem.model)
         silence_recorders(problem.model)
         problem.final_setup()

@@ -37,8 +37,7 @@ def cheap_responses(
             "set_cheap() names every response, which leaves nothing expensive. Name the results of the expensive "
             "analysis that they are computed from, with given=, or leave set_cheap() out."
         )
-    own = [fidelity for fidelity in fidelities if is_own(fidelity, problem)]
-    selectors = {source: name for each in own for name in each.inputs if (source := source_named(problem.model, name))}
+    selectors = _selectors(problem, fidelities)
     varying = flow.downstream([slot.source for slot in formulation.design_slots + given])
     needs = {slot.name: flow.upstream([slot.source], known) for slot in marked}
     for slot in marked:
@@ -51,6 +50,33 @@ def cheap_responses(
             evaluate = _Evaluator(problem.model, formulation, flow, slots, inputs, nodes, varying)
             parts.append(CheapResponses(evaluate.columns, evaluate.given, evaluate))
     return parts
+
+
+def apart_from_analysis(
+    problem: om.Problem,
+    formulation: Formulation,
+    fidelities: Sequence[Fidelity],
+    slots: list[Slot],
+    marked: Collection[str],
+) -> CheapResponses | None:
+    """Those of `slots` that share no component with any other response, but those `marked` as cheap."""
+    if problem.comm.size > 1:
+        return None
+    flow, selectors = Dataflow(problem.model), _selectors(problem, fidelities)
+    cheap = slots + _marked(formulation.response_slots, marked)
+    dear = {flow.unit_of(slot.source) for slot in formulation.response_slots if slot not in cheap}
+    varying = flow.downstream([slot.source for slot in formulation.design_slots])
+    needs = {slot: flow.upstream([slot.source], ()) for slot in slots}
+    if not (apart := [slot for slot in slots if not needs[slot] & {"", *selectors, *(dear & varying)}]):
+        return None
+    nodes = set().union(*(needs[slot] for slot in apart))
+    evaluate = _Evaluator(problem.model, formulation, flow, apart, [], nodes, varying)
+    return CheapResponses(evaluate.columns, evaluate.given, evaluate)
+
+
+def _selectors(problem: om.Problem, fidelities: Sequence[Fidelity]) -> dict[str, str]:
+    own = [fidelity for fidelity in fidelities if is_own(fidelity, problem)]
+    return {source: name for each in own for name in each.inputs if (source := source_named(problem.model, name))}
 
 
 class _Evaluator:

@@ -10,6 +10,7 @@ import openmdao.api as om
 from openmdao.core.driver import Driver
 
 from openmdao_mfego._arrays import Floats
+from openmdao_mfego._openmdao.derivatives.totals import colouring_of
 from openmdao_mfego._openmdao.problem.slots import (
     Slot,
     is_discrete,
@@ -48,6 +49,8 @@ class Formulation:
         objective_slots = [slot_of(model, *item) for item in driver._objs.items()]
         constraint_slots = [slot_of(model, *item) for item in driver._cons.items()]
         self.response_slots = objective_slots + constraint_slots
+        self.linear_slots = [slot for slot in constraint_slots if driver._cons[slot.name]["linear"]]
+        self.colouring = colouring_of(driver)
         self.given_slots = _given_slots(model, given, self.response_slots)
         watched = [slot for slot in self.given_slots if slot not in self.response_slots]
         self.response_slots += watched

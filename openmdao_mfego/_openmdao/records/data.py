@@ -65,8 +65,9 @@ class ExistingData:
         if source is not None and (not isinstance(source, str) or not source):
             raise TypeError(f"Data need the name of their source first, or None for the reference, not {source!r}.")
         self.source, self._names, self._fidelity = source, dict(names or {}), fidelity
-        self._is_pair = isinstance(data, tuple | list) and len(data) == 2
-        self._opened = _opened({"designs": data[0], "responses": data[1]} if self._is_pair else data, decimal)
+        self._is_pair = isinstance(data, tuple | list) and len(data) in (2, 3)
+        keys = "designs", "responses", ("responses", "designs")
+        self._opened = _opened(dict(zip(keys, data, strict=False)) if self._is_pair else data, decimal)
 
     def evaluations(self, layout: Layout, sources: Sequence[Source]) -> list[Evaluation]:
         source = self.source or sources[-1].name
@@ -106,7 +107,8 @@ class ExistingData:
             if block.shape[1] != len(names):
                 raise ValueError(f"The {part} have {block.shape[1]} columns. Give one for each of {names}.")
             columns |= {name: block[:, [k]] for k, name in enumerate(names)}
-        return replace(table, columns=columns)
+        of, wrt = layout.goals.names, [each.name for each in layout.space.variables]
+        return replace(table, columns=columns, jacobians=table.jacobians and table.jacobians._replace(of=of, wrt=wrt))
 
 
 def gather(

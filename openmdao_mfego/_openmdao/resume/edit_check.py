@@ -179,6 +179,8 @@ class EditCheck:
             return failure
         new = Evaluation.of(proposal, goals, responses)
         result = replace(stored, f=new.f, g=new.g, feasible=new.feasible, failure=None, seconds=outcome.seconds)
+        if stored.derivatives is not None:
+            result = replace(result, cost=stored.cost - stored.derivatives.cost, derivatives=None)
         return Rerun(stored, result, outcome)
 
     def _compare(self, rerun: Rerun) -> None:

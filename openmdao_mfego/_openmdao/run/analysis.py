@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
@@ -15,7 +15,8 @@ import openmdao.api as om
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._execution.files.footprints import FileWatch
 from openmdao_mfego._execution.files.run_folders import RunFolders
-from openmdao_mfego._execution.outcome import Outcome, watched
+from openmdao_mfego._execution.outcome import Outcome, hand_over, watched
+from openmdao_mfego._openmdao.derivatives.jacobian import Differentiator
 from openmdao_mfego._openmdao.fidelities.binding import Binding
 from openmdao_mfego._openmdao.fidelities.counterparts import Counterparts
 from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
@@ -71,6 +72,7 @@ class Analyses:
             self.sources.append(binding.source(formulation))
         for first, second in combinations(self._bindings.values(), 2):
             first.check_differs_from(second)
+        self._differentiators: dict[str, Differentiator] = {}
         # By model: the fidelity that it last ran, and its state once the components ahead of the design had run.
         self._prepared: dict[int, tuple[str, ModelState]] = {}
 
@@ -81,6 +83,10 @@ class Analyses:
     @property
     def bindings(self) -> list[Binding]:
         return list(self._bindings.values())
+
+    @property
+    def offers_derivatives(self) -> bool:
+        return any(source.gradient_cost is not None for source in self.sources)
 
     @property
     def own_inputs(self) -> list[str]:
@@ -152,10 +158,7 @@ class Analyses:
         """An outcome that can be pickled, of a run that others may overlap. An error is part of it."""
         own = [self.folders.path_of(proposal)] if self.folders else []
         watch = FileWatch(own, error_logs(self._bindings[proposal.fidelity].problem.model))
-        outcome = watched(self.run, proposal, watch)
-        if outcome.state is None:
-            return outcome
-        return replace(outcome, state=outcome.state.keeping(can_pickle, self._bindings[proposal.fidelity].pristine))
+        return _portable(watched(self.run, proposal, watch), self._bindings[proposal.fidelity])
 
     def run(self, proposal: Proposal) -> Outcome:
         if self.folders is None:
@@ -191,7 +194,32 @@ class Analyses:
         if miss is not None:
             lacked = miss.in_solver and warm.extra_solves > 0 and warm.neighbour is None
             return replace(outcome, failure=miss.reason, lacked_neighbour=lacked)
-        return replace(outcome, responses=read_all(binding.response_slots, model), state=ModelState.of(model))
+        outcome = replace(outcome, responses=read_all(binding.response_slots, model), state=ModelState.of(model))
+        if not (proposal.gradient and outcome.success):
+            return outcome
+        hand_over(partial(_portable, outcome, binding))
+        try:
+            return replace(outcome, derivatives=self._differentiator(binding).take(proposal.x))
+        except KeyboardInterrupt as interrupt:
+            end_programs(interrupt)
+            raise
+
+    def with_analytic_derivatives(self) -> list[str]:
+        """The fidelities that seem to have them. No model runs, and each keeps its values."""
+        found = []
+        for name, binding in self._bindings.items():
+            before = ModelState.of(binding.problem.model)
+            binding.set_inputs()
+            with suppress(Exception):  # such as that of a switch whose selector is yet to be computed
+                found += [name] * self._differentiator(binding).is_analytic()
+            before.restore(binding.problem.model)
+        return found
+
+    def _differentiator(self, binding: Binding) -> Differentiator:
+        if (name := binding.fidelity.source.name) not in self._differentiators:
+            is_reference = binding is self.bindings[-1]
+            self._differentiators[name] = Differentiator(binding, self.problem, self.formulation, is_reference)
+        return self._differentiators[name]
 
     def show(self, run: Evaluation, state: State | None) -> None:
         """Put a result into the problem's own model. Outputs that the result does not hold become NaN."""
@@ -291,3 +319,9 @@ class Analyses:
         if binding.problem is self.problem and self.problem.options["group_by_pre_opt_post"]:
             return self.problem.model._relevance.nonlinear_active(stage)
         return nullcontext()
+
+
+def _portable(outcome: Outcome, binding: Binding) -> Outcome:
+    if outcome.state is None:
+        return outcome
+    return replace(outcome, state=outcome.state.keeping(can_pickle, binding.pristine))

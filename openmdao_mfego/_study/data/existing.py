@@ -10,7 +10,7 @@ import numpy as np
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.data.tables import Field, Table, stem
 from openmdao_mfego._study.goals import Goals
-from openmdao_mfego._study.records import Evaluation, Proposal, Source
+from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal, Source
 from openmdao_mfego._study.space import DesignSpace
 
 
@@ -57,7 +57,14 @@ def evaluations_of(
     elif far := int((~space.informs(filled[rows])).sum()):
         _warn(f"{table.origin}: {far} of {len(rows)} rows are too far outside the bounds to help. Check their units.")
     runs = {row: Proposal(-1, x[row], source, 0.0, space.design(x[row])) for row in rows}
-    return [Evaluation.of(run, layout.goals, y[row], failure=failures[row], given=True) for row, run in runs.items()]
+    jacobians = table.read_jacobians(layout.responses, layout.design)
+    derivatives = [
+        None if each is None or bad else Derivatives(each) for each, bad in zip(jacobians, failed, strict=True)
+    ]
+    return [
+        Evaluation.of(run, layout.goals, y[row], failure=failures[row], given=True, derivatives=derivatives[row])
+        for row, run in runs.items()
+    ]
 
 
 def with_data_sources(sources: Sequence[Source], data: Sequence[Evaluation]) -> list[Source]:
@@ -76,8 +83,9 @@ def without_repeats(data: Iterable[Evaluation], known: Iterable[Evaluation] = ()
     def key(run: Evaluation) -> tuple[str, bytes, bytes]:
         return run.fidelity, run.x.tobytes(), np.nan_to_num(run.responses, nan=np.inf).tobytes()
 
-    seen = {key(run) for run in known}
-    return [run for identity, run in {key(run): run for run in data}.items() if identity not in seen]
+    seen, data = {key(run) for run in known}, list(data)
+    unique = {key(run): run for run in data} | {key(run): run for run in data if run.jacobian is not None}
+    return [run for identity, run in unique.items() if identity not in seen]
 
 
 def completed_designs(runs: Sequence[Evaluation | Proposal], space: DesignSpace) -> Floats:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,6 +58,14 @@ def _same_units_only(values: Floats, given: str, wanted: str) -> Floats:
     raise ValueError("no conversion is known")
 
 
+class Jacobians(NamedTuple):
+    """For each row of a table, None or the derivatives of the scalars `of` by the scalars `wrt`."""
+
+    of: Sequence[str]
+    wrt: Sequence[str]
+    rows: Sequence[Floats | None]
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows of results. Each column is an array (rows, width) of numbers or of other objects."""
@@ -71,6 +79,7 @@ class Table:
     declared: tuple[str, ...] = ()  # fidelities that the table knows of, even without a row
     parse: Callable[[str], float] = float
     convert: Callable[[Floats, str, str], Floats] = _same_units_only
+    jacobians: Jacobians | None = None  # in the units of the columns
 
     def __len__(self) -> int:
         return len(self.places)
@@ -99,6 +108,7 @@ class Table:
             places=[self.places[row] for row in rows],
             fidelities=[self.fidelities[row] for row in rows],
             failures=self.failures and [self.failures[row] for row in rows],
+            jacobians=self.jacobians and self.jacobians._replace(rows=[self.jacobians.rows[row] for row in rows]),
         )
 
     def absent(self, wanted: Field) -> list[int]:
@@ -119,6 +129,28 @@ class Table:
                 label = wanted.name if wanted.size == 1 else f"{wanted.name}[{wanted.entries[position]}]"
                 raise ValueError(self.no_column(label))
         return values
+
+    def read_jacobians(self, responses: Sequence[Field], design: Sequence[Field]) -> list[Floats | None]:
+        """For each row, None or (entries of `responses`, entries of `design`), with NaN for those that it lacks."""
+        if self.jacobians is None or all(each is None for each in self.jacobians.rows):
+            return [None] * len(self)
+        (rows, above), (columns, below) = map(self._places, (responses, design), self.jacobians[:2])
+        factors = above[:, None] / below
+        return [None if each is None else each[np.ix_(rows, columns)] * factors for each in self.jacobians.rows]
+
+    def _places(self, fields: Sequence[Field], names: Sequence[str]) -> tuple[list[int], Floats]:
+        """Where each entry of the fields is among `names`, and the factor of its units, or NaN if it is not there."""
+        known, places, factors = {name: place for place, name in enumerate(names)}, [], []
+        for wanted in fields:
+            for found in self._locate(wanted):
+                key, across = found or ("", 0)
+                place = known.get(f"{key}[{across}]", known.get(key))
+                ends, given = np.arange(2.0), self.units.get(key)
+                if given and wanted.units and given != wanted.units:
+                    ends = self.convert(ends, given, wanted.units)
+                places.append(place or 0)
+                factors.append(np.nan if place is None else ends[1] - ends[0])
+        return places, np.array(factors)
 
     def no_column(self, name: str) -> str:
         shown = get_close_matches(name, list(self.columns), n=12, cutoff=0.0)
@@ -206,14 +238,38 @@ class Table:
 def table_of_arrays(arrays: Any, origin: str = "The data") -> Table:
     """From a mapping of names to arrays with one row a run, a data frame or a structured array."""
     names = arrays.dtype.names if isinstance(arrays, np.ndarray) else list(arrays.keys())
-    columns = {str(name): _block(arrays[name], f"{origin}: '{name}'") for name in names or ()}
-    lengths = {name: len(values) for name, values in columns.items()}
+    pairs = {name: _block(arrays[name], f"{origin}: {name}") for name in names or () if _is_pair(name, names)}
+    columns = {str(name): _block(arrays[name], f"{origin}: '{name}'") for name in names or () if name not in pairs}
+    lengths = {name: len(values) for name, values in [*columns.items(), *pairs.items()]}
     if len(set(lengths.values())) > 1:
         raise ValueError(f"{origin} must have one row a run in every array, but their lengths are {lengths}.")
     count = max(lengths.values(), default=0)
     labels = columns.get("fidelity")
     fidelities = labels[:, 0].tolist() if labels is not None and all(isinstance(v, str) for v in labels[:, 0]) else None
-    return Table(origin, columns, [f"row {row}" for row in range(count)], fidelities=fidelities)
+    jacobians = _jacobians_of(pairs, columns, origin) if pairs else None
+    return Table(origin, columns, [f"row {row}" for row in range(count)], fidelities=fidelities, jacobians=jacobians)
+
+
+def _is_pair(key: Any, keys: Any) -> bool:
+    """Whether it is (of, wrt), as OpenMDAO names derivatives. A data frame's columns may all be tuples."""
+    return isinstance(key, tuple) and len(key) == 2 and not all(isinstance(each, tuple) for each in keys)
+
+
+def _jacobians_of(pairs: Mapping[Any, np.ndarray], columns: Mapping[str, np.ndarray], origin: str) -> Jacobians:
+    if unknown := [name for pair in pairs for name in pair if name not in columns]:
+        raise ValueError(f"{origin} have derivatives of or by {unknown[0]!r}, but not its values. Give those too.")
+    sides = [{pair[side]: columns[pair[side]].shape[1] for pair in pairs} for side in (0, 1)]
+    of, wrt = ([f"{name}[{k}]" for name, width in widths.items() for k in range(width)] for widths in sides)
+    whole = np.full((len(next(iter(pairs.values()))), len(of), len(wrt)), np.nan)
+    for (above, below), block in pairs.items():
+        height, width, top, left = sides[0][above], sides[1][below], of.index(f"{above}[0]"), wrt.index(f"{below}[0]")
+        if block.shape[1] != height * width or block.dtype.kind not in "fiu":
+            raise ValueError(
+                f"{origin}: {(above, below)} must hold numbers, {height} by {width} for each run, with NaN where "
+                f"they are unknown. It has {block.shape[1]} entries for each."
+            )
+        whole[:, top : top + height, left : left + width] = block.reshape(-1, height, width)
+    return Jacobians(of, wrt, [None if np.isnan(each).all() else each for each in whole])
 
 
 def _block(values: Any, label: str) -> np.ndarray:

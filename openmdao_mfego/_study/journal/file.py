@@ -10,14 +10,16 @@ from pathlib import Path
 
 from openmdao_mfego._study.data.text import decode
 from openmdao_mfego._study.journal.lines import (
+    COUNT_AT,
     HEADER,
-    OPENING,
+    VERSION_AT,
     JournalError,
     Record,
     header_line,
     parse_line,
     read_records,
     record_line,
+    version_of,
 )
 from openmdao_mfego._study.journal.lock import open_locked
 
@@ -45,17 +47,17 @@ class JournalFile:
         if self._file.closed:
             raise JournalError(f"The journal '{self.path}' is closed. Open the study again.")
         with self._appending:
-            self._extend(record_line(record))
+            self._extend(record_line(record), version_of(record))
             self._count += 1
             # The count may lag behind the records, so it needs no wait, and may fail.
             with suppress(OSError):
-                self._file.seek(len(OPENING))
+                self._file.seek(COUNT_AT)
                 self._file.write(b"%10d" % self._count)
 
     def close(self) -> None:
         self._file.close()
 
-    def _extend(self, data: bytes) -> None:
+    def _extend(self, data: bytes, version: int = 1) -> None:
         """All of `data` or none of it, also if a signal falls in between."""
         end = self._file.seek(0, os.SEEK_END)
         if end != self._end:
@@ -64,6 +66,10 @@ class JournalFile:
                 "it. Let the other end, and then run again."
             )
         try:
+            if version > 1:
+                self._file.seek(VERSION_AT)
+                self._file.write(b"%d" % version)
+                self._file.seek(end)
             self._end += len(data)
             while data:
                 data = data[self._file.write(data) :]
@@ -121,7 +127,9 @@ def repair_journal(path: str | Path) -> int:
         shutil.copyfile(path, claim_path(path.with_name(f"{path.stem}.damaged{path.suffix}")))
         mended = claim_path(path.with_name(f"{path.name}.new"))
         with mended.open("wb") as file:
-            file.writelines([header_line(len(records)), *map(record_line, records)])
+            file.writelines(
+                [header_line(len(records), max(map(version_of, records), default=1)), *map(record_line, records)]
+            )
             file.flush()
             os.fsync(file.fileno())
     mended.replace(path)

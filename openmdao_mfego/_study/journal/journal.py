@@ -75,12 +75,12 @@ class Journal:
     def proposed(self, proposal: Proposal, state: dict[str, Any]) -> None:
         # A strategy changes its state only while it proposes, so this is also its state after the run.
         # It is stored as text, as it may hold NaN, and left out of a large file, which must keep room for results.
-        roomy = self._file.size < MAX_JOURNAL_BYTES // 2
-        strategy = {"basis": self._basis, "state": as_json(state)} if roomy else {}
+        strategy = {"basis": self._basis, "state": as_json(state)} if self._is_roomy else {}
         self._append("proposal", {**proposal_record(proposal), "strategy": strategy})
 
     def evaluated(self, evaluation: Evaluation) -> None:
-        self._store("evaluation", evaluation_record(evaluation, self._study.goals), evaluation.finished)
+        record = evaluation_record(evaluation, self._study.goals, with_jacobian=self._is_roomy)
+        self._store("evaluation", record, evaluation.finished)
         if isinstance(self._study, UncertainStudy) and self._study.best is not self._described:
             self._describe_best(with_errors=False)
 
@@ -89,6 +89,9 @@ class Journal:
 
     def arrived(self, record: Record) -> None:
         """Store an `arrival_record`, from any thread."""
+        derivatives = record["result"].get("derivatives", {})
+        for key in () if self._is_roomy else ("of", "wrt", "jacobian"):
+            derivatives.pop(key, None)
         self._file.append(record)
 
     def withdrawn(self, proposal: Proposal) -> None:
@@ -96,6 +99,9 @@ class Journal:
 
     def refunded(self, fidelity: str, numbers: list[int]) -> None:
         self._append("refund", {"fidelity": fidelity, "numbers": numbers})
+
+    def discarded(self, fidelity: str) -> None:
+        self._append("discard", {"fidelity": fidelity})
 
     def store_models(self) -> None:
         self._append("models", {"models": asdict(self.models)})
@@ -122,6 +128,10 @@ class Journal:
         models = {"models": asdict(self.models)} if self.models.digests else {}
         self._append("stop", {"reason": self._study.stop_reason, "fault": self._study.fault, **models})
 
+    @property
+    def _is_roomy(self) -> bool:
+        return self._file.size < MAX_JOURNAL_BYTES // 2
+
     def _describe_best(self, with_errors: bool) -> None:
         if record := risks_record(self._study, with_errors):
             self._append("risks", record)
@@ -132,7 +142,8 @@ class Journal:
         try:
             self._store_results()
         except JournalError as error:
-            raise JournalError(f"{error} This result is in the history, but is not stored yet: {result}") from error
+            shown = {key: value for key, value in result.items() if key != "derivatives"}
+            raise JournalError(f"{error} This result is in the history, but is not stored yet: {shown}") from error
 
     def _store_results(self) -> None:
         while self._unstored:

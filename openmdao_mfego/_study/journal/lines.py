@@ -13,13 +13,15 @@ from typing import Any
 from openmdao_mfego._study.data.text import decode, encodable, read_bytes
 
 FORMAT = "openmdao-mfego journal"
-VERSION = 1
+# A journal has version 1, which earlier releases read, until it holds derivatives.
+VERSION = 2
 MAX_JOURNAL_BYTES = 1 << 30
 
 Record = dict[str, Any]
 
-OPENING = f'{{"format": "{FORMAT}", "version": {VERSION}, "records": '.encode()
-HEADER = re.compile(re.escape(OPENING) + rb"[ \d]{10}\}")
+_BEFORE_VERSION, _BEFORE_COUNT = f'{{"format": "{FORMAT}", "version": '.encode(), b', "records": '
+HEADER = re.compile(re.escape(_BEFORE_VERSION) + b"[12]" + _BEFORE_COUNT + rb"[ \d]{10}\}")
+VERSION_AT, COUNT_AT = len(_BEFORE_VERSION), len(_BEFORE_VERSION) + 1 + len(_BEFORE_COUNT)
 
 
 class JournalError(RuntimeError):
@@ -93,13 +95,20 @@ def parse_line(line: str) -> Record | None:
         return None
     if not isinstance(record, dict):
         return None
-    if isinstance(record.get("failure"), str):
-        record["failure"] = encodable(record["failure"])
+    for part in (record, record.get("derivatives")):
+        if isinstance(part, dict) and isinstance(part.get("failure"), str):
+            part["failure"] = encodable(part["failure"])
     return record
 
 
-def header_line(records: int) -> bytes:
-    return OPENING + b"%10d}\n" % records
+def header_line(records: int, version: int = 1) -> bytes:
+    return b"%b%d%b%10d}\n" % (_BEFORE_VERSION, version, _BEFORE_COUNT, records)
+
+
+def version_of(record: Record) -> int:
+    """The first that can hold it."""
+    parts = [record, record.get("result"), *(rows if isinstance(rows := record.get("rows"), list) else ())]
+    return 2 if any(isinstance(part, dict) and {"derivatives", "gradient_cost"} & part.keys() for part in parts) else 1
 
 
 def as_json(data: Any) -> str:

@@ -17,11 +17,11 @@ from openmdao_mfego._study.checks.outages import Run, with_refund
 from openmdao_mfego._study.data.tables import Table
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego._study.history import History
+from openmdao_mfego._study.journal.jacobians import derivatives_in, derivatives_record
 from openmdao_mfego._study.journal.lines import JournalError, Record, read_records
 from openmdao_mfego._study.journal.revisions import current, outdated_results
-from openmdao_mfego._study.ledger import judged
-from openmdao_mfego._study.measured_costs import MeasuredStudy
-from openmdao_mfego._study.records import Evaluation, Proposal, Source
+from openmdao_mfego._study.ledger import judged, without_jacobians
+from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.inner_runs import InnerHistory, InnerProposal, InnerRun
 from openmdao_mfego._study.risk.study import UncertainStudy
 from openmdao_mfego._study.space import DesignSpace, Variable
@@ -111,13 +111,15 @@ def _goals(record: Record) -> Goals:
 
 
 def proposal_record(run: Proposal | Evaluation) -> Record:
-    return {"number": run.number, "fidelity": run.fidelity, "cost": float(run.cost), "design": run.design}
+    record = {"number": run.number, "fidelity": run.fidelity, "cost": float(run.cost), "design": run.design}
+    return record | ({"gradient_cost": run.gradient_cost} if isinstance(run, Proposal) and run.gradient else {})
 
 
-def evaluation_record(run: Evaluation, goals: Goals) -> Record:
+def evaluation_record(run: Evaluation, goals: Goals, with_jacobian: bool = True) -> Record:
     values = dict(zip(goals.names, (responses := run.responses).tolist(), strict=True))
     values |= {goals.names[column]: None for column in np.flatnonzero(~np.isfinite(responses)).tolist()}
-    return {**proposal_record(run), "responses": values, "failure": run.failure, "seconds": run.seconds}
+    record = {**proposal_record(run), "responses": values, "failure": run.failure, "seconds": run.seconds}
+    return record | derivatives_record(run, goals, with_jacobian)
 
 
 def run_record(run: InnerRun, goals: Goals) -> Record:
@@ -153,13 +155,15 @@ def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: 
 
 
 def _results(records: Sequence[Record], kind: str, read: Callable[[Record], Run]) -> list[Run]:
-    """The records of one kind, after the refunds that follow them."""
+    """The records of one kind, after the refunds and discards that follow them."""
     results: list[Run] = []
     for record in current(records):
         if record["type"] == kind:
             results.append(read(record))
         elif record["type"] == "refund":
             results = with_refund(results, record["fidelity"], record["numbers"])
+        elif record["type"] == "discard":
+            results = without_jacobians(results, record["fidelity"])
     return results
 
 
@@ -193,13 +197,17 @@ def pending_in(records: Sequence[Record], space: DesignSpace) -> list[Proposal]:
 
 def _proposal(record: Record, space: DesignSpace) -> Proposal:
     design = {variable.name: record["design"][variable.name] for variable in space.variables}
-    return Proposal(int(record["number"]), space.array(design), str(record["fidelity"]), float(record["cost"]), design)
+    price = None if record.get("gradient_cost") is None else float(record["gradient_cost"])
+    shared = int(record["number"]), space.array(design), str(record["fidelity"]), float(record["cost"]), design
+    return Proposal(*shared, gradient_cost=price)
 
 
 def _evaluation(record: Record, space: DesignSpace, goals: Goals, given: bool = False) -> Evaluation:
     values = np.array(list(map(record["responses"].__getitem__, goals.names)), float)
     details = {"failure": record["failure"], "seconds": float(record["seconds"]), "finished": record.get("time")}
-    return Evaluation.of(_proposal(record, space), goals, values, given=given, **details)
+    derivatives = derivatives_in(record, space, goals)
+    derivatives = replace(derivatives, cost=0.0, failure=None) if given and derivatives else derivatives
+    return Evaluation.of(_proposal(record, space), goals, values, given=given, derivatives=derivatives, **details)
 
 
 @contextmanager
@@ -282,20 +290,23 @@ def _built(kind: Any, items: Sequence[Record]) -> list[Any]:
 
 
 def arrival_record(
-    study: Study, proposal: Proposal, responses: ArrayLike | None, failure: str | None, seconds: float
+    study: Study,
+    proposal: Proposal,
+    responses: ArrayLike | None,
+    failure: str | None,
+    seconds: float,
+    derivatives: Derivatives | None = None,
 ) -> Record:
     """Holds the record that telling the study will write. It changes nothing, so any thread may call it."""
     goals = study.runs.goals
-    source = next(source for source in study.sources if source.name == proposal.fidelity)
-    values, failure = judged(goals, responses, failure, source.missing_responses)
     if isinstance(proposal, InnerProposal):
+        source = next(source for source in study.sources if source.name == proposal.fidelity)
+        values, failure = judged(goals, responses, failure, source.missing_responses)
         place = {"uncertain": proposal.uncertain, "point": proposal.point, "substitute": proposal.substitute}
         run = InnerRun.of(proposal, goals, values, failure=failure, seconds=seconds, **place)
         result = {"type": "run", **run_record(run, goals)}
     else:
-        evaluation = Evaluation.of(proposal, goals, values, failure=failure, seconds=seconds)
+        evaluation = study.evaluation_of(proposal, responses, failure, seconds, derivatives)
         result = {"type": "evaluation", **evaluation_record(evaluation, goals)}
-    if isinstance(study, MeasuredStudy):
-        result["cost"] = seconds
     now = time.time()
     return {"type": "arrival", "time": now, "result": {**result, "time": now}}

@@ -1,0 +1,1 @@
+"""Total derivatives, through OpenMDAO's own."""
