@@ -94,7 +94,8 @@ def test_recorders_get_what_they_would_from_slsqp(resumed):
         prob.cleanup()
         return om.CaseReader(path).get_cases("driver")
 
-    theirs = recorded(om.ScipyOptimizeDriver(disp=False, maxiter=1), "theirs.sql")[0].derivatives
+    cases = recorded(om.ScipyOptimizeDriver(disp=False, maxiter=1), "theirs.sql")
+    theirs = next(case.derivatives for case in cases if case.derivatives)
     for _ in range(1 + resumed):
         ours = recorded(ScriptedDriver(points=[[0.75, 0.75], [0, 0]], gradient_cost=1, journal="j.jsonl"), "ours.sql")
     for key in [("f", "x"), ("g", "x")]:
