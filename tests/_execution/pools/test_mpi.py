@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import openmdao.api as om
 import pytest
+from derivative_models import slopes
 from models import bowl
 from requirements import needs
 
@@ -97,3 +98,11 @@ def test_a_model_on_two_ranks_fails_if_either_does(folder):
 )
 def test_an_error_reaches_every_rank(folder, name, message):
     assert all(message in rank["error"] for rank in ranks(folder, name))
+
+
+@pytest.mark.parametrize("name", ["jacobians", "team_jacobians"])
+def test_every_rank_gets_the_jacobians(folder, name):
+    first, second = ranks(folder, name)
+    assert first == second and len(first) == 2
+    for x, jacobian in first:
+        np.testing.assert_allclose(jacobian, slopes(x))

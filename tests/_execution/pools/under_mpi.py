@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import openmdao.api as om
+from derivative_models import run, smooth_problem
 from models import bowl, problem
 from mpi4py import MPI
 from openmdao.vectors.default_vector import DefaultVector
@@ -39,6 +40,12 @@ def case(name, function=bowl, **options):
         "seed": result.seed,
         "values": [*prob["x"], *prob["f"], *prob["x_sum"]],
     }
+
+
+def with_jacobians(**options):
+    prob = smooth_problem(gradient_cost=1, runs=2, run_parallel=True, **options)
+    history = run(prob, **{} if find_spec("petsc4py") else {"distributed_vector_class": Replicated})
+    return [[each.x.tolist(), each.jacobian.tolist()] for each in history]
 
 
 def stall_rank_0(x, level):
@@ -81,6 +88,8 @@ found = {
     "bug": case("bug", lambda x, level: 1 / (1 - RANK)),
     "refused": case("refused", journal="stalled.jsonl", cheap=0.1),
     "uneven": case("uneven", procs_per_model=3),
+    "jacobians": with_jacobians(),
+    "team_jacobians": with_jacobians(procs_per_model=2),
     "workers": case("workers", workers=2),
 }
 Path(f"rank{RANK}.json").write_text(json.dumps(found))
