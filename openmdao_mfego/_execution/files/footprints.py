@@ -182,7 +182,7 @@ class FileWatch:
         if folder not in self._program_folders:
             self._program_folders.add(folder)
             if self._matters(folder):
-                for each in (folder, *_subfolders(folder)):
+                for each in _with_subfolders(folder):
                     self._events.watch(each)
 
     def _on_own(self, name: Any) -> None:
@@ -234,10 +234,16 @@ def _resolved(name: Any) -> str:
     return os.path.normcase(os.path.realpath(os.fsdecode(name)))
 
 
-def _subfolders(folder: str) -> list[str]:
-    with os.scandir(folder) as entries:
-        found = (each for each in islice(entries, _ENTRIES_SEARCHED) if each.is_dir(follow_symlinks=False))
-        return list(islice((each.path for each in found if not each.name.startswith(".")), _SUBFOLDERS_WATCHED))
+def _with_subfolders(top: str) -> list[str]:
+    """The nearest first."""
+    found = [top]
+    for folder in found:
+        if len(found) > _SUBFOLDERS_WATCHED:
+            break
+        with suppress(OSError), os.scandir(folder) as entries:
+            inside = (each for each in islice(entries, _ENTRIES_SEARCHED) if each.is_dir(follow_symlinks=False))
+            found += [each.path for each in inside if not each.name.startswith(".")]
+    return found[: 1 + _SUBFOLDERS_WATCHED]
 
 
 def _inode(file: int | str) -> int | None:

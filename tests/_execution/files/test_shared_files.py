@@ -89,8 +89,12 @@ def scratch_file_in_a_subfolder(x):
     return through(uuid.uuid4().hex, uuid.uuid4().hex, x, "cp $1 work/in.txt; nap; cp work/in.txt $2")
 
 
+def deep_in_a_case_folder(x):
+    return float(sh("cd work/mesh; echo $1 > in.txt; nap; cat in.txt", x))
+
+
 def study(wrapper, **options):
-    Path("work").mkdir(exist_ok=True)
+    Path("work/mesh").mkdir(parents=True, exist_ok=True)
     settings = {"budget": 6, "workers": 2, "journal": "run.jsonl", **options}
     return problem(lambda x, level: wrapper(x[0]), **settings)
 
@@ -121,6 +125,7 @@ def stops(prob, name):
         pytest.param(in_the_shell_alone, "in.txt", marks=on_linux),
         pytest.param(long_input_that_differs_at_its_end, "in.txt", marks=on_linux),
         pytest.param(scratch_file_in_a_subfolder, "work/in.txt", marks=on_linux),
+        pytest.param(deep_in_a_case_folder, "mesh/in.txt", marks=on_linux),
     ],
 )
 def test_a_shared_file_stops_the_study_before_a_wrong_result_is_stored(wrapper, name):
