@@ -29,10 +29,15 @@ def sh(script, *arguments, **options):
     return subprocess.run(command, **{"stdout": subprocess.PIPE, "check": True, **options}).stdout
 
 
+def number(text):
+    """A shared file may be caught empty, which is one more wrong result."""
+    return float(text or -1)
+
+
 def through(source, target, x, script="nap; cp $1 $2"):
     Path(source).write_text(str(x))
     sh(script, source, target)
-    return float(Path(target).read_text())
+    return number(Path(target).read_text())
 
 
 def fixed_names(x):
@@ -41,29 +46,29 @@ def fixed_names(x):
 
 def fixed_input(x):
     Path("in.txt").write_text(str(x))
-    return float(sh("nap; cat in.txt"))
+    return number(sh("nap; cat in.txt"))
 
 
 def fixed_output(x):
     sh("echo $1 > out.txt; nap", x)
-    return float(Path("out.txt").read_text())
+    return number(Path("out.txt").read_text())
 
 
 def redirected_output(x):
     with open("out.txt", "w") as output:
         sh("echo $1; nap", x, stdout=output)
-    return float(Path("out.txt").read_text())
+    return number(Path("out.txt").read_text())
 
 
 def by_os_system(x):
     os.system(f"echo {x} > out.txt; sleep 0.15")
-    return float(Path("out.txt").read_text())
+    return number(Path("out.txt").read_text())
 
 
 def in_python_alone(x):
     Path("in.txt").write_text(str(x))
     time.sleep(0.15)
-    return float(Path("in.txt").read_text())
+    return number(Path("in.txt").read_text())
 
 
 def in_a_helper_thread(x):
@@ -74,15 +79,15 @@ def in_a_helper_thread(x):
 def renamed_into_place(x):
     Path(draft := uuid.uuid4().hex).write_text(str(x))
     os.replace(draft, "in.txt")
-    return float(sh("nap; cat in.txt"))
+    return number(sh("nap; cat in.txt"))
 
 
 def in_the_shell_alone(x):
-    return float(sh("echo $1 > in.txt; nap; cat in.txt", x))
+    return number(sh("echo $1 > in.txt; nap; cat in.txt", x))
 
 
 def long_input_that_differs_at_its_end(x):
-    return float(sh("{ seq 5000; echo $1; } > in.txt; nap; tail -n 1 in.txt", x))
+    return number(sh("{ seq 5000; echo $1; } > in.txt; nap; tail -n 1 in.txt", x))
 
 
 def scratch_file_in_a_subfolder(x):
@@ -90,7 +95,7 @@ def scratch_file_in_a_subfolder(x):
 
 
 def deep_in_a_case_folder(x):
-    return float(sh("cd work/mesh; echo $1 > in.txt; nap; cat in.txt", x))
+    return number(sh("cd work/mesh; echo $1 > in.txt; nap; cat in.txt", x))
 
 
 def study(wrapper, **options):
