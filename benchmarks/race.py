@@ -29,10 +29,10 @@ from race_runners import RUNNERS  # noqa: E402
 RESULTS = Path(__file__).with_name("results") / "race.jsonl"
 
 
-def race(runner: str, problem: Problem, seed: int, cpu_limit: float) -> dict:
+def race(runner: str, problem: Problem, seed: int, cpu_limit: float, kind: type[Meter] = Meter) -> dict:
     run, module = RUNNERS[runner]
     importlib.import_module(module)
-    meter = Meter(problem, cpu_limit)
+    meter = kind(problem, cpu_limit)
     try:
         run(meter, seed)
     except RaceOver:
@@ -48,6 +48,7 @@ def race(runner: str, problem: Problem, seed: int, cpu_limit: float) -> dict:
         "calls": meter.calls,
         "jacobians": meter.jacobians,
         "cpu": round(meter.cpu, 3),
+        "pause": round(meter.longest_pause, 3),
         "progress": [[cost, float(f"{value:.7g}")] for cost, value in meter.progress],
     }
 

@@ -1,12 +1,13 @@
-"""What an engineer does without a Bayesian optimizer: SciPy's local methods, restarted until the budget is spent."""
+"""What an engineer does without a Bayesian optimizer: local methods, restarted until the budget is spent."""
 
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from race_meter import Meter, forward_differences
-from race_problems.problem import FEASIBLE
+from race_meter import Meter, RaceOver
+from race_problems.problem import FEASIBLE, forward_differences
 from scipy.optimize import NonlinearConstraint, minimize
 
 
@@ -67,6 +68,38 @@ def slsqp(meter: Meter, seed: int, adjoint: bool = False) -> None:
     """OpenMDAO's default optimizer, on the reference."""
     for u in _starts(meter, seed):
         descend(metered(meter, meter.top, adjoint), u)
+
+
+def ipopt_adjoint(meter: Meter, seed: int) -> None:
+    """pyoptsparse's IPOPT on the reference, scaled as SLSQP is, with an adaptive barrier and a long memory."""
+    from pyoptsparse import IPOPT, Optimization
+
+    model = metered(meter, meter.top, adjoint=True)
+    floors = np.where(np.arange(1, meter.n_responses) < model.first_equality, -np.inf, 0.0)
+    options = {"tol": 1e-9, "print_level": 0, "output_file": os.devnull, "sb": "yes", "mu_strategy": "adaptive"}
+    options |= {"limited_memory_max_history": 50, "bound_relax_factor": 0.0}
+
+    def values(design: dict) -> tuple[dict, bool]:
+        try:
+            y = model.values(design["u"])
+        except RaceOver:  # which cannot pass through IPOPT
+            return {"f": np.nan, "g": np.full(floors.shape, np.nan)}, True
+        return {"f": y[0] / scale, "g": y[1:]}, False
+
+    def slopes(design: dict, _: dict) -> tuple[dict, bool]:
+        jacobian = model.jacobian(design["u"]) if meter.ending == "stopped" else np.nan * first
+        return {"f": {"u": jacobian[0] / scale}, "g": {"u": jacobian[1:]}}, False
+
+    for u in _starts(meter, seed):
+        model.values(u)
+        first = model.jacobian(u)
+        scale = 5 * np.linalg.norm(first[0]) or 1.0
+        task = Optimization("race", values)
+        task.addVarGroup("u", len(u), value=u, lower=0.0, upper=1.0)
+        task.addObj("f")
+        if floors.size:
+            task.addConGroup("g", floors.size, lower=floors, upper=0.0)
+        IPOPT(options=options)(task, sens=slopes)
 
 
 def cobyqa(meter: Meter, seed: int) -> None:

@@ -11,13 +11,6 @@ class RaceOver(BaseException):
     """Raised inside the model. No optimizer catches it, as it is not an Exception."""
 
 
-def forward_differences(function: Callable[[np.ndarray], np.ndarray], u: np.ndarray) -> np.ndarray:
-    """The Jacobian at a point of the unit cube, by steps towards its middle."""
-    steps = np.where(u > 0.5, -1e-6, 1e-6)
-    moved = np.array([function(point) for point in u + np.diag(steps)])
-    return (moved - function(u)).T / steps
-
-
 class Meter:
     """Runs the problem for an optimizer, adding up the cost, and ends the race."""
 
@@ -30,6 +23,8 @@ class Meter:
         self.ending = "stopped"
         self._values: dict[tuple[int, bytes], np.ndarray] = {}
         self._slopes: dict[tuple[int, bytes], np.ndarray] = {}
+        self.longest_pause = 0.0  # CPU seconds between two calls of the model
+        self._returned = time.process_time()
         self._started, self._cpu_limit, self._in_model = time.process_time(), cpu_limit, 0.0
 
     @property
@@ -46,8 +41,8 @@ class Meter:
         x, level = np.array(x, float).ravel(), level % len(self.calls)
         key = level, x.tobytes()
         if self.ending == "stopped" and key not in self._values:
-            self._values[key] = self._evaluate(x, level)
-            self._charge(level, self._values[key])
+            self._values[key] = np.broadcast_to(self._timed(self.problem.evaluate, x, level), self.n_responses).copy()
+            self._charge(x, level, self._values[key])
         if self.ending != "stopped" or self.cpu > self._cpu_limit:
             self.ending = "time" if self.ending == "stopped" else self.ending
             raise RaceOver
@@ -55,25 +50,30 @@ class Meter:
 
     def jacobian(self, x: np.ndarray, level: int = -1) -> np.ndarray:
         """Stands for an adjoint solver: every derivative, for the cost of one more run."""
-        x, level, span = np.array(x, float).ravel(), level % len(self.calls), self.upper - self.lower
+        x, level = np.array(x, float).ravel(), level % len(self.calls)
         key = level, x.tobytes()
         if key not in self._slopes:
             self.jacobians[level] += 1
-            u = (x - self.lower) / span
-            self._slopes[key] = forward_differences(lambda v: self._evaluate(x + (v - u) * span, level), u) / span
+            self._slopes[key] = self._timed(self.problem.jacobian, x, level)
         return self._slopes[key]
 
-    def _evaluate(self, x: np.ndarray, level: int) -> np.ndarray:
+    def _timed(self, model: Callable[[np.ndarray, int], np.ndarray], x: np.ndarray, level: int) -> np.ndarray:
         entered = time.process_time()
-        y = np.broadcast_to(self.problem.evaluate(x, level), self.n_responses).copy()
-        self._in_model += time.process_time() - entered
-        return y
+        found = model(x, level)
+        self.longest_pause, self._returned = max(self.longest_pause, entered - self._returned), time.process_time()
+        self._in_model += self._returned - entered
+        return found
 
-    def _charge(self, level: int, y: np.ndarray) -> None:
+    def _charge(self, x: np.ndarray, level: int, y: np.ndarray) -> None:
         self.calls[level] += 1
         if self.cost > self.problem.budget + 1e-9:
             self.ending = "budget"
-        elif level == self.top and self.problem.is_feasible(y) and (not self.progress or y[0] < self.progress[-1][1]):
-            self.progress.append((round(self.cost, 3), float(y[0])))
-            if y[0] <= self.problem.target:
+        elif level == self.top and self.problem.is_feasible(y):
+            if not self.progress or y[0] < self.progress[-1][1]:
+                self.progress.append((round(self.cost, 3), float(y[0])))
+            if self.is_on_target(x, y):
                 self.ending = "target"
+
+    def is_on_target(self, x: np.ndarray, y: np.ndarray) -> bool:
+        """Of a feasible run of the reference."""
+        return bool(y[0] <= self.problem.target)

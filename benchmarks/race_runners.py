@@ -177,4 +177,5 @@ RUNNERS = {
     "ammo": (race_local.ammo, "scipy"),
     "slsqp_adjoint": (partial(race_local.slsqp, adjoint=True), "scipy"),
     "ammo_adjoint": (partial(race_local.ammo, adjoint=True), "scipy"),
+    "ipopt_adjoint": (race_local.ipopt_adjoint, "pyoptsparse"),
 }
