@@ -19,6 +19,7 @@ from openmdao_mfego._study.data.existing import Layout
 from openmdao_mfego._study.data.tables import SOLE_SOURCE
 from openmdao_mfego._study.derivatives.optimality import first_order
 from openmdao_mfego._study.derivatives.prices import offered
+from openmdao_mfego._study.framing import first_frame
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego._study.history import History, ParetoFront
 from openmdao_mfego._study.journal.journal import Journal
@@ -82,13 +83,14 @@ class AskTell:
         ]:
             _check_items(label, items, kind)
         self._space, goals = DesignSpace(variables), Goals(objectives, constraints)
+        first = None if start is None else self._array(start)
+        self._space.frame = first_frame(self._space, first)
         sources, given = gather(
             [ExistingData(source, each) for source, each in (data or {}).items()],
             Layout.of_scalars(self._space, goals),
             offered(_sources(fidelities or {SOLE_SOURCE: 1.0}, gradient_cost), method),
         )
         strategy = build_strategy(method, surrogate, n_objectives=goals.n_objectives)
-        first = None if start is None else self._array(start)
         self._study = Study(self._space, goals, sources, strategy, Limits(budget, None, target), seed, first, given)
         self._study.noise_test = NoiseTest(KrigingSmoother(), noisy)
         self._notes = DerivativeNotes()

@@ -40,7 +40,7 @@ from openmdao_mfego._study.measured_costs import declared_source, study_class
 from openmdao_mfego._study.records import Evaluation, Source
 from openmdao_mfego._study.risk.study import UncertainStudy, Uncertainty
 from openmdao_mfego._study.samples import Strategy
-from openmdao_mfego._study.space import checked_choices
+from openmdao_mfego._study.space import checked_choices, checked_scale
 from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego._uncertainty.measures import Measure, checked_measure
 from openmdao_mfego._uncertainty.propagation import Risk
@@ -53,7 +53,7 @@ _RISKS_SHOWN = 8
 class MFEGODriver(StudyDriver):
     """Efficient Global Optimization over one or several fidelities, for expensive models.
 
-    It needs no derivatives, but uses them if given a `gradient_cost`. Every design variable needs both bounds.
+    It needs no derivatives, but uses them if given a `gradient_cost`. It does best between bounds.
     The model is left at the best design that was evaluated at the reference fidelity or, with several objectives,
     at the compromise on `pareto_front`.
 
@@ -169,6 +169,25 @@ class MFEGODriver(StudyDriver):
         """
         self._choices[name] = checked_choices(name, choices), ordered
 
+    def set_scale(self, name: str, scale: str) -> None:
+        """Fix the scale on which a design variable is searched. Without this, the start and the results decide it.
+
+        The search then also covers all that lies between finite bounds, however wide they are.
+
+        Parameters
+        ----------
+        name : str
+            The name given to `add_design_var`, or one entry, such as 'x[2]'.
+        scale : {'log', 'linear'}
+            On a logarithmic scale each decade gets the same attention. It needs a lower bound above zero.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.set_scale("stiffness", "log")
+        """
+        self._scales[name] = checked_scale(name, scale)
+
     def set_cheap(self, *responses: str, given: str | Sequence[str] = ()) -> None:
         """Mark objectives and constraints that the search should compute, not model.
 
@@ -262,7 +281,7 @@ class MFEGODriver(StudyDriver):
         check_execution(options, problem.comm.size)
         self._fidelity_inputs.take_back(problem)
         fidelities = self._declared_fidelities()
-        formulation = Formulation(self, problem, self._choices, self._given)
+        formulation = Formulation(self, problem, self._choices, self._given, self._scales)
         uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
         recipe, separate = None, self._separate
         if needs_recipe(options):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats
+from openmdao_mfego._study.checks.penalties import penalised_runs
 from openmdao_mfego._study.data.tables import stem
 from openmdao_mfego.methods import METHODS
 from openmdao_mfego.surrogates import CoKriging, FusedKriging
@@ -42,14 +43,15 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
     """Inputs, outputs, and the successful runs of each source, lowest first."""
     history = driver.history
     fidelities, units = _sources_of(driver), history.to_table().units
-    reference = history.success & (history.fidelity == fidelities[-1])
+    usable = history.success & ~penalised_runs(history, driver._study.goals)
+    reference = usable & (history.fidelity == fidelities[-1])
     if not reference.any():
         raise ValueError(f"The driver has no successful run of '{fidelities[-1]}', so there is nothing to model.")
     x, y = history.x, np.hstack([history.f, history.g])
     best = driver.result.best
     inputs, x_columns = _grouped(history.x_names, x[reference][0] if best is None else best.x, units, ())
     outputs, y_columns = _grouped(history.f_names + history.g_names, np.zeros(y.shape[1]), units, inputs)
-    rows = {name: history.success & (history.fidelity == name) for name in fidelities}
+    rows = {name: usable & (history.fidelity == name) for name in fidelities}
     for source in driver._study.sources:
         cells = np.ix_(rows.get(source.name, []), [name in source.missing_variables for name in history.x_names])
         # A model that needs every input gets the values at which a cheap model was run, if all rows have them.

@@ -48,6 +48,7 @@ class StudyDriver(DerivativeFreeDriver):
         self._separate = SeparateModels()
         self._stages = Stages()
         self._choices: dict[str, Choices] = {}
+        self._scales: dict[str, str] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """The copy has all that was declared, and nothing of a setup or a study. It shares the executor."""

@@ -8,6 +8,7 @@ import numpy as np
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._study.checks.noise import Denoised
 from openmdao_mfego._study.checks.outages import Streak
+from openmdao_mfego._study.framing import at_artificial_edge
 from openmdao_mfego._study.goals import Constraint, Objective
 from openmdao_mfego._study.risk.study import UncertainStudy
 from openmdao_mfego._study.study import Study
@@ -83,7 +84,7 @@ def describe_objectives(study: Study, values: Floats, digits: int) -> str:
 
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
-    on_runs = _verdict_on_runs(study) + _doubts(study) + _faults(study)
+    on_runs = _verdict_on_runs(study) + _doubts(study) + _edges(study) + _faults(study)
     if study.denoised is not None:
         return on_runs + _noise(study, study.denoised)
     if study.estimate is None:
@@ -125,6 +126,23 @@ def _faults(study: Study) -> str:
     if study.fault is not None and study.best is not None:
         notes.append(f"The best design is not to be relied on. {study.fault}")
     return "".join(f" {note.rstrip('.')}." for note in notes)
+
+
+def _edges(study: Study) -> str:
+    """Where the answer was held back by the box in which the search worked, and not by a bound."""
+    space = study.space
+    if not len(leaders := study.leading_designs()) or study.target_reached():
+        return ""
+    tried = study.history.x[study.history.fidelity == study.reference.name]
+    found = at_artificial_edge(space, leaders, tried)
+    ends = {"lower": leaders.min(0), "upper": leaders.max(0)}
+    places = [f"{space.variables[index].name} = {ends[side][index]:.6g}" for index, side in found[:_NOISY_SHOWN]]
+    if not places:
+        return ""
+    return (
+        f" The best design lies at the edge of the range searched so far, at {', '.join(places)}, which is no "
+        "bound of yours. Better ones may lie beyond it: raise the budget, or set a bound there."
+    )
 
 
 def _doubts(study: Study) -> str:

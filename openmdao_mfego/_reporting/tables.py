@@ -39,9 +39,11 @@ def best_design(findings: Findings) -> Iterator[Html]:
         return
     origin = "From the existing data" if best.given else f"Evaluation {best.number}"
     yield note(f"{origin}, at the reference fidelity, '{findings.reference}'.")
+    frame = findings.space.frame
+    spans = np.where(frame.log, best.x, frame.high - frame.low)
     variables = [
-        (each.name, best.design[each.name], each.units, *_bounds(each, value))
-        for each, value in zip(findings.space.variables, best.x, strict=True)
+        (each.name, best.design[each.name], each.units, *_bounds(each, value, span))
+        for each, value, span in zip(findings.space.variables, best.x, spans, strict=True)
     ]
     yield table(["Design variable", "Value", "Units", "Lower", "Upper", ""], variables)
     objectives = zip(goals.objectives, best.f, strict=True)
@@ -116,14 +118,14 @@ def noise(findings: Findings) -> Iterator[Html]:
     )
 
 
-def _bounds(variable: Variable, value: float) -> tuple[float | None, float | None, str]:
+def _bounds(variable: Variable, value: float, span: float) -> tuple[float | None, float | None, str]:
     if variable.choices is not None:
         return None, None, f"one of {len(variable.choices)} choices"
     lower, upper = variable.lower, variable.upper
     if lower == upper:
         return lower, upper, "fixed"
     gap, side = min((value - lower, "lower"), (upper - value, "upper"))
-    return lower, upper, f"at its {side} bound" if gap <= _CLOSE * (upper - lower) else ""
+    return lower, upper, f"at its {side} bound" if gap <= _CLOSE * span else ""
 
 
 def _status(constraint: Constraint, value: float, spread: float) -> str:

@@ -20,6 +20,9 @@ _ROUNDING = 1e-9
 class Variable:
     """One scalar design variable, in the user's units. Equal bounds fix it.
 
+    Where a bound is missing or huge, the search works outwards from the start. `scale` is "log" or "linear", and
+    has the search cover all that lies between finite bounds. Without it, the search chooses the scale.
+
     With `choices` it takes no bounds, and arrays hold the position of the choice. They are categories,
     unless `ordered` says that neighbours in the list behave alike.
     """
@@ -31,15 +34,21 @@ class Variable:
     integer: bool = False
     choices: Sequence[Any] | None = None
     ordered: bool = False
+    scale: str | None = None
 
     def __post_init__(self) -> None:
         if self.choices is not None:
             choices = checked_choices(self.name, self.choices)
             self._set(choices=choices, lower=0, upper=len(choices) - 1, integer=True)
-        if not (np.isfinite(self.lower) and np.isfinite(self.upper)):
+        if not (self.lower < np.inf and self.upper > -np.inf):
             raise ValueError(
-                f"Design variable '{self.name}' needs a finite lower and upper bound, because a global "
-                "search covers the whole box. Give it both lower= and upper=."
+                f"Design variable '{self.name}' has lower={self.lower:g} and upper={self.upper:g}. "
+                "Give each bound as a number, or leave it out."
+            )
+        if self.integer and np.isinf([self.lower, self.upper]).any():
+            raise ValueError(
+                f"Design variable '{self.name}' needs a finite lower and upper bound, because it is an integer. "
+                "Give it both lower= and upper=, or list its choices."
             )
         if self.lower > self.upper:
             raise ValueError(
@@ -50,6 +59,15 @@ class Variable:
             if self.lower > self.upper:
                 raise ValueError(f"Design variable '{self.name}' has no integer within its bounds. Widen them.")
         self._set(lower=float(self.lower), upper=float(self.upper))
+        if self.scale is not None:
+            checked_scale(self.name, self.scale)
+        if self.scale == "log" and self.choices is not None:
+            raise ValueError(f"Design variable '{self.name}' has choices, and so no scale. Leave the scale out.")
+        if self.scale == "log" and self.lower <= 0:
+            raise ValueError(
+                f"Design variable '{self.name}' has lower={self.lower:g}, but a logarithmic scale needs a bound above "
+                "zero. Set lower= to the smallest value worth trying."
+            )
 
     def value(self, number: float) -> Any:
         """What a number in a design array stands for. NaN, where data lack the variable, stands for None."""
@@ -70,6 +88,12 @@ class Variable:
             object.__setattr__(self, name, value)
 
 
+def checked_scale(name: str, scale: Any) -> str:
+    if not isinstance(scale, str) or scale not in ("log", "linear"):
+        raise ValueError(f"The scale of '{name}' must be 'log' or 'linear', not {scale!r}.")
+    return scale
+
+
 def checked_choices(name: str, given: Any) -> tuple[Any, ...]:
     # A set has no order that lasts from one process to the next.
     if isinstance(given, str | set | frozenset) or not np.iterable(given):
@@ -86,9 +110,28 @@ def checked_choices(name: str, given: Any) -> tuple[Any, ...]:
     return choices
 
 
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The box that the unit cube stands for, and the scale of each side. All arrays are (len(variables),).
+
+    An edge that is not at its variable's bound is artificial. The `former` ones are those before it last moved.
+    """
+
+    low: Floats
+    high: Floats
+    log: Bools
+    former_low: Floats
+    former_high: Floats
+
+    def scaled(self, x: Floats) -> Floats:
+        """With the logarithm where the scale is that. Data at zero or below then lie far outside."""
+        return np.where(self.log, np.log(np.maximum(x, np.finfo(float).tiny)), x) if self.log.any() else x
+
+
 class DesignSpace:
     """Maps designs (..., len(variables)) to points (..., dimension) of the unit cube, and back.
 
+    The cube covers the `frame`, which a study may replace between proposals. `lower` and `upper` are the bounds.
     Each integer gets an equal share of its axis. Three or more categories get an axis each, after the rest.
     """
 
@@ -101,8 +144,11 @@ class DesignSpace:
         self.n_free = int(self._free.sum())
         categorical = np.array([v.choices is not None and not v.ordered and v.upper > 1 for v in variables], bool)
         self._linear = np.flatnonzero(self._free & ~categorical)
-        self._low = (self.lower - 0.5 * self._integer)[self._linear]
-        self._high = (self.upper + 0.5 * self._integer)[self._linear]
+        # Until a start is known, a missing bound lies near the other one.
+        centre = self.clip(np.zeros(len(variables)))
+        ends = centre + np.outer([-1.0, 1.0], np.maximum(np.abs(centre), 1.0))
+        low, high = np.where(np.isinf([self.lower, self.upper]), ends, [self.lower, self.upper])
+        self.frame = Frame(low, high, np.array([variable.scale == "log" for variable in variables], bool), low, high)
         self.dimension = len(self._linear)
         self._categories: dict[int, slice] = {}
         for index in np.flatnonzero(categorical).tolist():
@@ -116,17 +162,34 @@ class DesignSpace:
                 f"the limit of {MAX_VARIABLES}. Use a coarser parametrisation, or a gradient-based driver."
             )
 
+    @property
+    def frame(self) -> Frame:
+        return self._frame
+
+    @frame.setter
+    def frame(self, frame: Frame) -> None:
+        self._frame, self._log = frame, frame.log[self._linear]
+        ends = frame.low - 0.5 * self._integer, frame.high + 0.5 * self._integer
+        self._ends = [end[self._linear][self._log] for end in ends]
+        self._low, self._high = (frame.scaled(end)[self._linear] for end in ends)
+
     def to_unit(self, x: Floats) -> Floats:
         points = np.empty((*x.shape[:-1], self.dimension))
-        points[..., : len(self._linear)] = (x[..., self._linear] - self._low) / (self._high - self._low)
+        points[..., : len(self._linear)] = (self._frame.scaled(x)[..., self._linear] - self._low) / (
+            self._high - self._low
+        )
         for index, axes in self._categories.items():
             points[..., axes] = x[..., index, None] == np.arange(axes.stop - axes.start)
         return points
 
     def from_unit(self, point: Floats) -> Floats:
-        x = np.tile(self.lower, (*point.shape[:-1], 1))
+        x = np.tile(self._frame.low, (*point.shape[:-1], 1))
         share = point[..., : len(self._linear)]
         x[..., self._linear] = (1.0 - share) * self._low + share * self._high
+        if self._log.any():
+            # As powers, so that the ends are exact.
+            (low, high), share = self._ends, share[..., self._log]
+            x[..., self._linear[self._log]] = low ** (1.0 - share) * high**share
         for index, axes in self._categories.items():
             x[..., index] = point[..., axes].argmax(-1)
         return self.clip(x)
@@ -137,7 +200,7 @@ class DesignSpace:
         It is NaN for those that are discrete or fixed. `axes` tells which coordinate belongs to which variable.
         """
         slopes = np.full(x.shape, np.nan)
-        slopes[..., self._linear] = self._high - self._low
+        slopes[..., self._linear] = (self._high - self._low) * np.where(self._log, x[..., self._linear], 1.0)
         return np.where(self._integer, np.nan, slopes)
 
     @property
@@ -184,5 +247,6 @@ class DesignSpace:
         return np.array([variable.number(design[variable.name]) for variable in self.variables], float)
 
     def _unmoved(self, x: Floats) -> Bools:
-        slack = _ROUNDING * np.where(self._free, self.upper - self.lower, np.abs(self.upper))
-        return np.abs(x - self.clip(x)) <= slack
+        frame, nearest = self._frame, self.clip(x)
+        slack = _ROUNDING * np.where(self._free & ~frame.log, frame.high - frame.low, np.abs(nearest))
+        return np.abs(x - nearest) <= slack

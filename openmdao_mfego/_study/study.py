@@ -10,9 +10,11 @@ import numpy as np
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.checks.noise import Denoised, NoiseTest
 from openmdao_mfego._study.checks.outages import Streak
+from openmdao_mfego._study.checks.penalties import penalties, without_flags, without_penalties
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
 from openmdao_mfego._study.derivatives.prices import charged, price_of
+from openmdao_mfego._study.framing import may_move, next_frame
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import ParetoFront
 from openmdao_mfego._study.ledger import Ledger
@@ -75,12 +77,12 @@ class Study(Ledger):
 
     def restore(self, evaluations: Sequence[Evaluation], pending: Sequence[Proposal] = (), asked: int = 0) -> None:
         super().restore(evaluations, pending, asked)
-        self._rows = Rows(self.space, self.goals, self._levels)
-        self._denoised: tuple[int, Denoised] | None = None  # and the length of the history that it is of
+        self._forget_points()
         self._streaks: dict[str, tuple[list[Evaluation], int, Streak]] = {}  # of how many of which runs
 
     def ask(self) -> Proposal | None:
         """The next run, which stays pending until told. None means that `stop_reason` says why not."""
+        self._reframe()
         proposal = self._next(self.samples())
         if isinstance(proposal, str):
             self.stop_reason = proposal
@@ -91,6 +93,23 @@ class Study(Ledger):
         self._asked += 1
         self.pending.append(proposal)
         return proposal
+
+    def _forget_points(self) -> None:
+        self._rows = Rows(self.space, self.goals, self._levels)
+        self._denoised: tuple[int, Denoised] | None = None  # and the length of the history that it is of
+
+    def _reframe(self) -> None:
+        """All that a strategy has learned is in terms of the unit cube, and goes when that stands for another box."""
+        if may_move(self.space) and len(leaders := self.leading_designs()):
+            frame = next_frame(self.space, leaders, self.samples)
+            if frame is not self.space.frame:
+                self.space.frame, self.strategy.state = frame, {}
+                self._forget_points()
+
+    def leading_designs(self) -> Floats:
+        """(m, len(variables)): the best design, or those on the front."""
+        runs = [*self.front] if self.goals.n_objectives > 1 and len(self.front) else [self.best]
+        return np.reshape([run.x for run in runs if run is not None], (-1, len(self.space.variables)))
 
     def streak(self, fidelity: str) -> Streak:
         runs, streak = self.runs.tally(fidelity).runs, None
@@ -147,7 +166,7 @@ class Study(Ledger):
         # A journal holds the state as the latest proposal left it.
         state = deepcopy(self.strategy.state)
         try:
-            found = self.strategy.estimate(self.samples())
+            found = self.strategy.estimate(without_flags(self.samples()))
         finally:
             self.strategy.state = state
         if found is None:
@@ -222,7 +241,7 @@ class Study(Ledger):
             prices = np.array([np.inf if p is None else p / unit for p in map(self._gradient_price, self.sources)])
         elif not self.jacobians.any:
             del columns["jacobians"]
-        return Samples(
+        samples = Samples(
             **columns,
             gradient_costs=prices,
             goals=self.goals,
@@ -237,6 +256,7 @@ class Study(Ledger):
             variance_model=self._sources.variances,
             missing_axes=self._missing_axes,
         )
+        return without_penalties(samples)
 
     def _next(self, samples: Samples) -> Proposal | str:
         """The checks come before the strategy's choice, and a last one after it has none."""
@@ -246,14 +266,32 @@ class Study(Ledger):
             return f"'{streak.fidelity}' appears to be broken"
         if self._keeps_last_run(streak):
             return "the last run waits for those under way"
-        step = self._limit_reached(samples) or self._check(samples) or self._propose(self._for_search(samples))
+        step = (
+            self._limit_reached(samples)
+            or self._check(samples)
+            or self._propose(without_flags(self._for_search(samples)))
+        )
         if isinstance(step, str):
             step = self._noise_check(samples, stopping=True) or step
         if not isinstance(step, str):
             return step
         self.fault = str(streak) if streak.successes and streak.is_unusual() and not self.target_reached() else None
+        self.fault = self.fault or self._penalty_at_best()
         row = self._untested_best()
         return step if row is None or self.fault or self.pending else replace(self._repeat(row), cost=0.0)
+
+    def _penalty_at_best(self) -> str | None:
+        """It is the best if all runs have one, or if its sign is that of a good result."""
+        if (best := self.best) is None:
+            return None
+        goals, history = self.goals, self.history
+        found = penalties(history.f * goals.scale[: goals.n_objectives], Goals(goals.objectives), history.x)
+        for column in np.flatnonzero(found[history.index(best)]):
+            return (
+                f"Its {self.goals.names[column]} = {best.f[column]:g} looks like a penalty for a run that failed. "
+                "Have the model raise AnalysisError, or return NaN, for such a run."
+            )
+        return None
 
     def _keeps_last_run(self, streak: Streak) -> bool:
         """If the runs under way all failed, only a repeat could tell a known failing region from an outage."""
@@ -283,7 +321,9 @@ class Study(Ledger):
             due = few if stopping else left <= self._closing_runs() and denoised.is_hopeful
         else:
             under_way = any(run.fidelity == self.reference.name and repeats.results_at(run.x) for run in self.pending)
-            due = not (repeats.groups or under_way) and self.noise_test.suspects(samples, stopping or left <= 2)
+            due = not (repeats.groups or under_way) and self.noise_test.suspects(
+                without_flags(samples), stopping or left <= 2
+            )
         best = self.best if due else None
         return self._repeat(best) if best is not None and self._can_afford(best) else None
 

@@ -8,15 +8,6 @@ from smt.surrogate_models import LS
 from openmdao_mfego import MFEGODriver
 
 
-@pytest.mark.parametrize("bounds", [{}, {"lower": 0.0}, {"lower": 0.0, "upper": [1.0, 1e30]}])
-def test_missing_bounds(bounds):
-    prob = om.Problem(driver=MFEGODriver())
-    prob.model.add_subsystem("function", Function(bowl, [0, 0]), promotes=["*"])
-    prob.model.add_design_var("x", **bounds)
-    prob.model.add_objective("f")
-    refused(prob, r"'x\[\d\]' needs a finite lower and upper bound")
-
-
 @pytest.mark.parametrize("cost", [0, -1.0, float("nan"), float("inf"), "1", None])
 def test_a_cost_that_is_not_a_positive_number(cost):
     with pytest.raises(ValueError, match="'coarse' must be a positive number"):

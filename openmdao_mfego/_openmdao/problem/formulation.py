@@ -23,6 +23,7 @@ from openmdao_mfego._openmdao.problem.uncertain_inputs import UncertainSlot
 from openmdao_mfego._openmdao.versions import limits, scaler
 from openmdao_mfego._study.data.existing import Layout
 from openmdao_mfego._study.data.tables import Field
+from openmdao_mfego._study.framing import first_frame
 from openmdao_mfego._study.goals import Constraint, Goals, Objective, check_count
 from openmdao_mfego._study.space import DesignSpace, Variable
 
@@ -40,7 +41,12 @@ class Formulation:
     """
 
     def __init__(
-        self, driver: Driver, problem: om.Problem, choices: Mapping[str, Choices], given: Sequence[str] = ()
+        self,
+        driver: Driver,
+        problem: om.Problem,
+        choices: Mapping[str, Choices],
+        given: Sequence[str] = (),
+        scales: Mapping[str, str] | None = None,
     ) -> None:
         model = problem.model
         slots = [slot_of(model, *item) for item in driver._designvars.items()]
@@ -57,13 +63,18 @@ class Formulation:
         check_count(sum(len(slot.indices) for slot in self.response_slots))
         self.uncertain_slots: list[UncertainSlot] = []
 
-        self.space = DesignSpace(
-            [
-                Variable(name, lower, upper, slot.units, is_discrete(model, slot.source), *declared.get(slot.name, ()))
-                for slot in self.design_slots
-                for name, lower, upper in _entries(model, slot, *limits(driver._designvars[slot.name])[:2])
-            ]
-        )
+        entries: list[Any] = [
+            (slot, *entry)
+            for slot in self.design_slots
+            for meta in [driver._designvars[slot.name]]
+            for entry in _entries(model, slot, *limits(meta)[:2], scaler(meta))
+        ]
+        chosen = _scales_by_entry(scales or {}, [(slot.name, name) for slot, name, *_ in entries])
+        variables = [
+            Variable(name, lower, upper, slot.units, is_discrete(model, slot.source), *declared.get(slot.name, ()))
+            for slot, name, lower, upper, _ in entries
+        ]
+        self.space = DesignSpace([replace(each, scale=chosen.get(each.name)) for each in variables])
         objectives = [
             Objective(name, scale, slot.units)
             for slot in objective_slots
@@ -79,6 +90,8 @@ class Formulation:
                     f"'{variable.name}' is not set to one of its choices, so the first is run first.", stacklevel=1
                 )
                 self.start[index] = 0
+        sizes = np.array([np.nan if factor == 1 else abs(1 / factor) for *_, factor in entries])
+        self.space.frame = first_frame(self.space, self.start, sizes)
         fields = ([_field(model, slot) for slot in each] for each in (self.design_slots, self.response_slots))
         self.layout = Layout(self.space, self.goals, *fields)
 
@@ -129,6 +142,17 @@ def _choices_by_slot(model: om.Group, slots: list[Slot], given: Mapping[str, Cho
                 f"List the values that it may take, with driver.set_choices('{slot.name}', [...])."
             )
     return found
+
+
+def _scales_by_entry(given: Mapping[str, str], entries: list[tuple[str, str]]) -> dict[str, str]:
+    """`entries` has each scalar's variable and its own name. The scale of one entry goes before its array's."""
+    known = {name for entry in entries for name in entry}
+    for name in given.keys() - known:
+        raise ValueError(
+            f"set_scale() names '{name}', but the design variables are {list(dict(entries))}. "
+            "Use a name given to add_design_var(), or one entry, such as 'x[2]'."
+        )
+    return {name: scale for whole, name in entries if (scale := given.get(name, given.get(whole)))}
 
 
 def _field(model: om.Group, slot: Slot) -> Field:

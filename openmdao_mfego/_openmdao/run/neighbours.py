@@ -37,7 +37,7 @@ class Neighbours:
     def __init__(self, space: DesignSpace, layouts: Mapping[str, Any], options: Any) -> None:
         self._mode, self._limit = options["warm_start"], int(options["max_extra_solves"])
         self._max_bytes = options["warm_start_memory"] * 2**20
-        self._ranges = space.upper - space.lower
+        self._space = space
         variables = [[each.name, each.choices] for each in space.variables]
         self._keys = {name: json.dumps([name, layout, variables]) for name, layout in layouts.items()}
         self._kept: dict[Solution, str] = {}  # and the name of its file, oldest first
@@ -107,9 +107,11 @@ class Neighbours:
         return [solution for solution in self._kept if solution.fidelity == fidelity]
 
     def _scaled(self, points: list[Floats]) -> Floats:
-        """Design variables by their bounds, and uncertain values by their spread."""
-        spans = np.append(self._ranges, np.ptp(points, axis=0)[len(self._ranges) :])
-        return np.array(points) / np.where(spans > 0, spans, 1.0)
+        """Design variables as the search sees them, and uncertain values by their spread."""
+        frame = self._space.frame
+        designs, uncertain = np.hsplit(np.array(points), [len(frame.low)])
+        spans = np.append(frame.scaled(frame.high) - frame.scaled(frame.low), np.ptp(uncertain, axis=0))
+        return np.hstack([frame.scaled(designs), uncertain]) / np.where(spans > 0, spans, 1.0)
 
     def _add(self, solution: Solution, name: str) -> None:
         self._kept[solution] = name

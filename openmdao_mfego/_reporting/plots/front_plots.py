@@ -52,10 +52,13 @@ def parallel_coordinates(findings: Findings) -> "Figure":
     assert best is not None
     free = np.flatnonzero(space.upper > space.lower)
     # Of many variables, those that move most along the front.
-    moved = np.ptp(designs.x[:, free], axis=0) / (space.upper - space.lower)[free]
+    moved = np.ptp(designs.x[:, free], axis=0) / (space.frame.high - space.frame.low)[free]
     shown = np.sort(free[np.argsort(-moved, kind="stable")[: max(_AXES - len(best.f), 1)]])
     variables = [space.variables[index] for index in shown]
-    low, high = np.append(space.lower[shown], designs.f.min(0)), np.append(space.upper[shown], designs.f.max(0))
+    low, high = (
+        np.append(space.frame.low[shown], designs.f.min(0)),
+        np.append(space.frame.high[shown], designs.f.max(0)),
+    )
     values = np.vstack([np.hstack([designs.x[:, shown], designs.f]), np.append(best.x[shown], best.f)])
     heights = np.divide(values - low, high - low, out=np.full(values.shape, 0.5), where=high > low)
 

@@ -74,7 +74,10 @@ def slices(findings: Findings, variables: Sequence[str] | None = None) -> "Figur
     figure, axes = grid(len(refit.columns), len(chosen), height=1.5, gap=0.55)
     for panels, index in zip(axes.T, chosen, strict=True):
         variable = space.variables[index]
-        steps = np.linspace(variable.lower, variable.upper, _SLICE_POINTS)
+        is_log = space.frame.log[index]
+        steps = (np.geomspace if is_log else np.linspace)(
+            space.frame.low[index], space.frame.high[index], _SLICE_POINTS
+        )
         along = np.unique(np.append(np.round(steps) if variable.integer else steps, best.x[index]))
         points = space.to_unit(np.where(np.arange(len(best.x)) == index, along[:, None], best.x))
         for each, column in zip(panels, refit.columns, strict=True):
@@ -82,6 +85,8 @@ def slices(findings: Findings, variables: Sequence[str] | None = None) -> "Figur
             each.plot(best.x[index], best.responses[column], "k*", markersize=9, label="best design", clip_on=False)
             draw_limits(each.axhline, findings.goals.responses[column])
             each.set_xlabel(label(variable, 24))
+            if is_log:
+                each.set_xscale("log")
     for row, column in zip(axes, refit.columns, strict=True):
         row[0].set_ylabel(label(findings.goals.responses[column], 22))
         _share_range(row)

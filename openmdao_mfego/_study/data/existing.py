@@ -40,7 +40,7 @@ def evaluations_of(
     may_lack = _missing_variables(table, source, layout) if may_lack is None else may_lack
     optional = np.array([variable.name in may_lack for variable in space.variables])
     x, y = _designs(table, layout, optional), _responses(table, layout)
-    filled = np.where(np.isnan(x) & optional, space.lower, x)
+    filled = np.where(np.isnan(x) & optional, space.frame.low, x)
     failures = table.failures or [None] * len(table)
     failed = np.array([failure is not None for failure in failures], bool)
     y[failed] = np.nan
@@ -54,7 +54,7 @@ def evaluations_of(
     rows = np.flatnonzero(wanted & placed).tolist()
     if not rows:
         _warn(f"{table.origin} has no results for '{source}'.")
-    elif far := int((~space.informs(filled[rows])).sum()):
+    elif far := int((~(space.informs(filled[rows]) | space.contains(filled[rows]))).sum()):
         _warn(f"{table.origin}: {far} of {len(rows)} rows are too far outside the bounds to help. Check their units.")
     runs = {row: Proposal(-1, x[row], source, 0.0, space.design(x[row])) for row in rows}
     jacobians = table.read_jacobians(layout.responses, layout.design)

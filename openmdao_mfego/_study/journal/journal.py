@@ -16,6 +16,8 @@ from openmdao_mfego._study.journal.lines import MAX_JOURNAL_BYTES, JournalError,
 from openmdao_mfego._study.journal.records import (
     evaluation_record,
     evaluations_in,
+    frame_in,
+    frame_record,
     latest,
     pending_in,
     proposal_record,
@@ -50,6 +52,7 @@ class Journal:
     ) -> None:
         self.path, self._study = Path(path).expanduser().absolute(), study
         self._file = JournalFile(self.path)
+        self._frame = study.space.frame  # the last one stored
         self._described: Evaluation | None = None
         self._unstored: list[Record] = []  # results for which the disk had no room
         try:
@@ -76,7 +79,10 @@ class Journal:
         # A strategy changes its state only while it proposes, so this is also its state after the run.
         # It is stored as text, as it may hold NaN, and left out of a large file, which must keep room for results.
         strategy = {"basis": self._basis, "state": as_json(state)} if self._is_roomy else {}
-        self._append("proposal", {**proposal_record(proposal), "strategy": strategy})
+        frame = self._study.space.frame
+        moved = {} if frame is self._frame else {"frame": frame_record(self._study.space)}
+        self._append("proposal", {**proposal_record(proposal), **moved, "strategy": strategy})
+        self._frame = frame
 
     def evaluated(self, evaluation: Evaluation) -> None:
         record = evaluation_record(evaluation, self._study.goals, with_jacobian=self._is_roomy)
@@ -165,6 +171,7 @@ class Journal:
                 raise KeyError("study")
             self._check_same_problem(earlier, _plain(study_record(study, conditions)), {r["fidelity"] for r in runs})
             study.seed = study.seed if keep_seed else int(earlier["seed"])
+            study.space.frame = frame_in(records, study.space)
         finished = evaluations_in(records, study.space, study.goals)
         data = without_repeats(study.history, finished)
         asked = max((record["number"] for record in runs), default=-1) + 1
@@ -178,13 +185,19 @@ class Journal:
         described = study_record(study, conditions)
         rows = _plain([evaluation_record(row, study.goals) for row in study.history if row.given])
         basis = [[described[key] for key in ("variables", "objectives", "constraints", "sources")], rows]
-        self._basis = zlib.crc32(as_json(basis).encode())
+        self._problem_basis = zlib.crc32(as_json(basis).encode())
         strategy = (latest(records, "proposal") or {}).get("strategy", {})
         if strategy.get("basis") == self._basis:
             study.strategy.state = json.loads(strategy["state"])
         self._append("study", described)
+        self._frame = study.space.frame
         if rows != (latest(records, "data") or {"rows": []})["rows"]:
             self._append("data", {"rows": rows})
+
+    @property
+    def _basis(self) -> int:
+        frame = frame_record(self._study.space)
+        return zlib.crc32(as_json(frame).encode(), self._problem_basis) if frame else self._problem_basis
 
     def _check_same_problem(self, old: Record, new: Record, used: set[str]) -> None:
         if found := list(differences(old, new, used)):

@@ -4,7 +4,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from openmdao_mfego._study.ledger import judged, without_jacobians
 from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.inner_runs import InnerHistory, InnerProposal, InnerRun
 from openmdao_mfego._study.risk.study import UncertainStudy
-from openmdao_mfego._study.space import DesignSpace, Variable
+from openmdao_mfego._study.space import DesignSpace, Frame, Variable
 from openmdao_mfego._study.study import Study
 
 # Close together in the tails, where risks look.
@@ -87,6 +87,7 @@ def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
         uncertain["uncertainty"] = study.described() | _goals_record(study.uncertainty.risks.plain)
     return {
         "variables": _listed(study.space.variables),
+        "frame": frame_record(study.space),
         **_goals_record(study.goals),
         **uncertain,
         "sources": [{"name": each.name, "cost": each.cost, "runnable": each.runnable} for each in study.sources],
@@ -96,6 +97,33 @@ def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
         "reference_runs": study.limits.reference_runs,
         "seed": study.seed,
     }
+
+
+def frame_record(space: DesignSpace) -> Record:
+    """By name, of the variables that are not searched evenly between their bounds, or were not until lately."""
+    frame, parts = space.frame, asdict(space.frame)
+    unusual = frame.log | (frame.former_low > space.lower) | (frame.former_high < space.upper)
+    return {
+        space.variables[index].name: {key: values[index].item() for key, values in parts.items()}
+        for index in np.flatnonzero(unusual)
+    }
+
+
+def frame_in(records: Sequence[Record], space: DesignSpace) -> Frame:
+    """The latest frame, for each variable that is still declared as it was. The others keep theirs."""
+    stored: Record = next((record["frame"] for record in reversed(records) if "frame" in record), {})
+    earlier = {each["name"]: each for each in (latest(records, "study") or {"variables": []})["variables"]}
+    parts = asdict(space.frame)
+    for index, variable in enumerate(_listed(space.variables)):
+        if all(earlier.get(variable["name"], {}).get(key, "") == variable[key] for key in ("lower", "upper", "scale")):
+            low, high = space.lower[index], space.upper[index]
+            plain = {"low": low, "high": high, "log": False, "former_low": low, "former_high": high}
+            for key, values in parts.items():
+                values[index] = stored.get(variable["name"], plain)[key]
+    frame = Frame(**parts)
+    if not (np.isfinite(frame.high - frame.low) & (frame.low <= frame.high) & ((frame.low > 0) | ~frame.log)).all():
+        raise ValueError("its frame is no box")
+    return frame
 
 
 def _goals_record(goals: Goals) -> Record:
@@ -254,6 +282,7 @@ def read_journal(path: str | Path) -> JournalContents:
         warnings.warn(f"The journal '{path}' is damaged: {found.damage}. The intact results are read.", stacklevel=2)
     with understood(path):
         space = DesignSpace(_built(Variable, study["variables"]))
+        space.frame = frame_in(records, space)
         goals = _goals(study)
         history = History(space, goals)
         for row in (latest(records, "data") or {"rows": []})["rows"]:
