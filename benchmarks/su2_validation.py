@@ -28,25 +28,71 @@ def run(system: Any, **inputs: Any) -> om.Problem:
     return prob
 
 
+def cpu_seconds() -> float:
+    return sum(os.times()[:4])
+
+
 def solve(options: dict[str, Any], **inputs: Any) -> np.ndarray:
-    """Return cl, cd, cm, and the CPU seconds of gmsh and SU2."""
-    before = sum(os.times()[2:4])
+    """Return cl, cd, cm, and the CPU seconds."""
+    before = cpu_seconds()
     prob = run(SU2AirfoilComp(**options), **inputs)
-    return np.array([*(prob[name].item() for name in ("cl", "cd", "cm")), sum(os.times()[2:4]) - before])
+    return np.array([*(prob[name].item() for name in ("cl", "cd", "cm")), cpu_seconds() - before])
+
+
+def breakdown(flow: str, level: int, **inputs: Any) -> tuple[om.Problem, float, float]:
+    """Return a problem with the far-field drag, the drag on the walls, and the CPU seconds."""
+    before = cpu_seconds()
+    prob = run(SU2AirfoilComp(flow=flow, mesh_level=level, drag="far_field"), reynolds=6e6, **inputs)
+    return prob, (prob["cd"] + prob["cd_spurious"]).item(), cpu_seconds() - before
 
 
 def ladson(args: argparse.Namespace, level: int) -> Iterator[str]:
     for alpha in args.angles:
-        cl, cd, _, seconds = solve(
-            {"flow": args.flow or "sa", "mesh_level": level}, alpha=alpha, mach=0.15, reynolds=6e6
-        )
+        prob, surface, seconds = breakdown(args.flow or "sa", level, alpha=alpha, mach=0.15)
         measured_cl, measured_cd = LADSON[alpha]
-        yield f"{alpha:5} deg: cl {cl:.4f} ({measured_cl}), cd {cd:.5f} ({cd / measured_cd - 1:+.0%}), {seconds:.1f} s"
+        drags = [f"{cd:.5f} ({cd / measured_cd - 1:+.0%})" for cd in (surface, prob["cd"].item())]
+        lift = f"{prob['cl'][0]:.4f} ({measured_cl})"
+        yield f"{alpha:5} deg: cl {lift}, cd {drags[0]}, far field {drags[1]}, {seconds:.1f} s"
 
 
 def transonic(args: argparse.Namespace, level: int) -> Iterator[str]:
-    cl, cd, cm, seconds = solve({"flow": args.flow or "euler", "mesh_level": level}, alpha=1.25, mach=0.8, reynolds=6e6)
-    yield f"cl {cl:.4f}, cd {cd:.5f}, cm {cm:.4f}, {seconds:.1f} s"
+    prob, surface, seconds = breakdown(args.flow or "euler", level, alpha=1.25, mach=0.8)
+    cl, cm, viscous, wave = (prob[name].item() for name in ("cl", "cm", "cd_viscous", "cd_wave"))
+    yield f"cl {cl:.4f}, cd {surface:.5f}, cm {cm:.4f}, viscous {viscous:.5f}, wave {wave:.5f}, {seconds:.1f} s"
+
+
+def gradients(args: argparse.Namespace, level: int) -> Iterator[str]:
+    """Compare the adjoints with central differences of tightly converged flows, for three bumps and the angle."""
+    flow, outline = args.flow or "euler", naca4("2412")
+    point = {"alpha": 1.0, "mach": args.mach or (0.75 if flow == "euler" else 0.3), "reynolds": 6e6}
+    options = {"flow": flow, "mesh_level": level}
+    x, upper = np.clip(outline[:, 0], 0, 1), np.arange(len(outline)) <= len(outline) // 2
+    bumps = [
+        np.outer(side * np.sin(np.pi * x ** np.emath.logn(peak, 0.5)) ** 3, [0, 1])
+        for peak, side in [(0.2, upper), (0.6, upper), (0.7, ~upper)]
+    ]
+    tight = {**options, "overrides": {"CONV_CAUCHY_EPS": 2e-8, "ITER": 3000}, "restart": True}
+    prob, rows = run(SU2AirfoilComp(**tight), coords=outline, **point), []
+    for bump, turn, step in [*((bump, 0, 1e-4) for bump in bumps), (0, 1, 1e-2)]:
+        ends = []
+        for change in (step, -step):
+            prob["coords"], prob["alpha"] = outline + change * bump, point["alpha"] + change * turn
+            prob.run_model()
+            ends.append([prob[name].item() for name in ("cl", "cd")])
+        rows.append(np.subtract(*ends) / (2 * step))
+    for kind in args.partials:
+        before = cpu_seconds()
+        prob = run(SU2AirfoilComp(partials=kind, **options), coords=outline, **point)
+        solved = cpu_seconds()
+        totals = prob.compute_totals(["cl", "cd"], ["coords", "alpha"])
+        errors = []
+        for name, expected in zip(("cl", "cd"), np.transpose(rows), strict=True):
+            shape = np.reshape(bumps, (3, -1)) @ totals[name, "coords"][0] - expected[:3]
+            angle = totals[name, "alpha"].item() / expected[3] - 1
+            errors.append(
+                f"{name} by shape {np.linalg.norm(shape) / np.linalg.norm(expected[:3]):.2%}, by angle {abs(angle):.2%}"
+            )
+        yield f"{kind}: {'; '.join(errors)}; costs {(cpu_seconds() - solved) / (solved - before):.1f} flows"
 
 
 def noise(args: argparse.Namespace, level: int) -> Iterator[str]:
@@ -81,12 +127,14 @@ def scatter(moved: bool, results: list[np.ndarray]) -> str:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (ladson, transonic, noise, flap_noise)}
+    cases = {case.__name__: case for case in (ladson, transonic, gradients, noise, flap_noise)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--levels", type=int, nargs="+", default=[0])
     parser.add_argument("--flow", choices=["euler", "sa", "sst"])
     parser.add_argument("--angles", type=float, nargs="+", choices=LADSON, default=list(LADSON))
+    parser.add_argument("--mach", type=float, help="of the gradients")
+    parser.add_argument("--partials", nargs="+", choices=["discrete", "continuous"], default=["discrete", "continuous"])
     parser.add_argument("--samples", type=int, choices=range(4, 100), default=7, metavar="N")
     args = parser.parse_args()
     for level in args.levels:

@@ -26,7 +26,11 @@ def read_config(path: Path) -> Config:
             continue
         text, continued, _ = line.partition("%")[0].partition("\\")
         statement = " ".join(f"{statement} {text}".replace("\x1a", " ").split())
-        if continued or not statement:
+        if continued:
+            continue
+        # SU2 skips a line of nothing but brackets and commas.
+        if not _SEPARATORS.sub("", statement):
+            statement = ""
             continue
         name, _, value = (part.strip() for part in statement.partition("="))
         if not _NAME.fullmatch(name) or not value:
@@ -75,6 +79,10 @@ def words(config: Mapping[str, str], name: str, default: str = "") -> list[str]:
 
 def is_on(config: Mapping[str, str], name: str) -> bool:
     return config.get(name, "NO").upper() == "YES"
+
+
+def is_incompressible(config: Mapping[str, str]) -> bool:
+    return config.get("SOLVER", "").upper().startswith("INC_")
 
 
 def number(config: Mapping[str, str], name: str, default: float) -> float:

@@ -1,6 +1,7 @@
 """The history file of an SU2 run."""
 
 import csv
+import re
 from collections import deque
 from pathlib import Path
 
@@ -56,7 +57,19 @@ COLUMNS = {
     "SURFACE_TOTAL_TEMPERATURE": "Avg_TotalTemp",
     "SURFACE_PRESSURE_DROP": "Pressure_Drop",
     "SURFACE_UNIFORMITY": "Uniformity",
+    "SURFACE_SECONDARY": "Secondary_Strength",
+    "SURFACE_MOM_DISTORTION": "Momentum_Distortion",
+    "SURFACE_SECOND_OVER_UNIFORM": "Secondary_Over_Uniformity",
+    "SURFACE_SPECIES_VARIANCE": "Species_Variance",
+    "AVG_DENSITY": "Avg_Density",
+    "AVG_ENTHALPY": "Avg_Enthalpy",
+    "AVG_NORMALVEL": "Avg_NormalVel",
+    "MAXIMUM_HEATFLUX": "maxHF",
+    "INVERSE_DESIGN_PRESSURE": "Cp_Diff",
+    "EQUIVALENT_AREA": "CEquiv_Area",
 }
+FIELDS = {column: field for field, column in COLUMNS.items()}
+RESIDUAL = re.compile(r"(rel)?(rms|max|bgs)\[")
 
 
 def read_history(path: Path) -> History:

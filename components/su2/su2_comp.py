@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego._openmdao.relevance import relevant
+
 from ..common import LastResult, refuse_complex_step, refuse_non_finite
 from ..user_files import full_path
+from .case.case import SHAPE, Case, Run
+from .case.deformation import Deformation
+from .case.partials import LEAST_STEP, RELATIVE_STEP, Jacobian, jacobian
+from .case.unused import WAY_OUT, why_ignored, why_not_computed
 from .case_files import CaseFiles
-from .config import Config, is_on, number, read_config, updated, words
+from .config import is_on, number, read_config, updated, words
+from .flow.adjoint import Adjoint, declare_partials_options
+from .flow.restarts import declare_restart_option, refuse_relative_criteria
 from .history import COLUMNS, FORCE_COLUMNS
 from .runner import Runner, declare_run_options
 
@@ -23,7 +31,12 @@ class SU2Comp(om.ExplicitComponent):
     """Runs a steady, single-zone SU2 case in two or three dimensions.
 
     Chosen options of the configuration become inputs, and chosen columns of the history outputs.
-    A run that has not converged is an AnalysisError. Partials are finite differences.
+    An input that sets DV_VALUE deforms the mesh through SU2_DEF. A run that has not converged, or whose
+    mesh has folded, is an AnalysisError. Partials come from SU2's adjoints, or else from finite differences.
+
+    Examples
+    --------
+    >>> wing = SU2Comp(config="wing.cfg", inputs={"alpha": "AOA", "shape": "DV_VALUE"})
 
     References
     ----------
@@ -41,7 +54,13 @@ class SU2Comp(om.ExplicitComponent):
         )
         declare("outputs", {"cl": "CL", "cd": "CD"}, types=dict, desc="History column of each output.")
         declare("units", {}, types=dict, desc="Units in which SU2 or make_mesh take or give a variable, by its name.")
-        declare("mesh", None, types=path, allow_none=True, desc="Path of the mesh; by default the configuration's.")
+        declare(
+            "mesh",
+            None,
+            types=(*path, dict),
+            allow_none=True,
+            desc="Path of the mesh; by default the configuration's. Several, by name, make the discrete input 'mesh'.",
+        )
         declare(
             "make_mesh",
             None,
@@ -50,19 +69,26 @@ class SU2Comp(om.ExplicitComponent):
         )
         declare("mesh_inputs", {}, types=dict, desc="Starting value of each further input that make_mesh needs.")
         declare("files", (), types=(list, tuple), desc="Further files to copy beside the configuration for each run.")
+        declare("check_variables", True, types=bool, desc="Refuse inputs that SU2 ignores and outputs it leaves at 0.")
         declare_run_options(self.options, settled_within=0.0)
+        declare_partials_options(self.options)
+        declare_restart_option(self.options)
 
     def setup(self) -> None:
-        self._runner = Runner(self.options)
+        runner = Runner(self.options)
         source = self.options["config"]
         given = updated({}, source) if isinstance(source, dict) else read_config(Path(source))
         home = Path.cwd() if isinstance(source, dict) else full_path(source).parent
         self._config = updated(given, self.options["overrides"])
         self._columns = {name: COLUMNS.get(column, column) for name, column in self.options["outputs"].items()}
         self._check_case()
-        self._files = CaseFiles(self.options, self._config, home, self.msginfo)
-        self._config = self._files.config
-        self._last_run: LastResult[dict[str, float]] = LastResult()
+        deformation = self._deformation(runner)
+        files = CaseFiles(self.options, self._config, home, self.msginfo, deformation is not None)
+        self._config = files.config
+        self._check_files(files, deformation)
+        self._adjoint = Adjoint(self.options, runner, self._config, self.msginfo)
+        self._last_run: LastResult[Run] = LastResult()
+        self._last_jacobian: LastResult[Jacobian] = LastResult()
 
         units = self.options["units"]
         if unknown := set(units) - {*self.options["inputs"], *self.options["mesh_inputs"], *self._columns}:
@@ -76,6 +102,10 @@ class SU2Comp(om.ExplicitComponent):
             self.add_input(name, start, units=units.get(name), desc="For make_mesh")
         for name, column in self._columns.items():
             self.add_output(name, 0.0, units=units.get(name), desc=f"SU2's {column}")
+        self._mesh_names = list(files.meshes)
+        if self._mesh_names != [""]:
+            self.add_discrete_input("mesh", self._mesh_names[-1], desc="Name of the mesh")
+        self._case = Case(self.options, runner, files, self._targets, self._columns, deformation, self.msginfo)
 
     def _check_case(self) -> None:
         config = self._config
@@ -87,10 +117,35 @@ class SU2Comp(om.ExplicitComponent):
             raise ValueError(f"{self.msginfo}: SU2 would give zero forces. Name the walls in MARKER_MONITORING.")
         for name in ("CONV_RESIDUAL_MINVAL", "CONV_CAUCHY_ELEMS", "CONV_CAUCHY_EPS", "TARGET_CL"):
             number(config, name, 0.0)  # so that a typo is reported before the run, not when it is judged
+        if self.options["restart"]:
+            refuse_relative_criteria(config, self.msginfo)
+
+    def _deformation(self, runner: Runner) -> Deformation | None:
+        """Return the shape variables if an input sets them, and give DV_VALUE a value for each."""
+        targets = [_TARGET.fullmatch(str(target)) for target in self.options["inputs"].values()]
+        if not any(parts and parts[1].upper() == SHAPE for parts in targets):
+            return None
+        deformation = Deformation(self._config, runner, self.msginfo)
+        self._config = updated(self._config, {SHAPE: deformation.start})
+        return deformation
+
+    def _check_files(self, files: CaseFiles, deformation: Deformation | None) -> None:
+        for name, column in self._columns.items():
+            if self.options["check_variables"] and (remedy := why_not_computed(column, self._config, files.names())):
+                raise ValueError(f"{self.msginfo}: SU2 would leave the output {name!r} at 0. To have it, {remedy}.")
+        if (
+            deformation is not None
+            and self.options["make_mesh"] is None
+            and self._config["MESH_FILENAME"] == "mesh.su2"
+        ):
+            for mesh in files.meshes.values():
+                deformation.check_mesh(mesh)
 
     def _bind(self, name: str, target: str) -> np.ndarray:
         """Note which option an input sets, and return its value in the configuration."""
         parts = _TARGET.fullmatch(str(target))
+        if parts and self.options["check_variables"] and (reason := why_ignored(parts[1].upper(), self._config)):
+            raise ValueError(f"{self.msginfo}: SU2 would ignore the input {name!r}, since {reason}. {WAY_OUT}")
         if parts is None or parts[1].upper() not in self._config:
             raise ValueError(
                 f"{self.msginfo}: the input {name!r} sets {target!r}, which is not in the configuration. "
@@ -110,28 +165,43 @@ class SU2Comp(om.ExplicitComponent):
                 f"Choose one item of a list as in '{option}[1]', counted from 0."
             ) from None
 
+    def _input_names(self) -> list[str]:
+        return [*self._targets, *self.options["mesh_inputs"]]
+
     def setup_partials(self) -> None:
-        if self._targets or self.options["mesh_inputs"]:
-            self.declare_partials("*", "*", method="fd", step=1e-3, step_calc="rel_element", minimum_step=1e-4)
+        if not self._input_names():
+            return
+        if self._adjoint.kind is None:
+            steps = {"step": RELATIVE_STEP, "step_calc": "rel_element", "minimum_step": LEAST_STEP}
+            self.declare_partials("*", "*", method="fd", **steps)
+        else:
+            self.declare_partials("*", "*")
 
-    def compute(self, inputs: Any, outputs: Any) -> None:
+    def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any = None, discrete_outputs: Any = None) -> None:
         refuse_complex_step(self, "SU2")
-        values = {name: np.array(inputs[name]) for name in [*self._targets, *self.options["mesh_inputs"]]}
-        refuse_non_finite(values)
-        result = self._last_run.get([value.tobytes() for value in values.values()], lambda: self._solve(values))
+        flow = self._run(inputs, discrete_inputs).flow
         for name, column in self._columns.items():
-            outputs[name] = result[column]
+            outputs[name] = flow.last[column]
 
-    def _solve(self, values: dict[str, np.ndarray]) -> dict[str, float]:
-        with self._runner.folder() as folder:
-            self._files.place(folder, values)
-            return self._runner.solve(folder, self._config_for(values), list(self._columns.values()))
+    def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any = None) -> None:
+        outputs, sources = relevant(self, self._columns), relevant(self, self._input_names())
+        if self._adjoint.kind is None or not outputs or not sources:
+            return
+        run, columns = self._run(inputs, discrete_inputs), [self._columns[name] for name in outputs]
+        request = _request(run.values, run.mesh_name), columns, sources
+        found = self._last_jacobian.get(request, lambda: jacobian(self._case, self._adjoint, run, columns, sources))
+        for name, column in zip(outputs, columns, strict=True):
+            for source in sources:
+                partials[name, source] = found[column, source]
 
-    def _config_for(self, values: dict[str, np.ndarray]) -> Config:
-        config = self._config
-        for name, (option, item) in self._targets.items():
-            items: list[Any] = values[name].tolist()
-            if item is not None:
-                items = [*words(config, option)[:item], *items, *words(config, option)[item + 1 :]]
-            config = updated(config, {option: items if len(items) > 1 else items[0]})
-        return config
+    def _run(self, inputs: Any, discrete_inputs: Any) -> Run:
+        values = {name: np.array(inputs[name]) for name in self._input_names()}
+        refuse_non_finite(values)
+        mesh = "" if self._mesh_names == [""] else discrete_inputs["mesh"]
+        if mesh not in self._mesh_names:
+            raise ValueError(f"{self.msginfo}: mesh must be one of {self._mesh_names}, not {mesh!r}.")
+        return self._last_run.get(_request(values, mesh), lambda: self._case.run(values, mesh))
+
+
+def _request(values: dict[str, np.ndarray], mesh: str) -> list[object]:
+    return [mesh, *(value.tobytes() for value in values.values())]

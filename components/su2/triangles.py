@@ -27,7 +27,7 @@ def require_gmsh() -> None:
     try:
         importlib.import_module("gmsh")
     except (ImportError, OSError) as error:
-        raise ImportError(f"Meshing an airfoil needs gmsh, which did not load ({error}). {_REMEDY}") from error
+        raise ImportError(f"Meshing needs gmsh, which did not load ({error}). {_REMEDY}") from error
 
 
 @dataclass(frozen=True)
@@ -41,20 +41,20 @@ class Triangles:
     def moved_to(self, fronts: list[np.ndarray]) -> "Triangles | None":
         """Return the same triangles around other fronts, or None if that would spoil them."""
         new = np.concatenate(fronts)
-        old = self.points[: len(new)]
-        # The movement fades with distance, so that the far field stays where it is.
-        centre = old.mean()
-        distance = abs(self.points - centre)
-        fade = np.exp(-((distance / (10 * abs(old - centre).max())) ** 2))
-        moved = self.points + fade * _spline(old, (new - old) / fade[: len(new)], self.points)
+        moved = self.points + self.following(new - self.points[: len(new)])
         moved[: len(new)] = new
         if (quality(moved[self.cells]) < _LEAST_QUALITY_KEPT * quality(self.points[self.cells])).any():
             return None
         return Triangles(moved, self.cells, self.num_far)
 
-
-def _spline(known: np.ndarray, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    return RBFInterpolator(_pairs(known), _pairs(values), kernel="linear", degree=1)(_pairs(wanted)) @ [1, 1j]
+    def following(self, shift: np.ndarray) -> np.ndarray:
+        """Return how all points move when the fronts move by `shift`, which may have a leading axis of variants."""
+        old = self.points[: shift.shape[-1]]
+        # The movement fades with distance, so that the far field stays where it is.
+        centre = old.mean()
+        fade = np.exp(-((abs(self.points - centre) / (10 * abs(old - centre).max())) ** 2))
+        spline = RBFInterpolator(_pairs(old), (shift / fade[: len(old)]).T, kernel="linear", degree=1)
+        return fade * spline(_pairs(self.points)).T
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:
@@ -71,10 +71,19 @@ def triangulate(fronts: list[np.ndarray], growth: float) -> Triangles:
     """Have gmsh mesh the outside of `fronts`, with cells that grow by `growth` times their distance."""
     num_far = int(np.ceil(2 * np.pi / growth))
     far = 0.5 + _FAR_RADIUS * np.exp(2j * np.pi * np.arange(num_far) / num_far)
-    sizes = [np.column_stack([_pairs((f + np.roll(f, 1)) / 2), abs(f - np.roll(f, 1))])[::2] for f in fronts]
+    return fill(fronts, far, np.vstack([edge_sizes(front)[::2] for front in fronts]), growth)
+
+
+def edge_sizes(polygon: np.ndarray) -> np.ndarray:
+    """Return the x, y and length of each edge."""
+    return np.column_stack([_pairs((polygon + np.roll(polygon, 1)) / 2), abs(polygon - np.roll(polygon, 1))])
+
+
+def fill(fronts: list[np.ndarray], far: np.ndarray, sizes: np.ndarray, growth: float) -> Triangles:
+    """Have gmsh mesh the space between `fronts` and `far`. Cells grow away from the (x, y, size) of `sizes`."""
     job = {
         "polygons": [_pairs(polygon).tolist() for polygon in [*fronts, far]],
-        "sizes": np.vstack(sizes).tolist(),
+        "sizes": sizes.tolist(),
         "growth": growth,
     }
     with run_folder("gmsh") as folder:
@@ -90,4 +99,4 @@ def triangulate(fronts: list[np.ndarray], growth: float) -> Triangles:
     cells = np.reshape(result["triangles"], (-1, 3))
     clockwise = quality(points[cells]) < 0
     cells[clockwise] = cells[clockwise, ::-1]
-    return Triangles(points, cells, num_far)
+    return Triangles(points, cells, len(far))

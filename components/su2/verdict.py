@@ -1,6 +1,7 @@
 """Judge an SU2 run. It exits with 0, and may even say that it converged, after most kinds of failure."""
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,12 +9,11 @@ from openmdao.api import AnalysisError
 
 from ..external import Finished
 from .config import Config, is_on, number, words
-from .history import COLUMNS, FORCE_COLUMNS, History
+from .history import COLUMNS, FORCE_COLUMNS, RESIDUAL, History
 
-UNKNOWN_CONV_FIELD = re.compile(rb"Ignoring Convergence Field\(s\):[^\n]*(?=\n)")
+NOTHING_WATCHED = re.compile(rb"No \(valid\) fields chosen for convergence monitoring")
 
 _LOG_BYTES = 1 << 20
-_RESIDUAL = re.compile(r"(rel)?(rms|max|bgs)\[")
 # SU2 measures the change in a smaller coefficient as if it were this large.
 _LEAST_SCALE = 0.1
 _SETTLING_ROWS = 100
@@ -35,14 +35,20 @@ def read_log(finished: Finished) -> str:
 def judge(config: Config, finished: Finished, history: History, wanted: Sequence[str], settled_within: float) -> None:
     """Raise AnalysisError, with the cause, unless the last row of `history` is a solution with `wanted`."""
     log = read_log(finished)
-    _check_ending(finished, log)
+    if unknown := _unknown_fields(log):
+        message = f"SU2 does not know the CONV_FIELD {' '.join(unknown)}"
+        if set(unknown) >= set(words(config, "CONV_FIELD")):
+            raise AnalysisError(f"{message}, so it cannot converge. Check the spelling.")
+        warnings.warn(f"{message} in this case, and watches only the other fields.", stacklevel=1)
+    check_ending(finished, log)
+    if stray := re.search(r"In file (\S+), point \d+ is not a vertex", log):
+        raise AnalysisError(
+            f"{stray[1]} was written for another mesh: it lists points that are not on this one's walls."
+        )
     if not history:
         raise AnalysisError(f"SU2 wrote no readable history. It last printed {finished.last_line()!r}.")
     if missing := [column for column in wanted if column not in history]:
-        raise AnalysisError(
-            f"SU2's history has no column {missing[0]!r}, only {', '.join(history)}. "
-            "Check the spelling, and add its group to HISTORY_OUTPUT; forces are in AERO_COEFF."
-        )
+        raise AnalysisError(no_column(missing[0], history))
     if not all(np.isfinite(history[column][-1]) for column in wanted):
         raise NotConverged("SU2 has diverged: its history ends in NaN or infinity. Lower CFL_NUMBER.")
     if unphysical := re.search(r"there are (\d+) non-physical points in the solution", log):
@@ -64,15 +70,30 @@ def judge(config: Config, finished: Finished, history: History, wanted: Sequence
             raise NotConverged(f"SU2 reached a lift of {lift:.4g}, not {target:g}, which may be past the stall.")
 
 
-def _check_ending(finished: Finished, log: str) -> None:
+def no_column(column: str, history: History) -> str:
+    return (
+        f"SU2's history has no column {column!r}, only {', '.join(history)}. "
+        "Check the spelling, and add its group to HISTORY_OUTPUT; forces are in AERO_COEFF."
+    )
+
+
+def _unknown_fields(log: str) -> list[str]:
+    """Return the fields that SU2 does not watch. In an adjoint run, the flow solver disowns those of the adjoint."""
+    ignored, watched = (
+        " ".join(re.findall(rf"^{label}\(s\):(.*)", log, re.MULTILINE)).replace(",", " ").split()
+        for label in ("Ignoring Convergence Field", "Convergence field")
+    )
+    return [field for field in ignored if field not in watched]
+
+
+def check_ending(finished: Finished, log: str) -> None:
+    """Raise AnalysisError if one of SU2's programs did not run to its end."""
     if finished.timed_out:
         raise AnalysisError("SU2 was stopped at the time limit, which the option 'timeout' sets.")
-    if unknown := UNKNOWN_CONV_FIELD.search(log.encode()):
-        fields = unknown[0].decode().partition(":")[2].strip()
-        raise AnalysisError(f"SU2 does not know the CONV_FIELD {fields}, so it cannot converge. Check the spelling.")
     if error := re.search(r'^Error in "[^\n]*\n-*\s*(.*?)\s*-+ Error Exit', log, re.DOTALL | re.MULTILINE):
         message = " ".join(error[1].split())[:600].rstrip(".")
-        if "diverged" in message:
+        # The second is the quasi-Newton method of an adjoint that has stalled.
+        if "diverged" in message or "LLT factorization" in message:
             raise NotConverged(f"{message}. Lower CFL_NUMBER.")
         raise AnalysisError(f"SU2 stopped with an error: {message}{'' if message.endswith('?') else '.'}")
     if interrupt := re.search(r"Interrupt signal \((\d+)\)", log):
@@ -94,7 +115,7 @@ def _unmet_criteria(config: Config, history: History, log: str) -> list[str]:
     for column in _watched_columns(config, log):
         if column not in history:
             unmet.append(f"the history lacks {column}")
-        elif _RESIDUAL.match(column):
+        elif RESIDUAL.match(column):
             limit = number(config, "CONV_RESIDUAL_MINVAL", -14.0)
             if not history[column][-1] <= limit:
                 unmet.append(f"{column} is {history[column][-1]:.3g}, above {limit:g}")
@@ -110,7 +131,7 @@ def _unmet_criteria(config: Config, history: History, log: str) -> list[str]:
 
 
 def _watched_columns(config: Config, log: str) -> list[str]:
-    fields = [field.upper() for field in words(config, "CONV_FIELD")]
+    fields = [field.upper() for field in words(config, "CONV_FIELD") if field not in _unknown_fields(log)]
     if fields and all(field in COLUMNS for field in fields):
         return [COLUMNS[field] for field in fields]
     # For other fields, and for SU2's default, its closing table gives the columns. Its verdict is not used.
@@ -123,4 +144,6 @@ def _watched_columns(config: Config, log: str) -> list[str]:
 def _has_settled(history: History, wanted: Sequence[str], tolerance: float) -> bool:
     """Say whether the results stand still although a criterion is unmet, as when a limiter flickers."""
     ends = [history[column][-_SETTLING_ROWS:] for column in wanted]
-    return all(len(end) == _SETTLING_ROWS and np.ptp(end) < tolerance * max(abs(end[-1]), _LEAST_SCALE) for end in ends)
+    return bool(ends) and all(
+        len(end) == _SETTLING_ROWS and np.ptp(end) < tolerance * max(abs(end[-1]), _LEAST_SCALE) for end in ends
+    )

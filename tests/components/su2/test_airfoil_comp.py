@@ -23,6 +23,8 @@ def test_it_has_the_variables_of_the_other_solvers():
     ours, theirs = (
         analyse(solver).model.get_io_metadata(metadata_keys=["units", "shape"]) for solver in (replaying(), PanelComp())
     )
+    # Only the solvers without shock waves need to say how near the flow is to sonic.
+    del theirs["system.pressure_margin"]
     assert ours == theirs
 
 
@@ -84,6 +86,8 @@ def test_it_drops_into_the_aeroelastic_group():
         ({"overrides": {"aoa": 3}}, ValueError, "AOA follows from the inputs"),
         ({"mesh_reference": [SECTION, SECTION]}, ValueError, "one .n, 2. outline for each"),
         ({"mesh_reference": [SECTION, SECTION / 2], "elements": {"flap": 41}}, ValueError, "overlap"),
+        ({"drag": "far_field", "elements": {"flap": 41}}, ValueError, "wake over a flap"),
+        ({"drag": "far_field", "partials": "continuous"}, ValueError, "no adjoint of the far-field"),
     ],
 )
 def test_mistakes_are_reported_at_setup(options, error, message):

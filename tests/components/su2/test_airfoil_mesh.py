@@ -13,7 +13,7 @@ from requirements import SHARED_DATA, needs_shared_data
 
 from openmdao_mfego.components import CSTComp, FlapComp, mh114, naca4, read_airfoil
 from openmdao_mfego.components.airfoil.polygons import distance_to_polygon
-from openmdao_mfego.components.su2.airfoil_mesh import mesh_section
+from openmdao_mfego.components.su2.airfoil_mesh import mesh_section, through_mesh
 
 pytestmark = needs_gmsh()
 
@@ -100,3 +100,14 @@ def test_what_cannot_be_meshed_is_a_failed_analysis():
         mesh_section({"airfoil": parabolic_arc(0.03)}, 0, None)
     with pytest.raises(om.AnalysisError, match=r"10\.0% of the chord thick"):
         mesh_section({"airfoil": analyse(CSTComp(), te_thickness=0.1)["coords"]}, 0, None)
+
+
+@pytest.mark.parametrize(("reynolds", "flap"), [(6e6, False), (None, True)])
+def test_the_derivative_of_the_mesh_is_that_of_its_points(reynolds, flap):
+    elements = {"airfoil": naca4("2412")} | ({"flap": 0.3 * naca4("4415", 81) + [0.97, -0.06]} if flap else {})
+    reference = list(elements.values()) if flap else None
+    bent = {name: each + 1e-7 * np.sin(3 * each[:, ::-1]) for name, each in elements.items()}
+    mesh, moved = (mesh_section(each, 0, reynolds, reference) for each in (elements, bent))
+    weights = np.random.default_rng(0).normal(size=(3, len(mesh.points), 2)) @ [1, 1j]
+    found = through_mesh(mesh, 0, reynolds, [list(each.values()) for each in (elements, bent)], weights)
+    np.testing.assert_allclose(found[:, 0], (weights.conj() @ (moved.points - mesh.points)).real, rtol=1e-4)

@@ -42,6 +42,11 @@ def test_bad_files(data, message):
         read(data)
 
 
+def test_a_list_may_close_on_a_line_of_its_own():
+    config = read(b"MARKER_MONITORING= ( \\\n  wing, \\\n  flap\n)\nAOA= 2\n")
+    assert (words(config, "MARKER_MONITORING"), config["AOA"]) == (["wing", "flap"], "2")
+
+
 def test_python_values_become_su2_text():
     changes = {"iter": np.float64(100), "A": 1 / 3, "B": False, "C": ("wing", 0), "OLD": None}
     expected = {"ITER": "100", "A": "0.3333333333333333", "B": "NO", "C": "( wing, 0 )"}

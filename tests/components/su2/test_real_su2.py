@@ -6,7 +6,8 @@ import numpy as np
 import openmdao.api as om
 import pytest
 from components.analysis import analyse, forces
-from components.su2.programs import RECORDED, needs_gmsh, needs_su2
+from components.su2.channels import slopes
+from components.su2.programs import RECORDED, needs_gmsh, needs_program, needs_su2
 
 from openmdao_mfego.components import AeroelasticAirfoil, FlapComp, PanelComp, SU2AirfoilComp, SU2Comp, naca4
 from openmdao_mfego.components.su2.airfoil_config import airfoil_config
@@ -38,6 +39,25 @@ def test_rans_against_ladson(flow):
     cl, cd, _ = forces(analyse(SU2AirfoilComp(flow=flow, mesh_level=0), mach=0.15, reynolds=6e6, alpha=4.06))
     assert cl == pytest.approx(0.4365, rel=0.05)
     assert 0.00814 < cd < 1.5 * 0.00814
+
+
+def test_the_far_field_drag_halves_the_error_against_ladson():
+    prob = analyse(SU2AirfoilComp(mesh_level=0, drag="far_field"), mach=0.15, reynolds=6e6, alpha=10.18)
+    assert abs(prob["cd"] - 0.01165) < (prob["cd"] + prob["cd_spurious"] - 0.01165) / 2
+    assert (prob["cd_viscous"], prob["cd_wave"]) == (prob["cd"], 0)
+
+
+@needs_program("SU2_CFD_AD")
+@pytest.mark.parametrize("given", ["alpha", "cl"])
+def test_the_adjoints_against_differences(given):
+    target, other = ("alpha", "cl") if given == "alpha" else ("cl_target", "alpha")
+    # At a given lift SU2 converges less tightly, so the step must be longer.
+    step, tolerance = (2e-5, 1e-9) if given == "alpha" else (2e-4, 1e-7)
+    comp = euler(given=given, restart=True, overrides={"CONV_CAUCHY_EPS": tolerance, "ITER": 2000})
+    outline = naca4("2412")
+    bump = np.outer(np.sin(np.pi * outline[:, 0]) ** 2 * (outline[:, 1] > 0), [0, 1])
+    prob = analyse(comp, coords=outline, mach=0.7, **{target: 0.6})
+    np.testing.assert_allclose(*slopes(prob, [other, "cd", "cm"], {"coords": bump, target: [3]}, step), rtol=0.01)
 
 
 def test_the_angle_that_is_found_gives_the_lift():

@@ -37,6 +37,14 @@ def test_several_ranks_go_through_the_launcher():
     assert Path("launch.args").read_text() == "--quiet -n 4\n"
 
 
+def test_ranks_are_not_pinned_unless_the_user_says_so(monkeypatch):
+    monkeypatch.setenv("PRTE_MCA_hwloc_default_binding_policy", "numa")
+    monkeypatch.delenv("OMPI_MCA_hwloc_base_binding_policy", raising=False)
+    report = 'echo $OMPI_MCA_hwloc_base_binding_policy $PRTE_MCA_hwloc_default_binding_policy > "$0.env"'
+    solve_replayed("euler_m08_coarse", ranks=2, launcher=[shell_program("launch", f'{report}; shift 2; exec "$@"')])
+    assert Path("launch.env").read_text() == "none numa\n"
+
+
 def test_su2_is_found_in_the_folder_that_its_own_scripts_use(monkeypatch, tmp_path):
     shutil.move(replay("euler_m08_coarse"), "SU2_CFD")
     monkeypatch.setenv("PATH", str(tmp_path / "nothing"))

@@ -73,13 +73,35 @@ def test_paths_may_start_at_the_home_folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("overrides", "file"),
-    [({"RESTART_SOL": True}, "solution.dat"), ({"SPECIFIED_INLET_PROFILE": True}, "inlet.dat")],
+    [
+        ({"RESTART_SOL": True}, "solution.dat"),
+        ({"RESTART_SOL": True}, "flow.meta"),
+        ({"SPECIFIED_INLET_PROFILE": True}, "inlet.dat"),
+        ({}, "TargetCp.dat"),
+        ({"EQUIV_AREA": True}, "TargetEA.dat"),
+        ({"FILENAMES_INTERPOLATOR": ["table.drg"]}, "table.drg"),
+    ],
 )
 def test_a_file_that_su2_reads_under_its_default_name_is_copied(overrides, file):
     comp = case(overrides=overrides)
     Path("my case", file).write_text("data")
     analyse(comp)
     assert Path("seen", file).read_text() == "data"
+
+
+def test_the_mesh_may_be_named_without_its_extension():
+    analyse(case(overrides={"MESH_FILENAME": "mesh"}))
+    assert Path("seen/mesh.su2").read_text() == MESH
+
+
+def test_several_meshes_make_a_discrete_input():
+    Path("coarse.su2").write_text(f"% coarse\n{MESH}")
+    prob = analyse(case(mesh={"coarse": "coarse.su2", "fine": "my case/mesh.su2"}))
+    assert Path("seen/mesh.su2").read_text() == MESH
+    rerun(prob, mesh="coarse")
+    assert Path("seen/mesh.su2").read_text().startswith("% coarse")
+    with pytest.raises(ValueError, match=r"one of \['coarse', 'fine'\]"):
+        rerun(prob, mesh="medium")
 
 
 def test_a_restart_file_is_copied_so_that_su2_cannot_overwrite_it():
@@ -105,6 +127,20 @@ def test_a_restart_file_is_copied_so_that_su2_cannot_overwrite_it():
         ({"inputs": {"a": "AOA", "b": "AOA"}}, ValueError, "both set AOA"),
         ({"mesh_inputs": {"span": 1.0}}, ValueError, "no effect"),
         ({"units": {"span": "m"}}, ValueError, "not a variable"),
+        ({"overrides": {"MARKER_ANALYZE": "outlte"}}, ValueError, "MARKER_ANALYZE names 'outlte'"),
+        ({"overrides": {"MESH_FORMAT": "RECTANGLE"}}, ValueError, "'airfoil'.*x_minus, x_plus, y_minus, y_plus"),
+        ({"overrides": {"MESH_FORMAT": "BOX"}, "mesh": "my case/mesh.su2"}, ValueError, "makes its own mesh"),
+        ({"inputs": {"a": "AOA"}, "overrides": {"SOLVER": "INC_RANS", "AOA": None}}, ValueError, "INC_VELOCITY_INIT"),
+        ({"inputs": {"a": "AOA"}, "overrides": {"FIXED_CL_MODE": True}}, ValueError, "Make TARGET_CL the input"),
+        ({"inputs": {"a": "TARGET_CL"}, "overrides": {"TARGET_CL": 1}}, ValueError, "FIXED_CL_MODE is off"),
+        ({"inputs": {"a": "REYNOLDS_NUMBER"}}, ValueError, "no viscosity"),
+        ({"inputs": {"a": "DV_PARAM[1]"}}, ValueError, "Make DV_VALUE the input"),
+        ({"outputs": {"a": "SURFACE_MASSFLOW"}}, ValueError, "at 0.*MARKER_ANALYZE"),
+        ({"outputs": {"a": "Pressure_Drop"}, "overrides": {"MARKER_ANALYZE": "airfoil"}}, ValueError, "two markers"),
+        ({"outputs": {"a": "Cp_Diff"}}, ValueError, "TargetCp.dat"),
+        ({"partials": "discrete"}, FileNotFoundError, "SU2_CFD_AD"),
+        ({"partials": "continuous", "overrides": {"SOLVER": "INC_RANS"}}, ValueError, "only the compressible"),
+        ({"restart": True, "overrides": {"CONV_FIELD": "REL_RMS_DENSITY"}}, ValueError, "absolute residual"),
     ],
 )
 def test_mistakes_are_reported_at_setup(options, error, message):

@@ -1,0 +1,1 @@
+"""What is done with a converged flow: restarts, adjoints and the breakdown of its drag."""
