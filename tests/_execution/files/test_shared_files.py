@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from tempfile import NamedTemporaryFile, TemporaryDirectory
+from unittest.mock import patch
 
 import openmdao.api as om
 import pytest
@@ -25,7 +26,7 @@ on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows 
 
 def sh(script, *arguments, **options):
     """Pauses in the script are `nap`."""
-    command = ["sh", "-c", f"nap() {{ sleep 0.15; }}; {script}", "sh", *map(str, arguments)]
+    command = ["sh", "-c", f"nap() {{ sleep ${{NAP:-0.15}}; }}; {script}", "sh", *map(str, arguments)]
     return subprocess.run(command, **{"stdout": subprocess.PIPE, "check": True, **options}).stdout
 
 
@@ -110,8 +111,9 @@ def stored_rightly():
     return len(history)
 
 
-def stops(prob, name):
-    with pytest.raises(RuntimeError, match=rf"same files: .*{name}'.*run_files="):
+def stops(prob, name, nap=0.5):
+    """Runs overlap only if they last longer than it takes to choose the next, also on a busy machine."""
+    with patch.dict(os.environ, NAP=str(nap)), pytest.raises(RuntimeError, match=rf"same files: .*{name}'.*run_files="):
         solve(prob)
     stored_rightly()
 
@@ -155,7 +157,7 @@ def test_a_fidelity_without_files_does_not_vouch_for_one_with_them(wrapper):
     def function(x, level):
         return wrapper(x[0]) if level else x[0]
 
-    stops(problem(function, cheap=0.1, budget=10, workers=2, journal="run.jsonl"), "in.txt")
+    stops(problem(function, cheap=0.1, budget=10, workers=2, journal="run.jsonl"), "in.txt", nap=2)
 
 
 def test_threads_are_told_apart():
