@@ -46,9 +46,7 @@ SURFACE = {
     "k_lam": 0.05,
     "c_max_t": 0.303,
     "t_over_c_cp": np.array([0.15]),
-    "twist_cp": np.zeros(3),
     "fem_model_type": "tube",
-    "thickness_cp": np.array([0.04, 0.06, 0.08]),
     "fem_origin": 0.35,
     "E": 70e9,
     "G": 30e9,
@@ -76,11 +74,14 @@ LINKS = {
 class Wing(om.Group):
     def initialize(self) -> None:
         self.options.declare("panels", types=tuple)
+        self.options.declare("control_points", 3, desc="Of the twist, and of the spar's thickness.")
 
     def setup(self) -> None:
         chordwise, spanwise = self.options["panels"]
         shape = {"num_x": chordwise + 1, "num_y": 2 * spanwise + 1, "wing_type": "CRM", "symmetry": True}
-        surface = SURFACE | {"mesh": generate_mesh(shape | {"num_twist_cp": 3})[0]}
+        count = self.options["control_points"]
+        splines = {"twist_cp": np.zeros(count), "thickness_cp": np.linspace(0.04, 0.08, count)}
+        surface = SURFACE | splines | {"mesh": generate_mesh(shape | {"num_twist_cp": count})[0]}
         flight = self.add_subsystem("flight", om.IndepVarComp(), promotes=["*"])
         for name, (value, units) in CRUISE.items():
             flight.add_output(name, value, units=units)

@@ -35,8 +35,8 @@ class MFEGOResult(DriverResult):
     jacobians : dict
         Number of Jacobians taken of each fidelity.
     optimality : float or None
-        If `best` has a Jacobian: the largest entry of the Lagrangian's gradient, or product of a multiplier and its
-        slack. It is that of the scaled objective, with each variable running from 0 to 1 between its bounds.
+        If `best` is feasible and has a Jacobian: the largest entry of the Lagrangian's gradient, or product of a
+        multiplier and its slack. The objective is scaled, and each variable runs from 0 to 1 between its bounds.
     multipliers, bound_multipliers : dict
         For each active constraint, and each variable at a bound: the derivative of the optimal objective by that
         limit, unscaled. Empty unless `best`, or a design very near it, has a Jacobian.

@@ -65,7 +65,7 @@ def best_design(findings: Findings) -> Iterator[Html]:
 
 
 def limits(findings: Findings) -> Iterator[Html]:
-    if not findings.study.found_feasible or (found := first_order(findings.study)) is None:
+    if (found := first_order(findings.study)) is None:
         return
     objective = findings.goals.objectives[0]
     if found.optimality is None:

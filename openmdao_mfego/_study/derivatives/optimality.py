@@ -42,9 +42,11 @@ class FirstOrder:
 
 
 def first_order(study: Study) -> FirstOrder | None:
-    """At the best design. None unless there is one objective, and trusted derivatives of it and of the near limits."""
+    """At the best design, if it is feasible, with one objective and trusted derivatives of that and the near limits."""
     best, goals = study.best, study.goals
-    if best is None or goals.n_objectives > 1 or (samples := study.samples()).jacobians is None:
+    if best is None or goals.n_objectives > 1 or not (study.jacobians.any and study.found_feasible):
+        return None
+    if (samples := study.samples()).jacobians is None:
         return None
     point = study.space.to_unit(best.x)
     free = np.isfinite(study.space.slopes(best.x))[study.space.axes]
