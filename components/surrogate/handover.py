@@ -43,7 +43,7 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
     """Inputs, outputs, and the successful runs of each source, lowest first."""
     history = driver.history
     fidelities, units = _sources_of(driver), history.to_table().units
-    usable = history.success & ~penalised_runs(history, driver._study.goals)
+    usable = history.success & ~penalised_runs(list(history), driver._study.goals)
     reference = usable & (history.fidelity == fidelities[-1])
     if not reference.any():
         raise ValueError(f"The driver has no successful run of '{fidelities[-1]}', so there is nothing to model.")

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Growing
+from openmdao_mfego._study.checks.penalties import penalised_runs
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.data.existing import completed_designs
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
 from openmdao_mfego._study.goals import Goals
-from openmdao_mfego._study.records import Proposal
+from openmdao_mfego._study.records import Evaluation, Proposal
 from openmdao_mfego._study.samples import SAME_DESIGN
 from openmdao_mfego._study.space import DesignSpace
 
@@ -26,6 +27,7 @@ class Rows:
         self._designs, self._points = Growing(len(space.variables)), Growing(space.dimension)
         self._informs = Growing(dtype=bool)
         self._jacobians = Jacobians(space, goals, levels)
+        self._has_derivatives, self._penalised = False, np.zeros(0, bool)
         self._begin(None)
 
     def columns(self, repeats: Repeats, pending: Sequence[Proposal]) -> dict[str, Any]:
@@ -72,12 +74,23 @@ class Rows:
             "failed": Growing(dtype=bool),
         }
 
+    def _add_jacobians(self, history: Sequence[Evaluation], start: int) -> None:
+        """A penalty would contradict sound derivatives. One that is recognised late has them all judged again."""
+        penalised = np.zeros(len(history), bool)
+        self._has_derivatives |= any(run.derivatives is not None for run in history[start:])
+        if self._has_derivatives:
+            penalised = penalised_runs(history, self._goals)
+        if not np.array_equal(penalised[:start], self._penalised):
+            self._jacobians, start = Jacobians(self._space, self._goals, self._levels), 0
+        self._penalised, counts = penalised, self._informs.rows & ~penalised
+        self._jacobians.extend(history[start:], self._designs.rows[start:], self._points.rows[start:], counts[start:])
+
     def _catch_up(self, repeats: Repeats) -> None:
         if new := repeats.history[len(self._designs) :]:
             self._designs.extend(designs := completed_designs(new, self._space))
             self._points.extend(self._space.to_unit(designs))
             self._informs.extend(self._space.informs(designs))
-            self._jacobians.extend(new, designs, self._points.rows[-len(new) :], self._informs.rows[-len(new) :])
+            self._add_jacobians(repeats.history, len(repeats.history) - len(new))
         if repeats.epoch is not self._epoch:
             self._begin(repeats.epoch)
         start, self._seen = self._seen, len(repeats.history)

@@ -138,10 +138,11 @@ class EditCheck:
 
     def _exercised(self, run: Evaluation) -> set[tuple[int, float]]:
         """A design hides an edit to another choice than its own, or to a term that a variable of zero switches off."""
+        frame = self.study.space.frame
         return {
             (k, value if variable.choices else 0.0)
             for k, (variable, value) in enumerate(zip(self.study.space.variables, run.x.tolist(), strict=True))
-            if variable.choices or abs(value) > _OF_VALUE * (variable.upper - variable.lower)
+            if variable.choices or abs(value) > _OF_VALUE * (frame.high[k] - frame.low[k])
         }
 
     def _first_that_works(self, runs: list[Evaluation]) -> Rerun | None:

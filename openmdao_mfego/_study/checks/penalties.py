@@ -3,13 +3,14 @@
 No smooth model can follow them, so a search sees such runs as failed. The history keeps their numbers.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.goals import Goals
-from openmdao_mfego._study.history import History
+from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.samples import Samples
 
 # A value is a penalty if it recurs at other designs, and is this many times all ordinary values, and 1.
@@ -47,9 +48,11 @@ def penalties(values: Floats, goals: Goals, designs: Floats) -> Bools:
     return found
 
 
-def penalised_runs(history: History, goals: Goals) -> Bools:
+def penalised_runs(runs: Sequence[Evaluation], goals: Goals) -> Bools:
+    """Those with a penalty in any response."""
     with np.errstate(over="ignore"):
-        return np.asarray(penalties(np.hstack([history.f, history.g]) * goals.scale, goals, history.x).any(1))
+        values = np.reshape([run.responses for run in runs], (len(runs), len(goals.scale))) * goals.scale
+    return np.asarray(penalties(values, goals, np.array([run.x for run in runs])).any(1))
 
 
 def without_penalties(samples: Samples) -> Samples:

@@ -64,7 +64,9 @@ def _solved(study: Study, best: Evaluation, jacobian: Floats, axes: list[int], i
     goals, point, gradient = study.goals, study.space.to_unit(best.x)[axes], jacobian[0]
     # Each limit as c <= 0: the constraints' upper and then their lower ones, and the bounds likewise.
     g = best.g * goals.scale[1:]
-    slack = np.concatenate([goals.upper - g, g - goals.lower, 1 - point, point])
+    # An edge of the cube holds nothing unless it is a bound.
+    floor, ceiling = (study.space.to_unit(bound)[axes] for bound in (study.space.lower, study.space.upper))
+    slack = np.concatenate([goals.upper - g, g - goals.lower, ceiling - point, point - floor])
     slack = np.where(np.append(np.tile(goals.is_equality, 2), np.zeros(2 * len(axes), bool)), 0.0, slack.clip(0.0))
     normals = np.vstack([jacobian[1:], -jacobian[1:], np.eye(len(axes)), -np.eye(len(axes))])
     norms = np.linalg.norm(normals, axis=1)

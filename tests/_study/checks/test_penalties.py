@@ -8,6 +8,7 @@ from models import problem, solve
 from openmdao_mfego import AskTell, Constraint, Objective, Variable
 from openmdao_mfego._study.checks.penalties import without_flags, without_penalties
 from openmdao_mfego._study.goals import Goals
+from openmdao_mfego._study.records import Derivatives, Proposal
 from openmdao_mfego._study.samples import Samples
 from openmdao_mfego.components import MultiFidelitySurrogateComp
 from openmdao_mfego.reporting import write_report
@@ -142,3 +143,15 @@ def test_a_penalty_is_no_answer(results):
 def test_the_search_closes_in_on_the_edge_of_a_check():
     prob = problem(lambda x, level: [x[0], float(x[0] < 0.37)], start=[0.9], constraint={"upper": 0}, budget=16)
     assert solve(prob).success and 0.37 <= prob["x"][0] < 0.39
+
+
+@pytest.mark.parametrize("penalty", [9999.0, 1e20])
+def test_a_penalty_does_not_discredit_sound_derivatives(penalty):
+    study = AskTell([Variable("x", 0, 1)], "f", budget=100, seed=0, gradient_cost=1.0)._study
+    for number, x in enumerate(0.5 + 0.01 * np.array([-3, 1, -2, 2, -1, 3, -4, 4, -5, 0.5, -0.5, 1.5])):
+        study.pending.append(run := Proposal(number, np.array([x]), study.reference.name, 1.0, {"x": x}))
+        value, slope = (penalty, 0.0) if x > 0.5 else (x * x, 2 * x)
+        study.tell(run, value, derivatives=Derivatives(np.array([[slope]])))
+        samples = study.samples()
+    assert not study.jacobians.notes()
+    assert [each is None for each in samples.jacobians] == (samples.x[:, 0] > 0.5).tolist()

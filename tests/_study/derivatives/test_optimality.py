@@ -63,3 +63,16 @@ def test_the_report_says_what_relaxing_each_limit_would_gain():
     for text in ["lower the lower limit", "0.5523", "raise the value", "0.1615", "lower the lower bound", "1.088"]:
         assert text in table
     assert "total" not in table and "rough" not in table
+
+
+@pytest.mark.parametrize("scale", [None, "log"])
+def test_an_artificial_edge_holds_nothing_but_a_bound_does_on_either_scale(scale):
+    prob = om.Problem(driver=ScriptedDriver(points=[[0.0, 1.0]], gradient_cost=1, maxiter=1))
+    prob.model.add_subsystem("c", om.ExecComp("f = 3 * a - b"), promotes=["*"])
+    prob.model.add_design_var("a", lower=0.5, upper=4.0)
+    prob.model.add_design_var("b")
+    prob.model.add_objective("f")
+    if scale:
+        prob.driver.set_scale("a", scale)
+    run(prob)
+    assert prob.driver.result.optimality > 1 and prob.driver.result.bound_multipliers == pytest.approx({"a": 3})
