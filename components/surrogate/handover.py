@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._study.checks.penalties import penalised_runs
+from openmdao_mfego._study.checks.penalties import penalties_in
 from openmdao_mfego._study.data.tables import stem
 from openmdao_mfego.methods import METHODS
 from openmdao_mfego.surrogates import CoKriging, FusedKriging
@@ -43,7 +43,7 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
     """Inputs, outputs, and the successful runs of each source, lowest first."""
     history = driver.history
     fidelities, units = _sources_of(driver), history.to_table().units
-    usable = history.success & ~penalised_runs(list(history), driver._study.goals)
+    usable = history.success & ~penalties_in(list(history), driver._study.goals).any(1)
     reference = usable & (history.fidelity == fidelities[-1])
     if not reference.any():
         raise ValueError(f"The driver has no successful run of '{fidelities[-1]}', so there is nothing to model.")

@@ -13,6 +13,7 @@ from openmdao_mfego._reporting.refit import LEAST_RUNS, Refit
 from openmdao_mfego._reporting.summary import describe_best, verdict
 from openmdao_mfego._search.models.smoothing import KrigingSmoother
 from openmdao_mfego._study.checks.noise import NoiseTest
+from openmdao_mfego._study.checks.penalties import ordinary_responses
 from openmdao_mfego._study.journal.records import JournalContents, StoredRisk, read_journal
 from openmdao_mfego._study.records import Source
 from openmdao_mfego._study.samples import Samples
@@ -63,6 +64,7 @@ class Findings:
         self.study.noise_test = NoiseTest(KrigingSmoother())
         self.study.stop_reason, self.study.fault = stored.stop_reason, stored.fault
         self.best, self.reference = self.study.best, self.study.reference.name
+        self.values = ordinary_responses(list(self.history), self.goals)  # which penalties would dwarf
         self.columns = self._telling_columns() if responses is None else self._columns_of(responses)
 
     @property
@@ -114,7 +116,7 @@ class Findings:
         goals, count = self.goals, self.goals.n_objectives
         slack = np.zeros(len(goals.constraints))
         if self.best is not None:
-            at_best, seen = self.best.g * goals.scale[count:], self.history.g * goals.scale[count:]
+            at_best, seen = self.best.g * goals.scale[count:], self.values[:, count:] * goals.scale[count:]
             spread = np.nanstd(seen, axis=0)
             slack = np.minimum(at_best - goals.lower, goals.upper - at_best) / np.where(spread > 0, spread, 1e-100)
         binding = np.argsort(slack, kind="stable")[: max(_RESPONSES_SHOWN - count, 0)]

@@ -53,7 +53,7 @@ def describe_best(study: Study) -> str:
     if study.denoised is not None:
         return _describe_noisy_best(study, study.denoised)
     if not best.feasible:
-        return f"none feasible yet, least violation {study.goals.violation(best.responses * study.goals.scale):.3g}"
+        return f"none feasible yet, least violation {study.goals.violation(study.goals.scaled(best.responses)):.3g}"
     if study.goals.n_objectives > 1:
         return f"front of {len(study.front)}, compromise {describe_objectives(study, best.f, 4)}"
     return f"best {describe_objectives(study, best.f, 7)}"
@@ -169,7 +169,7 @@ def _verdict_on_runs(study: Study) -> str:
             "for an equality, equality_tol."
         )
     if not best.feasible:
-        excess = study.goals.excess(best.responses * study.goals.scale)
+        excess = study.goals.excess(study.goals.scaled(best.responses))
         worst = int(excess.argmax())
         return (
             f"{stopped} No feasible design was found, so the least violating one is kept: "

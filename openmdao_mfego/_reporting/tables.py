@@ -57,7 +57,8 @@ def best_design(findings: Findings) -> Iterator[Html]:
         values = describe_objectives(findings.study, first.f, 7)
         yield note(f"The first reference result had {values}{'' if first.feasible else ', and was infeasible'}.")
     if goals.constraints:
-        constraints = zip(goals.constraints, best.g, np.nanstd(findings.history.g, axis=0), strict=True)
+        spreads = np.nanstd(findings.values[:, goals.n_objectives :], axis=0)
+        constraints = zip(goals.constraints, best.g, spreads, strict=True)
         yield table(
             ["Constraint", "Value", "Units", "Lower", "Upper", ""],
             [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],

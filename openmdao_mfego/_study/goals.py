@@ -9,6 +9,7 @@ from openmdao_mfego._arrays import Bools, Floats
 
 # At this many, a run takes 4 MB of the journal, which then holds only 250.
 MAX_RESPONSES = 100_000
+_LARGEST = 1e200
 
 
 def check_count(responses: int) -> None:
@@ -69,6 +70,10 @@ class Goals:
         self.upper = weight * [c.upper for c in constraints]
         self.tolerance = weight * [c.tolerance for c in constraints]
         self.is_equality = self.lower == self.upper
+
+    def scaled(self, responses: Floats) -> Floats:
+        """Times `scale`. A penalty such as the largest float is first cut down, so that no product or sum overflows."""
+        return np.clip(responses, -_LARGEST, _LARGEST) * self.scale
 
     def excess(self, y: Floats) -> Floats:
         """(..., n_constraints): how far each constraint is outside its limits; NaN where unobserved."""

@@ -49,5 +49,5 @@ class Leaders:
         return ParetoFront(self._space, self._goals, [run for run in runs if run.feasible])
 
     def _rank(self, run: Evaluation) -> tuple[float, float]:
-        y = run.responses * self._goals.scale
+        y = self._goals.scaled(run.responses)
         return 0.0 if run.feasible else float(self._goals.violation(y)), y[0]

@@ -145,7 +145,7 @@ class Evaluation:
     def of(cls, run: Proposal, goals: Goals, responses: Floats, **details: Any) -> Self:
         """The evaluation that `responses` make of `run`, judged by `goals`."""
         f, g = responses[: goals.n_objectives], responses[goals.n_objectives :]
-        feasible = bool(goals.feasible(responses * goals.scale))
+        feasible = bool(goals.feasible(goals.scaled(responses)))
         return cls(run.number, run.x, run.fidelity, run.cost, f, g, feasible, design=run.design, **details)
 
     @property

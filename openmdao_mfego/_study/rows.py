@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Growing
-from openmdao_mfego._study.checks.penalties import penalised_runs
+from openmdao_mfego._study.checks.penalties import penalties_in
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.data.existing import completed_designs
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
@@ -79,7 +79,7 @@ class Rows:
         penalised = np.zeros(len(history), bool)
         self._has_derivatives |= any(run.derivatives is not None for run in history[start:])
         if self._has_derivatives:
-            penalised = penalised_runs(history, self._goals)
+            penalised |= penalties_in(history, self._goals).any(1)
         if not np.array_equal(penalised[:start], self._penalised):
             self._jacobians, start = Jacobians(self._space, self._goals, self._levels), 0
         self._penalised, counts = penalised, self._informs.rows & ~penalised
@@ -107,5 +107,5 @@ class Rows:
         self._sources.extend([lent.get(run, row) for row, run in zip(rows, runs, strict=True)])
         self._shown["x"].extend(self._points.rows[rows])
         self._shown["level"].extend([self._levels[run.fidelity] for run in runs])
-        self._shown["y"].extend([run.responses * self._goals.scale for run in runs])
+        self._shown["y"].extend([self._goals.scaled(run.responses) for run in runs])
         self._shown["failed"].extend([not run.success for run in runs])

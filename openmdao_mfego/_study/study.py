@@ -10,7 +10,7 @@ import numpy as np
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._study.checks.noise import Denoised, NoiseTest
 from openmdao_mfego._study.checks.outages import Streak
-from openmdao_mfego._study.checks.penalties import penalties, without_flags, without_penalties
+from openmdao_mfego._study.checks.penalties import penalties_in, without_flags, without_penalties
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
 from openmdao_mfego._study.derivatives.prices import charged, price_of
@@ -284,9 +284,8 @@ class Study(Ledger):
         """It is the best if all runs have one, or if its sign is that of a good result."""
         if (best := self.best) is None:
             return None
-        goals, history = self.goals, self.history
-        found = penalties(history.f * goals.scale[: goals.n_objectives], Goals(goals.objectives), history.x)
-        for column in np.flatnonzero(found[history.index(best)]):
+        runs = list(self.history)
+        for column in np.flatnonzero(penalties_in(runs, self.goals)[runs.index(best), : self.goals.n_objectives]):
             return (
                 f"Its {self.goals.names[column]} = {best.f[column]:g} looks like a penalty for a run that failed. "
                 "Have the model raise AnalysisError, or return NaN, for such a run."

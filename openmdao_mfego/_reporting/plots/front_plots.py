@@ -22,7 +22,7 @@ def front(findings: Findings) -> "Figure":
     compromise = designs.compromise
     assert compromise is not None
     for each, pair in zip(axes.flat, pairs, strict=True):
-        each.plot(*findings.history.f[findings.verified][:, pair].T, ".", color=GREY, label="dominated")
+        each.plot(*findings.values[findings.verified][:, pair].T, ".", color=GREY, label="dominated")
         each.plot(*designs.f[:, pair].T, "o", color=BLUE, markersize=5, label="front")
         each.plot(*compromise.f[list(pair)], "*", color=RED, markersize=13, label="compromise")
         each.set(xlabel=label(objectives[pair[0]]), ylabel=label(objectives[pair[1]]))

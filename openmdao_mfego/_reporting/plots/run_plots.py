@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 
 def convergence(findings: Findings) -> "Figure":
     history, objective, verified = findings.history, findings.goals.objectives[0], findings.verified
-    reference = (history.fidelity == findings.reference) & np.isfinite(history.f[:, 0])
+    ordinary = np.isfinite(findings.values[:, 0])
+    reference, verified = (history.fidelity == findings.reference) & ordinary, verified & ordinary
     if not reference.any():
         raise NothingToPlot(f"No run of '{findings.reference}' has succeeded yet.")
     cost, f, sign = np.cumsum(history.cost), history.f[:, 0], np.sign(objective.scale)

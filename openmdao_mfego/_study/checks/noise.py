@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._study.checks.penalties import penalties_in
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import ParetoFront
@@ -59,11 +60,14 @@ class Denoised:
     def __init__(self, repeats: Repeats, samples: Samples, space: DesignSpace, smoother: Smoother) -> None:
         self.repeats, self._samples, self._space, self._smoother = repeats, samples, space, smoother
         self._goals = goals = samples.goals
-        own = {run.x.tobytes(): run.x for run in repeats.eligible if not run.given and space.contains(run.x)}
+        # The smoother does not see a penalty, and would put a fair value in its place.
+        penalised = penalties_in(repeats.eligible, goals)[:, : goals.n_objectives].any(1)
+        sound = [repeats.eligible[row] for row in np.flatnonzero(~penalised)]
+        own = {run.x.tobytes(): run.x for run in sound if not run.given and space.contains(run.x)}
         # The latest run of a design stands for it, but one that met the limits goes first.
         self.runs = [max(repeats.results_at(x)[::-1], key=lambda run: run.feasible) for x in own.values()]
         points = space.to_unit(np.array([run.x for run in self.runs]).reshape(len(own), len(space.variables)))
-        self._mean = np.reshape([run.responses for run in self.runs], (len(own), len(goals.scale))) * goals.scale
+        self._mean = goals.scaled(np.reshape([run.responses for run in self.runs], (len(own), len(goals.scale))))
         self._error = np.zeros_like(self._mean)
         for column in np.flatnonzero(repeats.noise).tolist() if own else ():
             self._mean[:, column], self._error[:, column] = self._smooth(column, points)

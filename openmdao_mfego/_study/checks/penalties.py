@@ -27,16 +27,15 @@ _ABSURD = 1e150
 _REPEATS = 2
 
 
-def penalties(values: Floats, goals: Goals, designs: Floats) -> Bools:
+def _penalties(values: Floats, goals: Goals, designs: Floats) -> Bools:
     """(n, n_responses): which of these scaled results, of the given designs, are penalties."""
     found = np.zeros(values.shape, bool)
     if not len(values):
         return found
     top, bottom = np.fmax.reduce(values), np.fmin.reduce(values)
     largest = np.fmax(top, -bottom)
-    with np.errstate(over="ignore"):
-        columns = np.flatnonzero(largest / np.abs(goals.scale) >= _RECURRING)
-        sizes = np.abs(values[:, columns] / goals.scale[columns])
+    columns = np.flatnonzero(largest / np.abs(goals.scale) >= _RECURRING)
+    sizes = np.abs(values[:, columns] / goals.scale[columns])
     # Without a wide gap between neighbours in size, only a huge value can be one.
     ordered = np.sort(sizes, axis=0)
     suspect = ((ordered[1:] / _RECURRING >= ordered[:-1]) & (ordered[1:] >= _RECURRING)).any(0) | (sizes >= _HUGE).any(
@@ -48,17 +47,22 @@ def penalties(values: Floats, goals: Goals, designs: Floats) -> Bools:
     return found
 
 
-def penalised_runs(runs: Sequence[Evaluation], goals: Goals) -> Bools:
-    """Those with a penalty in any response."""
-    with np.errstate(over="ignore"):
-        values = np.reshape([run.responses for run in runs], (len(runs), len(goals.scale))) * goals.scale
-    return np.asarray(penalties(values, goals, np.array([run.x for run in runs])).any(1))
+def penalties_in(runs: Sequence[Evaluation], goals: Goals) -> Bools:
+    """(len(runs), n_responses)."""
+    values = np.reshape([run.responses for run in runs], (len(runs), len(goals.scale)))
+    return _penalties(goals.scaled(values), goals, np.array([run.x for run in runs]))
+
+
+def ordinary_responses(runs: Sequence[Evaluation], goals: Goals) -> Floats:
+    """(len(runs), n_responses) in the user's units, with NaN for each penalty."""
+    values = np.reshape([run.responses for run in runs], (len(runs), len(goals.scale)))
+    return np.where(penalties_in(runs, goals), np.nan, values)
 
 
 def without_penalties(samples: Samples) -> Samples:
     """A penalty fails its run, but for one that meets its constraint, as an infinite factor of safety does."""
     goals = samples.goals
-    found = penalties(samples.y, goals, samples.x)
+    found = _penalties(samples.y, goals, samples.x)
     if not found.any():
         return samples
     y, failed = samples.y.copy(), np.zeros(len(found), bool)

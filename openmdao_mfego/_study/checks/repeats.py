@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from openmdao_mfego._arrays import Bools, Floats, Growing
+from openmdao_mfego._study.checks.penalties import ordinary_responses
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.records import Evaluation
 
@@ -28,7 +29,6 @@ class Repeats:
         self._given: dict[Evaluation, bytes] = {}  # the designs of the reference's given results
         self._given_designs: set[bytes] = set()
         self._values = Growing(len(goals.responses))  # of the reference
-        self._lowest = self._highest = np.full(len(goals.responses), np.nan)
         self._begin_epoch()
         self.extend(history)
 
@@ -102,10 +102,10 @@ class Repeats:
     def _differing(self, stored: Evaluation, run: Evaluation, share: float) -> list[int]:
         """Differences are judged against the range of the reference's results too, so that rounding near 0 passes."""
         goals, steady = self._goals, self.noise == 0
-        size = np.fmax(np.abs(stored.responses), self._highest - self._lowest)
+        size = np.fmax(np.abs(stored.responses), self._ranges)
         far = np.abs(run.responses - stored.responses) > np.maximum(share * size, _NOISE_EXPLAINS * self.noise)
         broken = np.zeros(len(far), bool)
-        broken[goals.n_objectives :] = stored.feasible & (goals.excess(run.responses * goals.scale) > goals.tolerance)
+        broken[goals.n_objectives :] = stored.feasible & (goals.excess(goals.scaled(run.responses)) > goals.tolerance)
         return np.flatnonzero(broken & steady).tolist() + np.flatnonzero(far).tolist()
 
     def _without(self, false: list[Evaluation]) -> Callable[[Evaluation], bool]:
@@ -117,6 +117,12 @@ class Repeats:
             return run not in rows and not (doubted and untested)
 
         return kept
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        """Of the reference's results, but for penalties, beside which any difference would be small."""
+        values = ordinary_responses([run for run in self.history if run.fidelity == self._reference], self._goals)
+        return np.fmax.reduce(values, initial=np.nan) - np.fmin.reduce(values, initial=np.nan)
 
     @cached_property
     def _scatter(self) -> Floats:
@@ -140,12 +146,11 @@ class Repeats:
             same.append(run)
         if run.fidelity != self._reference:
             return revises
-        self._values.extend([responses := run.responses])
-        self._lowest, self._highest = np.fmin(self._lowest, responses), np.fmax(self._highest, responses)
+        self._values.extend([run.responses])
         if run.given and run.success:
             self._given[run] = design
             self._given_designs.add(design)
-        outdated = ["noise", "replaced", "refuted"]
+        outdated = ["_ranges", "noise", "replaced", "refuted"]
         outdated += ["groups", "_scatter"] * (len(self._own.get((run.fidelity, design), ())) > 1)
         outdated += ["tested"] * (design in self._given_designs)
         for name in outdated:

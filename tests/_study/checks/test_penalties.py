@@ -7,20 +7,21 @@ from models import problem, solve
 
 from openmdao_mfego import AskTell, Constraint, Objective, Variable
 from openmdao_mfego._study.checks.penalties import without_flags, without_penalties
+from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.goals import Goals
-from openmdao_mfego._study.records import Derivatives, Proposal
+from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal
 from openmdao_mfego._study.samples import Samples
 from openmdao_mfego.components import MultiFidelitySurrogateComp
 from openmdao_mfego.reporting import write_report
 
 LARGEST = sys.float_info.max
+GOALS = Goals([Objective("f")])
 
 
 def samples_of(f, g=None, scale=1.0, level=None, **limits):
     goals = Goals([Objective("f", scale)], [] if g is None else [Constraint("g", **limits)])
     y, n = np.column_stack([f] if g is None else [f, g]).astype(float), len(f)
-    with np.errstate(over="ignore"):
-        y = y * goals.scale
+    y = goals.scaled(y)
     level, no = np.ones(n, int) if level is None else np.array(level), np.zeros(n, bool)
     costs, x = np.array([0.1, 1.0]), np.linspace(0, 1, n)[:, None]
     return Samples(x, level, y, no, no, goals, costs, np.ones(2, bool), 20.0, 10.0, None, 0, lambda points: points)
@@ -125,6 +126,7 @@ def test_a_penalty_steers_the_search_as_a_failure_does_and_stays_in_the_history(
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_report_and_the_surrogate_leave_penalties_out(tmp_path):
     prob = problem(spoiled(LARGEST), start=(0.9, 0.9), budget=12, journal=tmp_path / "study.jsonl")
+    prob.model.set_objective_options("f", scaler=10.0, adder=0.0)
     solve(prob)
     write_report(tmp_path / "study.jsonl", tmp_path / "report.html")
     assert "could not" not in (tmp_path / "report.html").read_text(encoding="utf-8")
@@ -155,3 +157,12 @@ def test_a_penalty_does_not_discredit_sound_derivatives(penalty):
         samples = study.samples()
     assert not study.jacobians.notes()
     assert [each is None for each in samples.jacobians] == (samples.x[:, 0] > 0.5).tolist()
+
+
+def test_a_penalty_does_not_hide_false_data():
+    given = Evaluation.of(Proposal(-1, np.zeros(1), "model", 0.0, {}), GOALS, np.array([-5.0]), given=True)
+    runs = [
+        Evaluation.of(Proposal(k, np.array([x]), "model", 1.0, {}), GOALS, np.array([f]))
+        for k, (x, f) in enumerate([(1.0, 1e20), (0.5, 2.3), (0.0, 1.1)])
+    ]
+    assert Repeats([given, *runs], GOALS, "model").refuted == [given]
