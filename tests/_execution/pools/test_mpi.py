@@ -104,5 +104,9 @@ def test_an_error_reaches_every_rank(folder, name, message):
 def test_every_rank_gets_the_jacobians(folder, name):
     first, second = ranks(folder, name)
     assert first == second and len(first) == 2
-    for x, jacobian in first:
-        np.testing.assert_allclose(jacobian, slopes(x))
+    for x, jacobian, success in first:
+        assert success
+        if name == "team_jacobians" and not find_spec("petsc4py"):
+            assert jacobian is None  # OpenMDAO needs PETSc for the totals of a model on several ranks.
+        else:
+            np.testing.assert_allclose(jacobian, slopes(x))

@@ -5,6 +5,7 @@ import time
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
 import openmdao.api as om
 from derivative_models import run, smooth_problem
 from models import bowl, problem
@@ -45,7 +46,7 @@ def case(name, function=bowl, **options):
 def with_jacobians(**options):
     prob = smooth_problem(gradient_cost=1, runs=2, run_parallel=True, **options)
     history = run(prob, **{} if find_spec("petsc4py") else {"distributed_vector_class": Replicated})
-    return [[each.x.tolist(), each.jacobian.tolist()] for each in history]
+    return [[each.x.tolist(), np.array(each.jacobian).tolist(), each.success] for each in history]
 
 
 def stall_rank_0(x, level):
