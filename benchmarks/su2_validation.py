@@ -80,7 +80,7 @@ def gradients(args: argparse.Namespace, level: int) -> Iterator[str]:
             prob.run_model()
             ends.append([prob[name].item() for name in ("cl", "cd")])
         rows.append(np.subtract(*ends) / (2 * step))
-    for kind in args.partials:
+    for kind in ["discrete", "continuous"] if flow == "euler" else ["discrete"]:
         before = cpu_seconds()
         prob = run(SU2AirfoilComp(partials=kind, **options), coords=outline, **point)
         solved = cpu_seconds()
@@ -134,7 +134,6 @@ def main() -> None:
     parser.add_argument("--flow", choices=["euler", "sa", "sst"])
     parser.add_argument("--angles", type=float, nargs="+", choices=LADSON, default=list(LADSON))
     parser.add_argument("--mach", type=float, help="of the gradients")
-    parser.add_argument("--partials", nargs="+", choices=["discrete", "continuous"], default=["discrete", "continuous"])
     parser.add_argument("--samples", type=int, choices=range(4, 100), default=7, metavar="N")
     args = parser.parse_args()
     for level in args.levels:

@@ -86,14 +86,17 @@ class Adjoint:
         self._overrides = options["adjoint_overrides"]
         updated({}, self._overrides)  # so that a bad value is reported at setup
         self._program = runner.tool("SU2_CFD_AD") if self._asked in ("auto", "discrete") else None
-        has_continuous = config.get("SOLVER", "").upper() in ("EULER", "NAVIER_STOKES", "RANS")
+        # That of RANS diverges on wall-resolved meshes, and the incompressible solvers have none.
+        has_continuous = config.get("SOLVER", "").upper() == "EULER"
         if self._asked == "discrete" and self._program is None:
             raise FileNotFoundError(
                 f"{owner}: the discrete adjoint needs the program SU2_CFD_AD, in the same folder as SU2_CFD. "
                 "The package su2 of conda-forge has it."
             )
         if self._asked == "continuous" and not has_continuous:
-            raise ValueError(f"{owner}: only the compressible solvers have a continuous adjoint. Set partials='auto'.")
+            raise ValueError(
+                f"{owner}: the continuous adjoint is for compressible Euler flow only. Set partials='auto'."
+            )
         self.kind = "discrete" if self._program else "continuous" if has_continuous and self._asked != "fd" else None
 
     def is_worthwhile(self, values: int, outputs: int) -> bool:

@@ -139,7 +139,7 @@ def test_a_restart_file_is_copied_so_that_su2_cannot_overwrite_it():
         ({"outputs": {"a": "Pressure_Drop"}, "overrides": {"MARKER_ANALYZE": "airfoil"}}, ValueError, "two markers"),
         ({"outputs": {"a": "Cp_Diff"}}, ValueError, "TargetCp.dat"),
         ({"partials": "discrete"}, FileNotFoundError, "SU2_CFD_AD"),
-        ({"partials": "continuous", "overrides": {"SOLVER": "INC_RANS"}}, ValueError, "only the compressible"),
+        ({"partials": "continuous", "overrides": {"SOLVER": "INC_RANS"}}, ValueError, "Euler flow only"),
         ({"restart": True, "overrides": {"CONV_FIELD": "REL_RMS_DENSITY"}}, ValueError, "absolute residual"),
     ],
 )

@@ -22,9 +22,16 @@ LIQUID = OPEN | {"SOLVER": "INC_EULER", "CONV_NUM_METHOD_FLOW": "FDS", "CONV_FIE
 POINTS = "( BOX, 1, 0, 1, 0, 0, 1 ); ( BOX, 2, 1, 1, 1, 0, 1 ); ( BOX, 3, 2, 0, 0, 0, 1 )"
 CASES = {
     "bumps": (OPEN | BUMPS, 0),
+    "camber": (
+        OPEN
+        | BOX
+        | {"DV_KIND": ("FFD_CAMBER_2D", "FFD_THICKNESS_2D", "FFD_CAMBER_2D"), "DV_PARAM": "BOX, 1; BOX, 2; BOX, 3"},
+        0,
+    ),
     "incompressible": (LIQUID | BOX, 0),
     "free point": (WING | {"DV_KIND": "FFD_CONTROL_POINT", "DV_PARAM": "( BOX, 2, 1, 1, 0, 0, 0 )"}, 2),
     "points": (WING | {"DV_KIND": "FFD_CONTROL_POINT", "DV_PARAM": POINTS}, 2),
+    "rotation": (WING | {"DV_KIND": "FFD_ROTATION", "DV_PARAM": "; ".join(["BOX, 0.5, 0, 0, 0.5, 1, 0"] * 3)}, 2),
     "twist": (
         WING
         | {
@@ -40,6 +47,12 @@ CASES = {
 def test_the_discrete_adjoint(case):
     prob = analyse(channel(*CASES[case], inputs={"shape": "DV_VALUE"}), shape=[0.03, 0.02, 0.01])
     np.testing.assert_allclose(*slopes(prob, ["cl", "cd"], {"shape": [1, 0.5, 0.7]}), rtol=3e-3)
+
+
+def test_a_custom_output_has_an_adjoint():
+    config = OPEN | BUMPS | {"CUSTOM_OUTPUTS": "'mean : AreaAvg{PRESSURE * DENSITY}[bump]'", "HISTORY_OUTPUT": "CUSTOM"}
+    prob = analyse(channel(config, inputs={"shape": "DV_VALUE"}, outputs={"mean": "mean"}, partials="discrete"))
+    np.testing.assert_allclose(*slopes(prob, ["mean"], {"shape": [1, 0.5, 0.7]}), rtol=3e-3)
 
 
 def test_the_angle_follows_at_a_fixed_lift():
