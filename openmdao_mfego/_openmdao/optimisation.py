@@ -131,6 +131,7 @@ class Optimisation:
                 self._keep(run, outcome.state)
         if check.fault is None:
             study.retry_jacobians(check.edits)
+            self._best = study.best if self._best is best else self._best  # the same run, perhaps without its Jacobian
             self._models.begin(journal)
         if message := check.verdict() if check.has_news else check.fault:
             warnings.warn(message, stacklevel=1)

@@ -11,6 +11,7 @@ from openmdao_mfego._reporting.payoff import payoffs
 from openmdao_mfego._reporting.summary import describe_best, describe_objectives, rounded
 from openmdao_mfego._study.derivatives.optimality import ActiveLimit, first_order
 from openmdao_mfego._study.goals import Constraint, Objective
+from openmdao_mfego._study.history import median
 from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.space import Variable
 
@@ -157,6 +158,11 @@ def accounts(findings: Findings) -> Iterator[Html]:
             for each in findings.accounts
         ],
     )
+    taken = [
+        (each.source.name, findings.history.tally(each.source.name).gradient_seconds) for each in findings.accounts
+    ]
+    if counts := [f"{len(times)} of '{name}' ({median(times):.3g} s each)" for name, times in taken if times]:
+        yield note(f"The costs include Jacobians: {', '.join(counts)}.")
 
 
 def worth(findings: Findings) -> Iterator[Html]:

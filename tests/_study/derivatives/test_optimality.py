@@ -63,6 +63,7 @@ def test_the_report_says_what_relaxing_each_limit_would_gain():
     for text in ["lower the lower limit", "0.5523", "raise the value", "0.1615", "lower the lower bound", "1.088"]:
         assert text in table
     assert "total" not in table and "rough" not in table
+    assert "The costs include Jacobians: 1 of" in page
 
 
 @pytest.mark.parametrize("scale", [None, "log"])
