@@ -134,7 +134,9 @@ def _stand_apart(sizes: Floats, designs: Floats) -> Bools:
             recurs = np.ptp(designs[rows[first:end]], axis=0).any() and np.ptp(group) <= 2 * ordered[first - 1]
             is_tame = first > _REPEATS and ordered[first - 1] <= _RECURRING * np.median(ordered[:first])
             is_apart = is_tame and gap >= _APART and group[0] >= _HUGE
-            is_penalty = recurs or is_apart or (gap >= _ROUND and _is_round(group))
+            is_round = gap >= (_ROUND if group[0] == group[-1] else _APART) and _is_round(group)
+            # Beside zero, which is the price of buying nothing, any price would stand apart.
+            is_penalty = (recurs or is_apart or is_round) and (ordered[first - 1] > 0 or gap >= _APART)
         if not is_penalty:
             break
         found[rows[first:end]], end = True, first

@@ -58,6 +58,8 @@ def test_a_penalty_fails_its_run(f, expected, scale):
         [3.1e22, 1.7e23, 8.4e21],  # large throughout
         [0.3, 0.7, 0.5, 4.7123e9],  # near a pole
         [0, 1, 1, 0],
+        [0, 2e5, 2e5],  # prices of none, and of two
+        [0.5, 1e5, 2e5, 3e5],
         [1e-12, 3e-9, 0.5, 0.5],  # converging on zero
         [0.3, -5000, 0.7, -5000],  # a plateau of good results
         [0.3, 1e4, 0.7],  # a power of a round bound
