@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Growing
-from openmdao_mfego._study.checks.penalties import penalties_in
+from openmdao_mfego._study.checks.penalties import Suspects, penalties_in
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.data.existing import completed_designs
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
@@ -28,6 +28,7 @@ class Rows:
         self._informs = Growing(dtype=bool)
         self._jacobians = Jacobians(space, goals, levels)
         self._has_derivatives, self._penalised = False, np.zeros(0, bool)
+        self._all_suspects = Suspects(goals)
         self._begin(None)
 
     def columns(self, repeats: Repeats, pending: Sequence[Proposal]) -> dict[str, Any]:
@@ -66,6 +67,7 @@ class Rows:
 
     def _begin(self, epoch: object) -> None:
         self._epoch, self._seen = epoch, 0
+        self.suspects = Suspects(self._goals)  # among the rows that `columns` last gave
         self._sources = Growing(dtype=int)  # for each, the row of the history that has its Jacobian
         self._shown = {
             "x": Growing(self._space.dimension),
@@ -78,7 +80,9 @@ class Rows:
         """A penalty would contradict sound derivatives. One that is recognised late has them all judged again."""
         penalised = np.zeros(len(history), bool)
         self._has_derivatives |= any(run.derivatives is not None for run in history[start:])
-        if self._has_derivatives:
+        for run in history[start:]:
+            self._all_suspects.add(self._goals.scaled(run.responses))
+        if self._has_derivatives and len(self._all_suspects.of_penalties):
             penalised |= penalties_in(history, self._goals).any(1)
         if not np.array_equal(penalised[:start], self._penalised):
             self._jacobians, start = Jacobians(self._space, self._goals, self._levels), 0
@@ -107,5 +111,7 @@ class Rows:
         self._sources.extend([lent.get(run, row) for row, run in zip(rows, runs, strict=True)])
         self._shown["x"].extend(self._points.rows[rows])
         self._shown["level"].extend([self._levels[run.fidelity] for run in runs])
-        self._shown["y"].extend([self._goals.scaled(run.responses) for run in runs])
+        self._shown["y"].extend(values := [self._goals.scaled(run.responses) for run in runs])
+        for y in values:
+            self.suspects.add(y)
         self._shown["failed"].extend([not run.success for run in runs])

@@ -166,7 +166,7 @@ class Study(Ledger):
         # A journal holds the state as the latest proposal left it.
         state = deepcopy(self.strategy.state)
         try:
-            found = self.strategy.estimate(without_flags(self.samples()))
+            found = self.strategy.estimate(self._without_flags(self.samples()))
         finally:
             self.strategy.state = state
         if found is None:
@@ -256,7 +256,7 @@ class Study(Ledger):
             variance_model=self._sources.variances,
             missing_axes=self._missing_axes,
         )
-        return without_penalties(samples)
+        return without_penalties(samples, self._rows.suspects.of_penalties)
 
     def _next(self, samples: Samples) -> Proposal | str:
         """The checks come before the strategy's choice, and a last one after it has none."""
@@ -269,7 +269,7 @@ class Study(Ledger):
         step = (
             self._limit_reached(samples)
             or self._check(samples)
-            or self._propose(without_flags(self._for_search(samples)))
+            or self._propose(self._without_flags(self._for_search(samples)))
         )
         if isinstance(step, str):
             step = self._noise_check(samples, stopping=True) or step
@@ -279,6 +279,9 @@ class Study(Ledger):
         self.fault = self.fault or self._penalty_at_best()
         row = self._untested_best()
         return step if row is None or self.fault or self.pending else replace(self._repeat(row), cost=0.0)
+
+    def _without_flags(self, samples: Samples) -> Samples:
+        return without_flags(samples) if self._rows.suspects.may_have_flags else samples
 
     def _penalty_at_best(self) -> str | None:
         """It is the best if all runs have one, or if its sign is that of a good result."""
@@ -321,7 +324,7 @@ class Study(Ledger):
         else:
             under_way = any(run.fidelity == self.reference.name and repeats.results_at(run.x) for run in self.pending)
             due = not (repeats.groups or under_way) and self.noise_test.suspects(
-                without_flags(samples), stopping or left <= 2
+                self._without_flags(samples), stopping or left <= 2
             )
         best = self.best if due else None
         return self._repeat(best) if best is not None and self._can_afford(best) else None

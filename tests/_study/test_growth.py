@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from openmdao_mfego import AskTell, Constraint, Objective, Variable
+from openmdao_mfego._study.checks.penalties import Suspects, penalties_in
 from openmdao_mfego._study.goals import MAX_RESPONSES, Goals
 from openmdao_mfego._study.records import Evaluation, Proposal, Source
 from openmdao_mfego._study.space import DesignSpace
@@ -37,6 +38,19 @@ def test_with_repeats_failures_false_data_and_results_out_of_order(seed):
     for number in np.argsort(np.arange(40) + 3 * rng.random(40)).tolist():
         growing.history.append(result(number))
         assert standing(growing) == standing(study_of(list(growing.history)))
+
+
+def test_the_running_summary_misses_no_penalty_and_clears_ordinary_values():
+    rng, goals = np.random.default_rng(0), Goals([Objective(f"f{k}", 0.3) for k in range(300)])
+    values = rng.random((6, 300)) * 10.0 ** rng.integers(-3, 6, 300)
+    values[:2, 100:] = rng.choice([999.0, 1e3, 9999.0, 1e6, 1e9, 1e15, 1e20], 200)
+    values[:, :100] += values[:, :100].max(0)
+    runs = [Evaluation.of(Proposal(0, rng.random(1), "fine", 1.0), goals, y) for y in values]
+    suspects = Suspects(goals)
+    for y in values:
+        suspects.add(goals.scaled(y))
+    found = set(np.flatnonzero(penalties_in(runs, goals).any(0)))
+    assert len(found) > 100 and found <= set(suspects.of_penalties) and suspects.of_penalties.min() >= 100
 
 
 def test_ten_thousand_constraints_work():

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.samples import Samples
@@ -27,14 +27,48 @@ _ABSURD = 1e150
 _REPEATS = 2
 
 
-def _penalties(values: Floats, goals: Goals, designs: Floats) -> Bools:
-    """(n, n_responses): which of these scaled results, of the given designs, are penalties."""
+class Suspects:
+    """The responses that could have a penalty or be a flag, among scaled results that are added as they come.
+
+    It spares a long history of ordinary results from being searched again for each run.
+    """
+
+    def __init__(self, goals: Goals) -> None:
+        self._goals, count = goals, len(goals.scale)
+        self._decades = np.zeros(count, int)  # a bit for each that has had a value: all below 1, 1 to 10, and so on
+        self._top = self._bottom = np.full(count, np.nan)
+        self._has_three_values = np.zeros(count, bool)
+
+    def add(self, y: Floats) -> None:
+        known = ~np.isnan(y)
+        sizes = np.where(known, np.abs(y / self._goals.scale), 0.0).clip(0.1, _HUGE)
+        self._decades |= known << (np.log10(sizes) + 1 + 1e-9).astype(int)
+        self._has_three_values |= known & (self._top > self._bottom) & (y != self._top) & (y != self._bottom)
+        self._top, self._bottom = np.fmax(self._top, y), np.fmin(self._bottom, y)
+
+    @property
+    def of_penalties(self) -> Ints:
+        """Those with a huge value, or with an empty decade between two values, one of them 100 or more."""
+        decades = self._decades
+        above_a_gap = decades & ~(decades << 1) & (decades - 1)
+        return np.flatnonzero((above_a_gap >> 3) | (decades >> (round(np.log10(_HUGE)) + 1)))
+
+    @property
+    def may_have_flags(self) -> bool:
+        """Whether a constraint with two values at most is broken, or might be so without its penalties."""
+        goals = self._goals
+        broken = (goals.excess(np.array([self._top, self._bottom])) > goals.tolerance).any(0)
+        return bool((broken & ~self._has_three_values[goals.n_objectives :]).any() or len(self.of_penalties))
+
+
+def _penalties(values: Floats, goals: Goals, designs: Floats, columns: Ints | None = None) -> Bools:
+    """(n, n_responses): which of these scaled results, of the given designs, are penalties. Only `columns` may be."""
     found = np.zeros(values.shape, bool)
     if not len(values):
         return found
-    top, bottom = np.fmax.reduce(values), np.fmin.reduce(values)
-    largest = np.fmax(top, -bottom)
-    columns = np.flatnonzero(largest / np.abs(goals.scale) >= _RECURRING)
+    if columns is None:
+        largest = np.fmax(np.fmax.reduce(values), -np.fmin.reduce(values))
+        columns = np.flatnonzero(largest / np.abs(goals.scale) >= _RECURRING)
     sizes = np.abs(values[:, columns] / goals.scale[columns])
     # Without a wide gap between neighbours in size, only a huge value can be one.
     ordered = np.sort(sizes, axis=0)
@@ -59,11 +93,12 @@ def ordinary_responses(runs: Sequence[Evaluation], goals: Goals) -> Floats:
     return np.where(penalties_in(runs, goals), np.nan, values)
 
 
-def without_penalties(samples: Samples) -> Samples:
+def without_penalties(samples: Samples, columns: Ints | None = None) -> Samples:
     """A penalty fails its run, but for one that meets its constraint, as an infinite factor of safety does."""
     goals = samples.goals
-    found = _penalties(samples.y, goals, samples.x)
-    if not found.any():
+    if (columns is not None and not len(columns)) or not (
+        found := _penalties(samples.y, goals, samples.x, columns)
+    ).any():
         return samples
     y, failed = samples.y.copy(), np.zeros(len(found), bool)
     for column in np.flatnonzero(found.any(0)).tolist():
