@@ -1,6 +1,6 @@
 """The driver's own time for each run, outside the search and the model, as the history and the constraints grow.
 
-python benchmarks/overhead.py [--runs 2000] [--constraints 5 500 10000] [--journal]
+python benchmarks/overhead.py [--runs 2000] [--constraints 5 500 10000] [--journal] [--jacobians]
 
 The designs are random, so that the search takes no time. The time is that of the CPU, over the last tenth of the
 runs, and over the tenth that ends at a fifth of them.
@@ -35,10 +35,15 @@ class Model(om.ExplicitComponent):
         self.add_discrete_input("level", 1)
         self.add_output("f")
         self.add_output("g", shape=len(self.slopes))
+        self.declare_partials("f", "x")
+        self.declare_partials("g", "x", val=self.slopes)
 
     def compute(self, inputs: Any, outputs: Any, discrete_inputs: Any, discrete_outputs: Any) -> None:
         outputs["f"] = np.sum((inputs["x"] - 0.3) ** 2) + discrete_inputs["level"]
         outputs["g"] = self.slopes @ inputs["x"]
+
+    def compute_partials(self, inputs: Any, partials: Any, discrete_inputs: Any) -> None:
+        partials["f", "x"] = 2 * (inputs["x"] - 0.3)
 
 
 class RandomDesigns:
@@ -52,11 +57,11 @@ class RandomDesigns:
         self.times.append(time.process_time())
         if len(samples.x) == self.runs:
             return "the runs are made"
-        return Suggestion(rng.random(VARIABLES), int(len(samples.x) % 20 == 0))
+        return Suggestion(rng.random(VARIABLES), int(len(samples.x) % 20 == 0), gradient=True)
 
 
-def milliseconds(runs: int, constraints: int, journal: Path | bool) -> list[float]:
-    """Of one round of the loop, early and late. The model's own share is about 0.1 ms."""
+def milliseconds(runs: int, constraints: int, journal: Path | bool, jacobians: bool) -> list[float]:
+    """Of one round of the loop, early and late. It includes OpenMDAO's run of the model, and its totals."""
     strategy, prob = RandomDesigns(runs), om.Problem()
     prob.model.add_subsystem("model", Model(constraints), promotes=["*"])
     prob.model.add_design_var("x", lower=0.0, upper=1.0)
@@ -64,7 +69,7 @@ def milliseconds(runs: int, constraints: int, journal: Path | bool) -> list[floa
     prob.model.add_constraint("g", upper=6.0)
     prob.driver = MFEGODriver(budget=runs, seed=0, disp=False, journal=journal)
     prob.driver._new_strategy = lambda *_: strategy
-    prob.driver.add_fidelity("cheap", cost=0.001, inputs={"level": 0})
+    prob.driver.add_fidelity("cheap", cost=0.001, inputs={"level": 0}, gradient_cost=0.0 if jacobians else None)
     prob.driver.add_fidelity("fine", cost=1.0, inputs={"level": 1})
     prob.setup()
     prob.run_driver()
@@ -77,12 +82,13 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=2000)
     parser.add_argument("--constraints", type=int, nargs="+", default=[5, 500, 10_000])
     parser.add_argument("--journal", action="store_true")
+    parser.add_argument("--jacobians", action="store_true", help="take one with each cheap run")
     args = parser.parse_args()
     print(header(["Constraints", f"ms a run at {args.runs // 5} runs", f"at {args.runs}"]))
     for constraints in args.constraints:
         with tempfile.TemporaryDirectory() as folder:
             os.environ["OPENMDAO_WORKDIR"] = folder
-            found = milliseconds(args.runs, constraints, args.journal and Path(folder) / "study.jsonl")
+            found = milliseconds(args.runs, constraints, args.journal and Path(folder) / "study.jsonl", args.jacobians)
         print(row([constraints, *(f"{each:.2f}" for each in found)]), flush=True)
 
 

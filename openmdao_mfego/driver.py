@@ -10,7 +10,7 @@ from openmdao.core.system import System
 
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._execution.files.run_folders import RunFolders
-from openmdao_mfego._openmdao.derivatives.linear import with_linear
+from openmdao_mfego._openmdao.derivatives.linear import LearnsLinear, with_linear
 from openmdao_mfego._openmdao.driver_base import StudyDriver
 from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
 from openmdao_mfego._openmdao.optimisation import Optimisation
@@ -365,8 +365,14 @@ class MFEGODriver(StudyDriver):
         )
         fidelities = [each.fidelity for each in analyses.bindings]
         parts = cheap_responses(problem, formulation, fidelities, self._cheap) if self._cheap else []
-        if analyses.offers_derivatives and analyses.bindings[-1].problem is problem:
-            parts = with_linear(parts, problem, formulation, fidelities, self._cheap)
+        if analyses.offers_derivatives and formulation.linear_slots:
+            if analyses.bindings[-1].problem is problem:
+                parts = with_linear(parts, problem, formulation, fidelities, self._cheap)
+            return LearnsLinear(
+                lambda known: with_structure(strategy, known, formulation.goals) if known else strategy,
+                parts,
+                formulation,
+            )
         if not parts:
             return strategy
         if uncertainty is None:
