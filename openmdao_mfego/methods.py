@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from smt.surrogate_models.surrogate_model import SurrogateModel
@@ -12,9 +12,9 @@ from openmdao_mfego._arrays import Ints
 from openmdao_mfego._search.acquisition.batch import ConstantLiar, KrigingBeliever
 from openmdao_mfego._search.acquisition.hypervolume import ExpectedHypervolumeImprovement
 from openmdao_mfego._search.acquisition.improvement import ExpectedImprovement
-from openmdao_mfego._search.auto.exploration import Explorer
+from openmdao_mfego._search.acquisition.knowledge_gradient import FrontLookahead
 from openmdao_mfego._search.auto.greedy import GreedyImprovement
-from openmdao_mfego._search.auto.lookahead import FrontLookahead, Lookahead
+from openmdao_mfego._search.auto.lookahead import Lookahead
 from openmdao_mfego._search.fidelity_rules import ReferenceOnly
 from openmdao_mfego._search.initial_design import dense_cheap_levels, stated_counts, supported_reference
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
@@ -83,7 +83,8 @@ class Method:
     estimates : bool
         Whether the result also reports the optimum of the surrogate.
     explores : bool
-        Whether some runs bypass the infill to look for other basins, as in "auto". For one objective only.
+        Whether cheap runs bypass the infill to look for other basins, and a trust region takes over once the
+        reference runs crowd round the best design, as in "auto". For one objective only.
     """
 
     surrogate: Any = CoKriging
@@ -130,7 +131,7 @@ def build_strategy(
     surrogate: Any = None,
     infill: Any = None,
     fidelity_rule: Any = None,
-    tol: float = 0.0,
+    tol: float | Literal["auto"] = 0.0,
     *,
     infill_optimizer: Any = None,
     n_objectives: int = 1,
@@ -149,7 +150,7 @@ def build_strategy(
         _part("fidelity_rule", fidelity_rule or chosen.fidelity_rule, rules, several, "choose"),
         tol,
         # Exploring runs bypass the infill and the rule, which a user who chose those would not expect.
-        Explorer() if chosen.explores and infill is None and fidelity_rule is None and not several else None,
+        chosen.explores and infill is None and fidelity_rule is None and not several,
         optimizer=_optimizer(infill_optimizer or chosen.infill_optimizer),
         initial_runs=runs if runs is None or callable(runs) else partial(stated_counts, runs),
         estimates=chosen.estimates and not several,

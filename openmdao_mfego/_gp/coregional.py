@@ -17,11 +17,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._gp.autoregressive.model import Settings
 from openmdao_mfego._gp.covariance import Covariance
-from openmdao_mfego._gp.fit import Loss, descend, student_penalty
+from openmdao_mfego._gp.fit import Loss, Settings, descend, student_penalty
 from openmdao_mfego._gp.kernels import KERNELS, Kernel
-from openmdao_mfego._gp.kriging import Fit, describe, deviations_by, learns_noise
+from openmdao_mfego._gp.kriging import Fit, describe, deviations_by
 from openmdao_mfego._gp.likelihood import CovarianceGradient, Likelihood
 from openmdao_mfego._gp.training import TrainingData, coarsen, plain_multiple, spread, thin, varies
 
@@ -147,7 +146,7 @@ def fit_coregional(
         values, x=coarsen(values.x), y=coarsen(deviations_by(values.level, values.y) / scales[values.level])
     )
     layout = CoregionalParameters(table.n_levels, responses, table.x.shape[1], settings.trend_terms, separable)
-    noisy = np.repeat([learns_noise(settings, k == table.top) for k in range(table.n_levels)], responses)
+    noisy = np.repeat([settings.learns_noise(k == table.top) for k in range(table.n_levels)], responses)
     lower, upper = layout.lower, layout.upper.copy()
     upper[layout.noises][~noisy] = lower[layout.noises][~noisy]
     rhos = _plain_rhos(values, responses)

@@ -1,6 +1,8 @@
-"""Find the most probable hyper-parameters: their heavy-tailed prior, and a bounded descent."""
+"""What every fit shares: its settings, a heavy-tailed prior, and a bounded descent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -13,6 +15,23 @@ Loss = Callable[[Floats], tuple[float, Floats]]
 
 _THOROUGH = {"maxls": 10, "ftol": 1e-6, "gtol": 0.01}
 _QUICK = {"maxls": 6, "ftol": 1e-3, "gtol": 0.1}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What is chosen, not learned. `noise` says which levels learn a noise variance."""
+
+    kernels: Sequence[str] = ("squar_exp", "matern52")
+    trend_terms: int = 2
+    noise: Literal["none", "lower", "all"] = "lower"
+
+    def learns_noise(self, is_top: bool) -> bool:
+        return self.noise == "all" or (self.noise == "lower" and not is_top)
+
+
+def noisy_levels(noise: str, n_levels: int) -> int:
+    """How many levels, from the lowest, learn a noise variance."""
+    return {"none": 0, "all": n_levels}.get(noise, n_levels - 1)
 
 
 def student_penalty(offset: Floats, width: Floats) -> tuple[float, Floats]:

@@ -55,3 +55,18 @@ class _Kernels(dict[str, Kernel]):
 
 
 KERNELS = _Kernels(squar_exp=squared_exponential, matern52=matern52, matern32=matern32, pow_exp=power_exponential)
+# The kernels whose processes can be observed through their derivatives.
+TWICE_DIFFERENTIABLE = ("squar_exp", "matern52")
+
+
+def derivatives(name: str, squared_distance: Floats, order: int) -> list[Floats]:
+    """A kernel and its derivatives by the squared distance. Orders 2 and 3 are for those twice differentiable."""
+    found = list(KERNELS[name](squared_distance))
+    if order > 1 and name == "squar_exp":
+        found += [0.25 * found[0], -0.125 * found[0]]
+    elif order > 1:
+        r = np.sqrt(5.0 * squared_distance)
+        second = -2.5 * found[1] / (1.0 + r)
+        # The third is unbounded at zero distance, where every use multiplies it by a zero offset.
+        found += [second, -2.5 * second / np.maximum(r, 1e-12)]
+    return found[: order + 1]

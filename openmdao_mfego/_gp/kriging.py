@@ -9,14 +9,41 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior, Settings, estimate
+from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._gp.covariance import Covariance
+from openmdao_mfego._gp.fit import Settings, descend, student_penalty
 from openmdao_mfego._gp.kernels import KERNELS
-from openmdao_mfego._gp.process import GaussianProcess
-from openmdao_mfego._gp.training import TrainingData, coarsen, spread, varies
+from openmdao_mfego._gp.likelihood import Likelihood
+from openmdao_mfego._gp.missing_inputs import flat_along, on_slice
+from openmdao_mfego._gp.posterior import Posterior
+from openmdao_mfego._gp.process import GaussianProcess, Prediction
+from openmdao_mfego._gp.training import TrainingData, coarsen, spread, thin, varies
 
 Fit = dict[str, Any]
+# Hyper-parameters are estimated from at most this many points; predictions use them all.
+_LIKELIHOOD_POINTS = 400
+# Few points cannot tell the kernels apart, and most analyses are smooth. These are its log odds beforehand.
+_SMOOTH_ODDS = {"squar_exp": 0.5}
+
+
+class JointPosterior(Posterior):
+    """One response's posterior. `x` (n, d) lies in the unit cube; `level` (n,) counts up from the lowest."""
+
+    def __init__(self, process: GaussianProcess, centres: Floats, scales: Floats, missing: Bools | None = None) -> None:
+        self.process, self.centres, self.scales, self._missing = process, centres, scales, missing
+
+    def mean(self, x: Floats, level: int = -1) -> Floats:
+        level %= len(self.scales)
+        return self.centres[level] + self.scales[level] * self.process.mean(_as_seen(x, level, self._missing), level)
+
+    def predict(self, x: Floats, level: int = -1, gradients: bool = False) -> Prediction:
+        level %= len(self.scales)
+        scale = self.scales[level]
+        mean, variance, by_mean, by_variance = self.process.predict(_as_seen(x, level, self._missing), level, gradients)
+        found = Prediction(
+            self.centres[level] + scale * mean, scale**2 * variance, scale * by_mean, scale**2 * by_variance
+        )
+        return found if self._missing is None else flat_along(found, self._missing[level])
 
 
 def describe(kernel: str, covariance: Covariance, scales: Floats) -> Fit:
@@ -27,16 +54,41 @@ def describe(kernel: str, covariance: Covariance, scales: Floats) -> Fit:
 
 
 def fit_kriging(table: TrainingData, settings: Settings) -> Fit:
-    """The quick fit that the search uses, for models that are made of many. One level gives ordinary Kriging."""
-    deviations = deviations_by(table.level, table.y)
+    """Ordinary Kriging of one level, the part of which the papers' models are made."""
+    deviations, d, terms = deviations_by(table.level, table.y), table.x.shape[1], settings.trend_terms
     unit = spread(deviations if deviations.any() else table.y)
     x, y = coarsen(table.x), coarsen(deviations / unit)
-    found = estimate(x, table.level, y, table.n_levels, settings)
-    prior = CoKrigingPosterior.condition(x[:1], table.level[:1], y[:1], found, settings)
-    return describe(found.kernel, prior.process.covariance, unit * prior.scales)
+    kept = thin(x, table.level, _LIKELIHOOD_POINTS)
+    x, y, scale = x[kept], y[kept] - y[kept].mean(), y[kept].std() or 1e-9
+    likelihood = Likelihood(x, table.level[kept], y / scale, 1)
+    # The prior's centre and width, and bounds, for logs of: the lengths, and the sizes of process, trends and noise.
+    noise = -11.0, 3.0, -14.0, 1.0 if settings.learns_noise(True) else -14.0
+    length = np.log(0.23 * np.sqrt(d)), 1.2, -5.3, 5.7
+    rows = [*[length] * d, (0.0, 0.7, -12.0, 6.0), *[(np.log(0.6), 1.5, -12.0, 6.0)] * terms, noise]
+    centre, width, lower, upper = np.array(rows).T
+
+    def covariance(theta: Floats, kernel: str) -> Covariance:
+        sizes = np.exp(2.0 * theta[d:])[:, None, None]
+        return Covariance(KERNELS[kernel], np.exp(theta[None, :d]), sizes[:1], sizes[1:-1], sizes[-1, 0])
+
+    def search(kernel: str) -> tuple[float, str, Floats]:
+        def loss(theta: Floats) -> tuple[float, Floats]:
+            value, by = likelihood(covariance(theta, kernel))
+            penalty, gradient = student_penalty(theta - centre, width)
+            # Much shorter lengths would pass noise off as signal.
+            too_short = np.minimum(theta[:d] - centre[:d] + 2.0, 0.0)
+            by_sizes = 2.0 * np.exp(2.0 * theta[d:]) * np.concatenate([each.ravel() for each in by[1:]])
+            return value + penalty + too_short @ too_short, gradient + np.append(by[0] + 2.0 * too_short, by_sizes)
+
+        # Starting with some noise smooths the surface, and the search removes what is not needed.
+        least, theta = descend(loss, np.clip(np.append(centre[:-1], -4.0), lower, upper), lower, upper, 40, quick=True)
+        return least - _SMOOTH_ODDS.get(kernel, 0.0), kernel, theta
+
+    _, kernel, theta = min(map(search, settings.kernels), key=lambda found: found[0])
+    return describe(kernel, covariance(theta, kernel), np.array([unit * scale]))
 
 
-def condition_kriging(table: TrainingData, fit: Fit) -> CoKrigingPosterior:
+def condition_kriging(table: TrainingData, fit: Fit) -> JointPosterior:
     """The posterior of `table`, whose levels are the fit's outputs."""
     scales = np.array(fit["scales"], float)
     outputs = len(scales)
@@ -50,9 +102,7 @@ def condition_kriging(table: TrainingData, fit: Fit) -> CoKrigingPosterior:
     )
     centres = np.array([table.y[table.level == k].mean() if k in table.level else np.nan for k in range(outputs)])
     standard = (table.y - centres[table.level]) / scales[table.level]
-    return CoKrigingPosterior(
-        GaussianProcess(covariance, table.x, table.level, standard), centres, scales, table.missing
-    )
+    return JointPosterior(GaussianProcess(covariance, table.x, table.level, standard), centres, scales, table.missing)
 
 
 def deviations_by(output: Ints, y: Floats) -> Floats:
@@ -65,10 +115,10 @@ def deviations_by(output: Ints, y: Floats) -> Floats:
     return deviations
 
 
-def learns_noise(settings: Settings, is_top: bool) -> bool:
-    return settings.noise == "all" or (settings.noise == "lower" and not is_top)
-
-
 def alone(settings: Settings, is_top: bool) -> Settings:
     """The settings for a level that is modelled on its own."""
-    return replace(settings, noise="all" if learns_noise(settings, is_top) else "none")
+    return replace(settings, noise="all" if settings.learns_noise(is_top) else "none")
+
+
+def _as_seen(x: Floats, level: int, missing: Bools | None) -> Floats:
+    return x if missing is None else on_slice(x, missing[level])

@@ -53,6 +53,21 @@ class PosteriorList:
     def fantasize(self, x: Floats, level: Ints) -> "PosteriorList":
         return PosteriorList([posterior.fantasize(x, level) for posterior in self.posteriors]) if len(x) else self
 
+    def without_doubt(self, x: Floats) -> Prediction:
+        """The mean and its gradient, with variances of zero, which some models find much faster."""
+        mean, _, slopes, _ = self.predict(x, gradients=True)
+        return Prediction(mean, 0.0 * mean, slopes, 0.0 * slopes)
+
+    def learnable(self, x: Floats, n_levels: int) -> tuple[Floats, Floats]:
+        """The mean, and (n_levels, m, n_responses): how much of its variance a run at each level would remove there."""
+        mean, variance, _, _ = self.predict(x)
+        parts = [np.einsum("iij->ij", self.shifts(x, x, level)) ** 2 for level in range(n_levels - 1)]
+        return mean, np.minimum([*parts, variance], variance)
+
+    def of(self, columns: Ints) -> "PosteriorList":
+        """Of the responses in these rising columns."""
+        return PosteriorList([self.posteriors[column] for column in columns])
+
     def believing(self, x: Floats, level: Ints) -> "PosteriorList":
         """The name under which `fantasize` was released."""
         return self.fantasize(x, level)

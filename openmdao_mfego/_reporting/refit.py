@@ -3,18 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.stats import qmc
 
 from openmdao_mfego._arrays import Bools, Floats
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior, Settings
+from openmdao_mfego._gp.fit import Settings
+from openmdao_mfego._gp.posterior import Posterior
 from openmdao_mfego._gp.threads import blas_threads_for
 from openmdao_mfego._gp.training import thin
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
-from openmdao_mfego._search.models.model_selection import Warp
+from openmdao_mfego._search.models.warping import Warp
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.samples import SAME_DESIGN, Samples
 from openmdao_mfego._study.space import DesignSpace
@@ -36,8 +37,7 @@ class Refit:
         self.samples, self._modelled = _columns_of(self._whole, self.columns)
         self._state: dict[str, Any] = {}
         with blas_threads_for(len(self.samples.x)):
-            posterior = CoKrigingModeller(Settings(noise="all")).fit_afresh(self.samples, self._state)
-        self._posteriors = cast(list[CoKrigingPosterior], posterior.posteriors)
+            self._model = CoKrigingModeller(Settings(noise="all")).fit(self.samples, self._state)
 
     def observed(self, column: int, level: int) -> tuple[Floats, Floats]:
         whole = self._whole
@@ -54,11 +54,7 @@ class Refit:
 
     def held_out(self, column: int) -> tuple[Floats, Floats]:
         """Each reference run's value, and its prediction from all other runs with the hyper-parameters kept."""
-        posterior = self._posterior(column)
-        process = posterior.process
-        rows = np.flatnonzero(process.output == self.samples.top)
-        errors = np.concatenate(process.held_out_errors(list(rows[:, None])))
-        values = posterior.centres[-1] + posterior.scales[-1] * (process.y[rows] + np.outer([0.0, 1.0], errors))
+        values = self._model.held_out(self._modelled.index(column))
         actual, predicted = self._plain(column, values)
         return actual, predicted
 
@@ -102,13 +98,13 @@ class Refit:
             effects[index] = np.mean((values(changed) - base) ** 2, axis=0) / 2
         return np.clip(effects / np.where(varies(base), base.var(0), np.inf), 0.0, 1.0)
 
-    def _posterior(self, column: int) -> CoKrigingPosterior:
-        return self._posteriors[self._modelled.index(column)]
+    def _posterior(self, column: int) -> Posterior:
+        return self._model.posteriors[self._modelled.index(column)]
 
     def _plain(self, column: int, values: Floats, level: int = -1) -> Floats:
         """Undo the search's scaling, and its compression of a steep response."""
         samples, own = self.samples, self._modelled.index(column)
-        if (width := self._state[str(own)]["width"]) is not None:
+        if (width := self._state["widths"].get(str(own))) is not None:
             row = np.argmax((samples.level == level % (samples.top + 1)) & np.isfinite(samples.y[:, own]))
             inside = np.clip(values, *(limit[row] for limit in Warp.of(samples, own)))
             values = inside + width * np.sinh(np.clip((values - inside) / width, -50.0, 50.0))

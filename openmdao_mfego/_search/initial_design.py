@@ -7,19 +7,32 @@ import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
+from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._study.samples import Samples, Suggestion
 
 
+def prices(samples: Samples) -> Floats:
+    """(n_levels,): the cost of a run, with that of its Jacobian where that is worth it."""
+    if samples.gradient_costs is None:
+        return samples.costs
+    worth = samples.gradient_costs <= constants.JACOBIAN_WORTH * samples.dimension * samples.costs
+    return samples.costs + np.where(worth, samples.gradient_costs, 0.0)
+
+
 def initial_counts(samples: Samples, least: int = 1) -> Ints:
     """Runs for each level: a space-filling design at the cheapest, sized by its cost, and few above."""
-    d, costs = samples.dimension, samples.costs
+    d, costs = samples.dimension, prices(samples)
     counts = np.clip(0.4 / costs, least, max(least, 2 * d + 2)).astype(int)
     cheapest = costs.argmin()
     counts[-1] = least
     axes = int((~samples.missing_at(int(cheapest))).sum())
-    wanted = np.clip((0.5 + 0.3 * axes) / costs[cheapest], axes + 3, min(20 * axes + 5, 200))
-    counts[cheapest] = max(least, 2, min(wanted, samples.budget / (3.0 * costs[cheapest])))
+    fewest, most = axes + 3, min(20 * axes + 5, constants.MOST_INITIAL)
+    if costs[cheapest] > samples.costs[cheapest]:
+        fewest, most = 1, max(most // (axes + 1), 1)  # A run with its Jacobian tells as much as d + 1 without.
+    wanted = np.clip(np.dot(constants.INITIAL_COST, [1, axes]) / costs[cheapest], fewest, most)
+    wanted = 1 if fewest == 1 and cheapest == samples.top else wanted
+    counts[cheapest] = max(least, min(fewest, 2), min(wanted, samples.budget / (3.0 * costs[cheapest])))
     return counts
 
 

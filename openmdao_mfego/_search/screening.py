@@ -65,10 +65,10 @@ class Screened:
             point = self._elsewhere(samples, answer.level, rng)
         if point is None:
             return f"no new design was found that the cheap responses {self._names} allow"
-        if "waiting" in self.state:
+        for run in self.state.get("waiting", []):
             # A nested design goes on to the level above, and must be the same there.
-            self.state["waiting"][0] = point.tolist()
-        return Suggestion(point, answer.level)
+            run[0] = point.tolist() if run[0] == answer.point.tolist() else run[0]
+        return answer._replace(point=point)
 
     def _elsewhere(self, samples: Samples, level: int, rng: np.random.Generator) -> Floats | None:
         """An allowed design in an empty part of the space."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._gp.posterior import PosteriorList
 from openmdao_mfego._search.failure_model import FailureModel
@@ -26,6 +27,7 @@ class Situation:
     memory: dict[str, Any] = field(default_factory=dict)  # JSON data that lasts from one decision to the next
     optimizer: Optimizer | None = None  # searches in place of SciPy
     fitted: PosteriorList | None = None  # `posterior` before it took in the runs that are pending or have failed
+    following: list[Suggestion] = field(default_factory=list)  # runs that a part wants made straight after its answer
 
     @cached_property
     def failure_models(self) -> list[FailureModel]:
@@ -34,13 +36,17 @@ class Situation:
     @cached_property
     def spread(self) -> Floats:
         """(n_responses,) positive sizes, for what must not depend on units."""
-        spread = self.predicted.std(0)
+        spread, jacobians = self.predicted.std(0), self.samples.jacobians
+        if jacobians is not None and (known := [each for each in jacobians[:10] if each is not None]):
+            spread = np.maximum(spread, np.sqrt(np.nansum(known[0] ** 2, axis=1) / 12.0) / len(self.sites))
         return np.where(spread > 0, spread, 1.0)
 
     @cached_property
     def sites(self) -> Floats:
-        """(k, d): the distinct designs run with success, or under way, at any level."""
-        return np.unique(self.samples.snap(self.samples.x[~self.samples.failed]), axis=0)
+        """(k, d): the distinct designs run with success, or under way, as far as the model has kept them."""
+        samples = self.samples
+        finished = getattr(self.fitted or self.posterior, "sites", samples.x[samples.observed])
+        return np.unique(samples.snap(np.vstack([finished, samples.x[samples.pending]])), axis=0)
 
     @cached_property
     def predicted(self) -> Floats:
@@ -67,7 +73,7 @@ class Situation:
 
     def penalty(self, y: Floats) -> Floats:
         """(m,): the violation, in spreads of an objective."""
-        return 10.0 * self.violation(y)
+        return constants.PENALTY * self.violation(y)
 
     def penalised(self, y: Floats) -> Floats:
         """(m,): the first objective, in spreads, plus the penalty."""

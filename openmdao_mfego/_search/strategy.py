@@ -3,18 +3,20 @@
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
+from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.threads import blas_threads_for
 from openmdao_mfego._search.acquisition.optimum import optimum_to_run
-from openmdao_mfego._search.auto.exploration import Explorer
-from openmdao_mfego._search.auto.trust_region import TrustRegion, local_design
+from openmdao_mfego._search.auto.lookahead import cheap_run
+from openmdao_mfego._search.auto.outlook import Outlook
+from openmdao_mfego._search.auto.trust_region import TrustRegion
 from openmdao_mfego._search.fidelity_rules import FidelityRule
-from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run
+from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run, prices
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
 from openmdao_mfego._search.models.modeller import Modeller
 from openmdao_mfego._search.optimizers.multistart import candidates
@@ -24,7 +26,7 @@ from openmdao_mfego._study.samples import Samples, Suggestion
 
 EXHAUSTED = "every design has been evaluated"
 # Raise this when the meaning of anything in `state` changes: a journal's older state is then set aside.
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 
 
 @dataclass
@@ -32,8 +34,8 @@ class SurrogateStrategy:
     modeller: Modeller
     infill: Infill
     fidelity_rule: FidelityRule
-    tol: float = 0.0
-    explorer: Explorer | None = None
+    tol: float | Literal["auto"] = 0.0
+    explores: bool = False
     state: dict[str, Any] = field(default_factory=dict)
     optimizer: Optimizer | None = None
     initial_runs: Callable[[Samples, int], Ints] | None = None
@@ -41,10 +43,15 @@ class SurrogateStrategy:
 
     def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
         self.state = _current(self.state)
+        samples = samples if self.modeller.uses_jacobians else replace(samples, gradient_costs=None)
         with blas_threads_for(len(samples.x)):
             if self.modeller.uses_cheap_levels or samples.top == 0:
                 answer = self._suggest(samples, rng) or EXHAUSTED
-                return answer if isinstance(answer, str) else self._nested(samples, answer)
+                if isinstance(answer, str):
+                    return answer
+                run = self._nested(samples, answer)
+                first = run.level > 0 and not (samples.level == run.level).any() and not constants.START_JACOBIAN
+                return Suggestion(*run, run.gradient or (prices(samples)[run.level] > samples.costs[run.level] and not first))
             if not len(samples.x):
                 warnings.warn(
                     "This surrogate models one fidelity, so only the reference will be run. "
@@ -68,75 +75,97 @@ class SurrogateStrategy:
     def _suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str | None:
         if hasattr(self.modeller, "check"):
             self.modeller.check(samples)
-        if "waiting" in self.state:
-            point, level = self.state.pop("waiting")
-            if samples.allowed[level] and samples.is_new(np.array([point]), level)[0]:
-                return Suggestion(np.array(point), level)
+        while waiting := self.state["waiting"]:
+            point, level = np.array(waiting[0][0]), waiting.pop(0)[1]
+            if samples.allowed[level] and samples.is_new(point[None, :], level)[0]:
+                return Suggestion(point, level)
         first = initial_run(samples, (self.initial_runs or initial_counts)(samples, self.modeller.least_runs), rng)
         if first is not None:
             return first
         if _too_few(samples):
             return fill_space(samples, samples.top, rng)
 
-        situation = self._situation(samples, rng, self.state["model"])
-        if self.explorer and (run := self.explorer.routine(situation)):
+        situation = self._situation(samples, rng, self.state)
+        run = self._decide(situation, judges=True)
+        region = TrustRegion.round_best(samples, self.state["memory"]) if self._may_look_closer() else None
+        if region and isinstance(run, Suggestion) and region.holds(run.point):
+            return self._closer_look(region, samples, rng) or self._planned(run, situation.following)
+        return self._planned(run, situation.following) if isinstance(run, Suggestion) else run
+
+    def _decide(self, situation: Situation, judges: bool) -> Suggestion | str | None:
+        run = self._choice(situation, judges)
+        if self.explores and isinstance(run, Suggestion):
+            situation.once(Outlook).note(run.point)
+        return run
+
+    def _choice(self, situation: Situation, judges: bool) -> Suggestion | str | None:
+        samples = situation.samples
+        if self.explores and (run := cheap_run(situation, anywhere=True)):
             return run
         shortlist = self.infill.shortlist(situation)
         if not isinstance(shortlist, Shortlist):
             return shortlist
         if not len(shortlist.points):
-            return fill_space(samples, samples.top, rng)
-        if self._has_converged(samples, shortlist.values[0]):
-            return f"the expected improvement stayed below tol={self.tol:g}"
-        if self.explorer and (run := self.explorer.instead_of(situation, shortlist.points[0])):
-            return run
-        return self._closer_look(situation, shortlist.points[0]) or self.fidelity_rule.choose(situation, shortlist)
+            return fill_space(samples, samples.top, situation.rng)
+        if judges and (reason := self._settled(situation, shortlist.values[0])):
+            return reason
+        return self.fidelity_rule.choose(situation, shortlist)
 
-    def _situation(self, samples: Samples, rng: np.random.Generator, model_state: dict[str, Any]) -> Situation:
-        fitted, unknown = self.modeller.fit(samples, model_state), ~samples.observed
+    def _planned(self, run: Suggestion, following: list[Suggestion]) -> Suggestion:
+        self.state["waiting"] = [[point.tolist(), int(level)] for point, level in following]
+        return run
+
+    def _may_look_closer(self) -> bool:
+        return self.explores and isinstance(self.modeller, CoKrigingModeller)
+
+    def _situation(self, samples: Samples, rng: np.random.Generator, state: dict[str, Any]) -> Situation:
+        fitted, unknown = self.modeller.fit(samples, state["model"]), ~samples.observed
         posterior = fitted.fantasize(samples.x[unknown], samples.level[unknown])
-        return Situation(samples, posterior, rng, self.state["memory"], self.optimizer, fitted)
+        return Situation(samples, posterior, rng, state["memory"], self.optimizer, fitted)
 
-    def _closer_look(self, situation: Situation, wanted: Floats) -> Suggestion | None:
-        """The run that a model of the best design's surroundings would make in place of `wanted`."""
-        modeller, samples, rng = self.modeller, situation.samples, situation.rng
-        rough = self.explorer and isinstance(modeller, CoKrigingModeller) and modeller.is_rough(self.state["model"])
-        if not (rough and (region := TrustRegion.round_best(situation, wanted))):
+    def _closer_look(self, region: TrustRegion, samples: Samples, rng: np.random.Generator) -> Suggestion | None:
+        """The run that a model of the region alone would make."""
+        situation = self._situation(region.inside(samples), rng, region.state)
+        if not isinstance(run := self._decide(situation, judges=False), Suggestion):
             return None
-        local = region.inside(samples)
-        run = initial_run(local, local_design(situation), rng)
-        if run is None and not _too_few(local):
-            near = self._situation(local, rng, region.state)
-            shortlist = self.infill.shortlist(near)
-            if isinstance(shortlist, Shortlist) and len(shortlist.points):
-                run = self.fidelity_rule.choose(near, shortlist)
-        if run is None:
-            return None
-        point = samples.snap(region.outside(run.point[None, :]))
-        return Suggestion(point[0], run.level) if samples.is_new(point, run.level)[0] else None
+        run, *following = (
+            Suggestion(samples.snap(region.outside(x)), level) for x, level in [run, *situation.following]
+        )
+        return self._planned(run, following) if samples.is_new(run.point[None, :], run.level)[0] else None
 
     def _nested(self, samples: Samples, wanted: Suggestion) -> Suggestion:
         """Where the model needs it, the levels below run a design first, and `wanted` waits in `state`."""
         if self.modeller.needs_nested_samples:
             for level in range(wanted.level):
                 if samples.allowed[level] and samples.is_new(wanted.point[None, :], level)[0]:
-                    self.state["waiting"] = [wanted.point.tolist(), wanted.level]
+                    self.state["waiting"].insert(0, [wanted.point.tolist(), wanted.level])
                     return Suggestion(wanted.point, level)
         return wanted
 
-    def _has_converged(self, samples: Samples, log_improvement: float) -> bool:
-        """One small expected improvement may come from a poor fit, so it has to last several reference runs."""
+    def _settled(self, situation: Situation, log_improvement: float) -> str | None:
+        """Note for how many reference runs little has been expected and gained, and say if `tol` asks to stop."""
+        samples, state = situation.samples, self.state
         runs = int((samples.observed & samples.at_reference).sum())
-        if not (self.tol and samples.verified.any() and log_improvement < np.log(self.tol)):
-            self.state.pop("quiet_since", None)
-            return False
-        return bool(runs - self.state.setdefault("quiet_since", runs) >= samples.dimension + 3)
+        best = samples.y[samples.verified, 0].min(initial=np.inf)
+        is_auto = self.tol == "auto" or not self.tol
+        tol = constants.CONVERGED * situation.spread[0] if is_auto else float(self.tol)
+        if not (np.isfinite(best) and log_improvement < np.log(tol)):
+            state.pop("quiet", None)
+        elif "quiet" not in state or (is_auto and best < state["quiet"][1] - tol):
+            state["quiet"] = [runs, float(best)]
+        # One small expected improvement may come from a poor fit, so it has to last.
+        crowd = 3 if prices(samples)[-1] > samples.costs[-1] else samples.dimension + 3
+        state["converged"] = "quiet" in state and runs - state["quiet"][0] >= crowd
+        if not (self.tol and state["converged"]):
+            return None
+        return "the search has converged" if is_auto else f"the expected improvement stayed below tol={self.tol:g}"
 
 
 def _current(state: dict[str, Any]) -> dict[str, Any]:
     is_current = state.get("version") == _STATE_VERSION
-    return state if is_current else {"version": _STATE_VERSION, "model": {}, "memory": {}}
+    return state if is_current else {"version": _STATE_VERSION, "model": {}, "memory": {}, "waiting": []}
 
 
 def _too_few(samples: Samples) -> bool:
-    return bool((np.isfinite(samples.y).sum(0) < 2).any())
+    sloped = samples.jacobians is not None and any(each is not None for each in samples.jacobians[:10])
+    return bool((np.isfinite(samples.y).sum(0) < 2 - sloped).any())

@@ -81,6 +81,16 @@ class Samples:
         """Rows that are feasible at the reference level, and in bounds."""
         return self.at_reference & self.goals.feasible(self.y) & self.in_bounds
 
+    def best_row(self) -> int:
+        """Of the finished runs, by the first objective and ten times the violations, each over its spread."""
+        spread = (
+            np.nanstd(self.y, axis=0) + 1e-300
+            if self.y.size and not np.isnan(self.y).all(0).any()
+            else np.ones(self.y.shape[1])
+        )
+        violation = np.nansum(self.goals.excess(self.y) / spread[self.goals.n_objectives :], axis=1)
+        return int(np.nan_to_num(self.y[:, 0] / spread[0] + 10.0 * violation, nan=np.inf).argmin())
+
     def missing_at(self, level: int) -> Bools:
         """(d,): the coordinates that have no effect on `level`."""
         return np.zeros(self.dimension, bool) if self.missing_axes is None else self.missing_axes[level]
@@ -123,6 +133,19 @@ class Samples:
     def rows(self, chosen: Bools | Ints) -> "Samples":
         columns = {name: getattr(self, name) for name in ("x", "level", "y", "failed", "pending", "jacobians")}
         return replace(self, **{name: _part(column, chosen) for name, column in columns.items()})
+
+    def of_responses(self, columns: Ints) -> "Samples":
+        """With these columns of `y` and of the Jacobians. The goals are left as they are."""
+        return replace(self.with_jacobians(lambda _, jacobian: jacobian[columns]), y=self.y[:, columns])
+
+    def with_jacobians(self, change: Callable[[int, Floats], Floats]) -> "Samples":
+        """With `change(row, jacobian)` in place of each Jacobian."""
+        if self.jacobians is None:
+            return self
+        changed = np.full(len(self.x), None)
+        for row, jacobian in enumerate(self.jacobians):
+            changed[row] = None if jacobian is None else change(row, jacobian)
+        return replace(self, jacobians=changed)
 
     def of_levels(self, levels: Ints) -> "Samples":
         """The runs of these rising levels, numbered from zero, to fit a model to."""

@@ -11,7 +11,7 @@ import numpy as np
 from smt.surrogate_models.surrogate_model import SurrogateModel
 
 from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.autoregressive.model import Settings, noisy_levels
+from openmdao_mfego._gp.fit import Settings, noisy_levels
 from openmdao_mfego._gp.kernels import KERNELS
 from openmdao_mfego._gp.missing_inputs import flat_along, on_slice
 from openmdao_mfego._gp.posterior import Posterior

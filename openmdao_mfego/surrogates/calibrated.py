@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior, Settings
-from openmdao_mfego._gp.kriging import Fit, alone, condition_kriging, fit_kriging
+from openmdao_mfego._gp.fit import Settings
+from openmdao_mfego._gp.kriging import Fit, JointPosterior, alone, condition_kriging, fit_kriging
 from openmdao_mfego._gp.posterior import Posterior
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.training import TrainingData, plain_multiple, single_level, spread
@@ -74,7 +74,7 @@ class Calibration(Posterior):
     """One response. Each Kriging model needs the one before, so a fit missing from `fits` is made and added."""
 
     def __init__(self, table: TrainingData, fits: dict[str, Fit], settings: Settings, threshold: float) -> None:
-        def krige(key: str, samples: TrainingData, is_top: bool = True) -> CoKrigingPosterior:
+        def krige(key: str, samples: TrainingData, is_top: bool = True) -> JointPosterior:
             if key not in fits:
                 fits[key] = fit_kriging(samples, alone(settings, is_top))
             return condition_kriging(samples, fits[key])
@@ -82,7 +82,7 @@ class Calibration(Posterior):
         self.top, reference = table.top, table.at(table.top)
         self.levels = {k: krige(f"level {k}", table.at(k), k == self.top) for k in np.unique(table.level).tolist()}
         at_top = {k: model.mean(reference.x) for k, model in self.levels.items()} | {self.top: reference.y}
-        self.links: dict[int, tuple[float, CoKrigingPosterior]] = {}  # level -> (its multiple of the next, the offset)
+        self.links: dict[int, tuple[float, JointPosterior]] = {}  # level -> (its multiple of the next, the offset)
         for low, high in pairwise(self.levels):
             scale = _scale(at_top[low], at_top[high])
             offset = single_level(reference.x, at_top[low] - scale * at_top[high])
@@ -111,7 +111,7 @@ class Calibration(Posterior):
     def calibrated(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
         return self._lift(at_level(self.levels, level).predict(x, gradients=gradients), x, level, gradients)
 
-    def _model(self, level: int) -> CoKrigingPosterior:
+    def _model(self, level: int) -> JointPosterior:
         return self.pooled if level in (-1, self.top) else at_level(self.levels, level)
 
     def _lift(self, value: Prediction, x: Floats, level: int, gradients: bool = False) -> Prediction:

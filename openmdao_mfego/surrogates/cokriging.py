@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
 from openmdao_mfego._gp.coregional import fit_coregional
-from openmdao_mfego._gp.kriging import Fit, condition_kriging
+from openmdao_mfego._gp.kriging import Fit, JointPosterior, condition_kriging
 from openmdao_mfego._gp.training import TrainingData
 from openmdao_mfego.surrogates._base import KrigingModel
 
@@ -30,7 +29,7 @@ class CoKriging(KrigingModel):
     def _estimate(self, table: TrainingData) -> list[Fit]:
         return [fit_coregional(replace(table, y=table.y[:, [j]]), self.settings()) for j in range(self.ny)]
 
-    def _condition(self, table: TrainingData, fit: list[Fit]) -> list[CoKrigingPosterior]:
+    def _condition(self, table: TrainingData, fit: list[Fit]) -> list[JointPosterior]:
         return [condition_kriging(table.column(j), fit[j]) for j in range(self.ny)]
 
     def _held_out_errors(self, rows: Ints) -> Floats:

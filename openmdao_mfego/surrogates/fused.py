@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
-from openmdao_mfego._gp.kriging import alone, condition_kriging, fit_kriging
+from openmdao_mfego._gp.kriging import JointPosterior, alone, condition_kriging, fit_kriging
 from openmdao_mfego._gp.posterior import Posterior
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.training import TrainingData, spread
@@ -128,10 +127,10 @@ class FusedKriging(KrigingModel):
 class FusedPosterior(Posterior):
     """One response. The top level stands for the fused estimate, and any other for that source alone."""
 
-    def __init__(self, sources: dict[int, CoKrigingPosterior], variances: Sequence[Variance], floor: float) -> None:
+    def __init__(self, sources: dict[int, JointPosterior], variances: Sequence[Variance], floor: float) -> None:
         self.sources, self.variances, self._floor = sources, variances, floor
 
-    def source(self, level: int) -> CoKrigingPosterior:
+    def source(self, level: int) -> JointPosterior:
         return at_level(self.sources, level)
 
     def mean(self, x: Floats, level: int = -1) -> Floats:

@@ -7,9 +7,9 @@ from scipy.linalg import helmert
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._gp.autoregressive.model import Settings
 from openmdao_mfego._gp.coregional import fit_coregional
-from openmdao_mfego._gp.kriging import Fit, alone, condition_kriging, deviations_by, fit_kriging, learns_noise
+from openmdao_mfego._gp.fit import Settings
+from openmdao_mfego._gp.kriging import Fit, alone, condition_kriging, deviations_by, fit_kriging
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.training import TrainingData, coarsen, plain_multiple, single_level, spread, thin
 from openmdao_mfego.surrogates._base import KrigingModel
@@ -40,7 +40,7 @@ class HybridRBFKriging(RecursiveModel, KrigingModel):
         for k in np.unique(table.level).tolist():
             samples, is_top = table.at(k), k == table.top
             if not model.stages and not is_top:
-                fits[k] = fits[k] or fit_multiquadric(samples, learns_noise(settings, is_top))
+                fits[k] = fits[k] or fit_multiquadric(samples, settings.learns_noise(is_top))
                 model.add(table, k, 0.0, Multiquadric(samples, fits[k]["width"], fits[k]["smoothing"]))
                 continue
             below = model.below(samples.x)

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.autoregressive.model import CoKrigingPosterior
 from openmdao_mfego._gp.coregional import as_outputs, fit_coregional
-from openmdao_mfego._gp.kriging import Fit, condition_kriging
+from openmdao_mfego._gp.kriging import Fit, JointPosterior, condition_kriging
 from openmdao_mfego._gp.posterior import Posterior
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.training import TrainingData
@@ -59,7 +58,7 @@ class MultiResponseKriging(KrigingModel):
         root = joint.scales[outputs, None] * axes * np.sqrt(np.maximum(sizes, 0.0))[:, None, :]
         return root @ root.swapaxes(1, 2)
 
-    def _top(self) -> tuple[CoKrigingPosterior, Ints]:
+    def _top(self) -> tuple[JointPosterior, Ints]:
         self._check_trained()
         return self._responses[0].joint, self._table.top * self.ny + np.arange(self.ny)
 
@@ -112,7 +111,7 @@ class NonseparableMultiResponseKriging(MultiResponseKriging):
 
 @dataclass(frozen=True)
 class _Column(Posterior):
-    joint: CoKrigingPosterior
+    joint: JointPosterior
     index: int
     responses: int
 

@@ -1,7 +1,7 @@
-"""Take a closer look round the best design, with a model of that box alone.
+"""Search round the best design with a model of that box alone.
 
-A steep or kinked response varies in another way near its optimum than over the whole space. One stationary model
-serves the whole, and so creeps near the optimum.
+A response varies in another way near its optimum than over the whole space, and the last digits are lost in a model
+that spans both.
 
 References
 ----------
@@ -14,13 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._search.auto.guidance import tracks_reference
-from openmdao_mfego._search.situation import Situation
+from openmdao_mfego import _constants as constants
+from openmdao_mfego._arrays import Floats
+from openmdao_mfego._search.initial_design import prices
 from openmdao_mfego._study.samples import Samples
-
-# Half-widths of the box. Each takes two more reference runs near the best than the one before.
-_REACHES = 0.15 / 4.0 ** np.arange(3)
 
 
 @dataclass(frozen=True)
@@ -29,31 +26,29 @@ class TrustRegion:
 
     corner: Floats
     size: float
-    state: dict[str, Any]  # the modeller's, for this box
+    state: dict[str, Any]  # the strategy's, for this box
 
     @classmethod
-    def round_best(cls, situation: Situation, wanted: Floats) -> "TrustRegion | None":
-        """The box to search in place of running `wanted`, if that and several reference runs lie near the best."""
-        samples, memory = situation.samples, situation.memory
-        rows = samples.at_reference & samples.in_bounds & np.isfinite(samples.y).all(1)
-        if not rows.any():
+    def round_best(cls, samples: Samples, memory: dict[str, Any]) -> "TrustRegion | None":
+        """The box that holds the reference runs nearest to the best, once they crowd."""
+        runs = samples.rows(samples.at_reference & samples.in_bounds & np.isfinite(samples.y).all(1))
+        has_jacobians = prices(samples)[-1] > samples.costs[-1]
+        crowd = 2 + (1 if has_jacobians else int(constants.CROWD * samples.dimension))
+        if len(runs.x) <= crowd:
             return None
-        x, y = samples.x[rows], samples.y[rows]
-        best = x[situation.penalised(y).argmin()]
-        distances = np.sqrt(((np.vstack([wanted, x]) - best) ** 2).mean(1))
-        # Without cheap runs to fill the box, the reference's own must support a model.
-        needed = (4 if samples.top else 3 + 1.5 * samples.dimension) + 2 * np.arange(len(_REACHES))
-        reach = _REACHES[(distances[1:, None] < 0.7 * _REACHES).sum(0) >= needed].min(initial=np.inf)
-        if not distances[0] <= reach < np.inf:
+        best = runs.x[runs.best_row()]
+        radius = max(np.sort(np.abs(runs.x - best).max(1))[crowd], 1e-6)
+        if radius > constants.RADIUS:
             return None
-        # The box stays while it can, and with it the hyper-parameters.
-        box = memory.get("zoom")
-        if not box or box["reach"] != reach or np.abs(best - box["centre"]).max() > 0.5 * reach:
-            box = memory["zoom"] = {"reach": float(reach), "centre": best.tolist(), "model": {}}
-        corner = np.clip(np.array(box["centre"]) - reach, 0.0, 1.0 - 2.0 * reach)
-        # The box must not veto a step to an integer or a category that it does not hold.
-        nearest = np.clip(wanted, corner, corner + 2.0 * reach)[None, :]
-        return cls(corner, 2.0 * reach, box["model"]) if np.allclose(samples.snap(nearest), nearest) else None
+        # The box stays while it can, and with it the model's parameters.
+        box = memory.get("trust_region")
+        if not box or not 0.3 < radius / box["radius"] < 1.5 or np.abs(best - box["centre"]).max() > box["radius"]:
+            box = memory["trust_region"] = {"radius": float(radius), "centre": best.tolist(), "model": {}, "memory": {}}
+        size = min(4.0 * box["radius"], 1.0)
+        return cls(np.clip(np.array(box["centre"]) - 0.5 * size, 0.0, 1.0 - size), size, box)
+
+    def holds(self, point: Floats) -> bool:
+        return bool((np.abs((point - self.corner) / self.size - 0.5) <= 0.5 + 1e-9).all())
 
     def inside(self, samples: Samples) -> Samples:
         """The runs in the box and round it, in its coordinates."""
@@ -63,16 +58,9 @@ class TrustRegion:
 
         x = (samples.x - self.corner) / self.size
         moved = replace(samples, x=x, start=None, snap=snap, cost_model=None, variance_model=None)
-        return moved.rows(np.abs(x - 0.5).max(1) < 1.0)
+        return moved.rows(np.abs(x - 0.5).max(1) < constants.AROUND).with_jacobians(
+            lambda _, jacobian: jacobian * self.size
+        )
 
     def outside(self, points: Floats) -> Floats:
         return self.corner + self.size * points
-
-
-def local_design(situation: Situation) -> Ints:
-    """(n_levels,): the runs that a box should hold before it is modelled, for at most one reference run's cost."""
-    samples = situation.samples
-    counts, level = np.zeros(samples.top + 1, int), samples.lowest_allowed
-    if samples.costs[level] <= 0.2 and tracks_reference(situation, level):
-        counts[level] = min(1.0 / samples.costs[level], 4 * samples.dimension + 2)
-    return counts

@@ -31,7 +31,7 @@ class StructuredModeller:
     def __init__(self, inner: Modeller, parts: Sequence[CheapResponses]) -> None:
         self._inner, self._parts = inner, parts
         self.uses_cheap_levels, self.needs_nested_samples = inner.uses_cheap_levels, inner.needs_nested_samples
-        self.least_runs = inner.least_runs
+        self.least_runs, self.uses_jacobians = inner.least_runs, inner.uses_jacobians
 
     def check(self, samples: Samples) -> None:
         if hasattr(self._inner, "check"):
@@ -78,7 +78,7 @@ def _only(samples: Samples, columns: Ints, given: Ints) -> Samples:
     def variance_model(points: Floats, level: int) -> Floats:
         return samples.fidelity_variance(points, level)[:, columns]
 
-    return replace(samples, y=y, goals=goals, variance_model=variance_model if variances else None)
+    return replace(samples.of_responses(columns), goals=goals, variance_model=variance_model if variances else None)
 
 
 def _penalty_and_floor(samples: Samples, columns: Ints) -> tuple[Floats, Floats]:

@@ -1,110 +1,134 @@
-"""Keep a co-Kriging model up to date through a study, at little cost a run."""
+"""Keep the co-Kriging model up to date through a study, at little cost a run."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from openmdao_mfego._arrays import Ints
-from openmdao_mfego._gp.autoregressive.model import (
-    MAX_LIKELIHOOD_POINTS,
-    SMOOTH_KERNEL,
-    CoKrigingPosterior,
-    Hyperparameters,
-    Settings,
-)
-from openmdao_mfego._gp.posterior import PosteriorList
-from openmdao_mfego._search.models.model_selection import ModelSelection
+from openmdao_mfego import _constants as constants
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.cokriging.estimation import estimate
+from openmdao_mfego._gp.cokriging.level import Level, Observations
+from openmdao_mfego._gp.cokriging.model import CoKrigingPosterior, Stack, observations
+from openmdao_mfego._gp.fit import Settings
+from openmdao_mfego._gp.training import thin
+from openmdao_mfego._search.models.outliers import false_results
+from openmdao_mfego._search.models.warping import steep_widths, warped
 from openmdao_mfego._study.samples import Samples
-
-# Past this many points, the model keeps the best ones and a spread of the rest.
-MAX_MODEL_POINTS = 2500
-# By how much a level's data must grow before the hyper-parameters are refined, before false results are looked
-# for, and before the hyper-parameters are searched for afresh.
-_REFINE_GROWTH, _SCREEN_GROWTH, _EXPLORE_GROWTH = 1.12, 1.25, 1.7
-# Cheap levels that are favoured by more than these log odds are not questioned again until the next fresh search.
-_DOUBT = 1.5
 
 
 class CoKrigingModeller:
-    """Re-estimates hyper-parameters only once a level's data have grown enough to move them.
+    """As `CoKriging`, except that responses share their correlations, and that steep ones are compressed."""
 
-    Beyond what `CoKriging` does alone, it models how cheap levels are distorted, warps steep responses, drops
-    false results, and ignores cheap levels that tell nothing.
-    """
-
-    uses_cheap_levels = True
+    uses_cheap_levels = uses_jacobians = True
     needs_nested_samples = False
     least_runs = 1
 
     def __init__(self, settings: Settings) -> None:
-        self.settings = replace(settings, distortion=True)
+        self.settings = settings
 
-    def fit(self, samples: Samples, state: dict[str, Any]) -> PosteriorList:
-        return PosteriorList(
-            [self._posterior(samples, j, state.setdefault(str(j), {})) for j in range(samples.y.shape[1])]
-        )
+    def fit(self, samples: Samples, state: dict[str, Any]) -> CoKrigingPosterior:
+        # Ctrl-C may cut a fit short, so `state` changes only at the end.
+        samples, memory = samples.rows(samples.observed), {"levels": {}, "widths": {}, "warped_at": 0, "false": []} | state
+        memory["levels"] = dict(memory["levels"])
+        if len(samples.x) > 1.5 * memory["warped_at"] and constants.WARP:
+            widths = self._likeliest_widths(samples)
+            memory.update(
+                warped_at=len(samples.x), widths=widths, levels=memory["levels"] if widths == memory["widths"] else {}
+            )
+        samples = warped(samples, memory["widths"])[0]
+        posterior = self._posterior(samples.rows(np.setdiff1d(np.arange(len(samples.x)), memory["false"])), memory["levels"])
+        if (false := _false_rows(samples, posterior, bool(memory["false"]))) != memory["false"]:
+            memory["false"] = false
+            posterior = self._posterior(samples.rows(np.setdiff1d(np.arange(len(samples.x)), false)), memory["levels"])
+        state.update(memory)
+        return posterior
 
-    def fit_afresh(self, samples: Samples, state: dict[str, Any]) -> PosteriorList:
-        """For all of a study at once. It takes two passes, as only the first tells what there is to distort."""
-        state.clear()
-        self.fit(samples, state)
-        for memory in state.values():
-            memory["refined_at"] = 0
-        return self.fit(samples, state)
+    def _likeliest_widths(self, samples: Samples) -> dict[str, float]:
+        """Of the steep responses, those whose values are clearly more probable once compressed."""
+        if not (widths := steep_widths(samples)):
+            return {}
+        samples = replace(samples.rows(thin(samples.x, samples.level, constants.MOST_INITIAL)), jacobians=None)
+        changed, log_slopes = warped(samples, widths)
+        odds = self._posterior(samples, {}).loss - self._posterior(changed, {}).loss + log_slopes
+        return {column: width for column, width in widths.items() if odds[int(column)] > 2.0}
 
-    def is_rough(self, state: dict[str, Any]) -> bool:
-        """Whether the latest fit found a response that one smooth model does not suit everywhere."""
-        return any(each["width"] or _in_use(each).kernel != SMOOTH_KERNEL for each in state.values())
+    def _posterior(self, samples: Samples, memory: dict[str, Any]) -> CoKrigingPosterior:
+        stacks, groups = [], _alike(samples)
+        for columns in groups:
+            own = samples.rows(np.isfinite(samples.y[:, columns[0]]))
+            seen = {int(level): _observations(own, level, columns) for level in np.unique(own.level)}
+            estimator = partial(self._theta, memory, columns[0], np.bincount(own.level), samples.top)
+            stacks.append(Stack.fit(seen, samples.top, self.settings, estimator))
+        return CoKrigingPosterior(stacks, groups, samples.top + 1)
 
-    def _posterior(self, samples: Samples, column: int, memory: dict[str, Any]) -> CoKrigingPosterior:
-        levels = samples.levels_with(column)
-        if len(levels) <= samples.top:
-            return self._posterior(samples.of_levels(levels), column, memory).among(levels, samples.top + 1)
-        counts = np.bincount(samples.level[np.isfinite(samples.y[:, column])], minlength=samples.top + 1)
-        merit = np.nan_to_num(samples.y[:, 0], nan=np.inf)
-        observations = ModelSelection(samples, column, self.settings, MAX_MODEL_POINTS, merit)
-        if memory and not observations.suits(_in_use(memory)):
-            memory.clear()  # The study was resumed with another trend, or a level has turned out to lack this response.
-        if not memory or _grown(counts, memory["refined_at"], _REFINE_GROWTH):
-            fewer = ModelSelection(samples, column, self.settings, MAX_LIKELIHOOD_POINTS)
-            memory.update(_refitted(fewer, counts, memory))
-        return observations.posterior(_in_use(memory), memory["width"], _believed(observations, memory))
-
-
-def _refitted(observations: ModelSelection, counts: Ints, memory: dict[str, Any]) -> dict[str, Any]:
-    """The new memory. The old is left as it is, in case Ctrl-C cuts this short."""
-    memory = dict(memory)
-    explore = not memory or _grown(counts, memory["explored_at"], _EXPLORE_GROWTH)
-    previous = Hyperparameters(**memory["fit"]) if memory else None
-    best = observations.explain(memory.get("width"), _believed(observations, memory), previous, explore)
-    if explore:
-        best, memory["explored_at"] = observations.with_other_warp(best), counts.tolist()
-    if _grown(counts[:-1], memory.get("screened_at", 0), _SCREEN_GROWTH) and (screened := observations.screened(best)):
-        best, memory["screened_at"] = screened, counts[:-1].tolist()
-    unrelated = observations.unrelated(best) if explore or memory.get("in_doubt", True) else None
-    if unrelated:
-        memory["in_doubt"] = bool(unrelated.loss < best.fit.loss + _DOUBT)
-    memory.update(
-        fit=asdict(best.fit),
-        width=best.width,
-        refined_at=counts.tolist(),
-        unstable=len(best.believed) < len(observations.rows),
-        unrelated=asdict(unrelated) if unrelated and unrelated.loss < best.fit.loss else None,
-    )
-    return memory
+    def _theta(
+        self, memory: dict[str, Any], column: int, counts: Ints, top: int, number: int, level: Level, below: Any
+    ) -> Floats:
+        """Parameters are refined once the runs have grown enough to move them, and sought afresh when they double."""
+        runs, key = int(counts[number]), f"{column} {number}"
+        theta, refined_at, sought_at = memory.get(key, (None, 0, 0))
+        if (
+            theta is None
+            or (abs(runs - refined_at) >= constants.REFIT_GROWTH * len(level.sites.x) - 0.5
+            and runs != refined_at)
+        ):
+            afresh = runs > 1.7 * sought_at
+            starts = [np.array(theta)] * (theta is not None) + [None] * afresh
+            theta = estimate(level, below, self.settings, number == top, starts, constants.FIT_STEPS).tolist()
+            memory[key] = [theta, runs, runs if afresh else sought_at]
+        return np.array(theta)
 
 
-def _believed(observations: ModelSelection, memory: dict[str, Any]) -> Ints:
-    if not memory.get("unstable"):
-        return observations.rows
-    return observations.believable(Hyperparameters(**memory["fit"]), memory["width"])
+def _false_rows(samples: Samples, posterior: CoKrigingPosterior, had_any: bool) -> list[int]:
+    """Of the lowest level, if that is cheap. False results show as noise, so there is no search without that."""
+    number, level = next(iter(posterior.stacks[0].levels.items()))
+    is_noisy = level.parameters.noise[0] * level.variance[0] > (0.01 * level.spread[0]) ** 2
+    if number == samples.top or not (is_noisy or had_any) or not constants.FALSE:
+        return []
+    rows = np.flatnonzero((samples.level == number) & np.isfinite(samples.y[:, 0]))[-2 * constants.MOST_RUNS :]
+    return rows[false_results(samples.x[rows], samples.y[rows, 0], level.parameters)].tolist()
 
 
-def _in_use(memory: dict[str, Any]) -> Hyperparameters:
-    """The joint fit is kept up even while it is not used, so that a cheap level can come back."""
-    return Hyperparameters(**(memory.get("unrelated") or memory["fit"]))
+def _alike(samples: Samples) -> list[Ints]:
+    """The columns, grouped by which of their values are known, and at which levels any of their derivatives."""
+    known = [np.isfinite(samples.y)]
+    for level in range(samples.top + 1):
+        latest = [each for each in _jacobians(samples)[samples.level == level] if each is not None][-1:]
+        known += [np.isfinite(each).any(1)[None] for each in latest]
+    groups: dict[bytes, list[int]] = {}
+    for column, pattern in enumerate(np.packbits(np.vstack(known), axis=0).T):
+        groups.setdefault(
+            pattern.tobytes()
+            + bytes([min(column, 50) if constants.GROUP == 2 else column > 0 if constants.GROUP else 0]),
+            [],
+        ).append(column)
+    return [np.array(columns) for columns in groups.values()]
 
 
-def _grown(counts: Ints, before: list[int] | int, factor: float) -> bool:
-    return bool((counts > factor * np.array(before)).any())
+def _observations(samples: Samples, level: int, columns: Ints) -> Observations:
+    """Past the limits, half of the runs kept are those nearest to the search, and the others cover the box."""
+    d, here = samples.dimension, samples.rows(samples.level == level)
+    distance = cdist(here.x, _foci(samples, here)).min(1)
+    # A level that is not run by the hundred can afford more.
+    limit = constants.MOST_RUNS * (1 if samples.costs[level] < 0.1 else 4)
+    rows = thin(here.x, here.level, limit, distance)
+    jacobians = _jacobians(here)
+    sloped = [row for row in rows[np.argsort(distance[rows], kind="stable")] if jacobians[row] is not None]
+    sloped = [row for row in sloped if np.isfinite(jacobians[row][columns[0]]).any()]
+    sloped = sloped[: max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS)]
+    rows = np.append(sloped, np.setdiff1d(rows, sloped)).astype(int)
+    slopes = np.reshape([jacobians[row][columns].T for row in sloped], (-1, d, len(columns)))
+    return observations(here.x[rows], here.y[rows][:, columns], slopes, samples.missing_at(level))
+
+
+def _foci(samples: Samples, here: Samples) -> Floats:
+    """Where the search is: at the latest run, and at the best of the reference or, until then, of this level."""
+    runs = samples.rows(samples.at_reference) if samples.at_reference.sum() > 1 else here
+    return np.array([samples.x[-1], runs.x[runs.best_row()]])
+
+
+def _jacobians(samples: Samples) -> Any:
+    return np.full(len(samples.x), None) if samples.jacobians is None else samples.jacobians

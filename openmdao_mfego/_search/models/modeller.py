@@ -13,6 +13,7 @@ class Modeller(Protocol):
     """
 
     uses_cheap_levels: bool
+    uses_jacobians: bool
     needs_nested_samples: bool
     least_runs: int  # successful runs of a level, before it can be modelled
 

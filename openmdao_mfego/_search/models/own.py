@@ -28,6 +28,7 @@ class OwnModeller:
     """
 
     least_runs = LEAST_RUNS
+    uses_jacobians = False
 
     def __init__(self, template: FidelityModel) -> None:
         if isinstance(template, FusedKriging) and template.has_variance_functions:

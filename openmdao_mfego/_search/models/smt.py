@@ -10,7 +10,7 @@ from smt.surrogate_models.krg_based import KrgBased
 from smt.surrogate_models.surrogate_model import SurrogateModel
 
 from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.autoregressive.model import Settings
+from openmdao_mfego._gp.fit import Settings
 from openmdao_mfego._gp.posterior import STEP, Posterior, PosteriorList, with_slopes
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
@@ -25,6 +25,8 @@ class SmtModeller:
 
     A model counts as multi-fidelity if it is SMT's MFK, or a relative, or has a true `multi_fidelity`.
     """
+
+    uses_jacobians = False
 
     def __init__(self, template: SurrogateModel) -> None:
         from smt.applications import MFCK, MFK  # slow to import
@@ -42,7 +44,7 @@ class SmtModeller:
         self._stand_in = StandIn(type(template).__name__)
 
     def fit(self, samples: Samples, state: dict[str, Any]) -> PosteriorList:
-        posteriors = self._stand_in.fit(samples, state).posteriors
+        posteriors = list(self._stand_in.fit(samples, state).posteriors)
         for column, y in enumerate(samples.y.T):
             levels = [(samples.level == k) & np.isfinite(y) for k in range(samples.top + 1)]
             levels = [rows for rows in levels[:-1] if rows.sum() >= self.least_runs] + levels[-1:]

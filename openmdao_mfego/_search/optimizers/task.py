@@ -10,6 +10,9 @@ from scipy.optimize import Bounds, minimize
 
 from openmdao_mfego._arrays import Bools, Floats
 
+# The weight of a violation, for tasks whose objective and constraints have a spread of about one.
+_VIOLATION = 100.0
+
 
 @dataclass(frozen=True)
 class Task:
@@ -57,3 +60,30 @@ def minimise_locally(task: Task, start: Floats) -> Floats:
         options={"maxiter": 15 + len(start), "ftol": 1e-8},
     )
     return found.x if np.isfinite(found.x).all() else start
+
+
+def minimise_elastically(task: Task, start: Floats, unit: float, steps: int, tolerance: float, reach: float) -> Floats:
+    """As `minimise_locally`, but where the constraints cannot be met, the largest violation is made least.
+
+    The task has no equalities. `unit` is the length of a likely step, and `reach` the most in any coordinate.
+    """
+    evaluate, d = task.pointwise(), len(start)
+
+    # The last variable is the violation.
+    def at(z: Floats) -> tuple[Floats, Floats]:
+        return evaluate(np.clip(start + unit * z[:d], 0.0, 1.0))
+
+    def violation(z: Floats) -> Floats:
+        return np.column_stack([unit * at(z)[1][1:], np.ones(len(task.is_equality))])
+
+    limits = {"type": "ineq", "fun": lambda z: at(z)[0][1:] + z[d], "jac": violation}
+    found = minimize(
+        lambda z: (at(z)[0][0] + _VIOLATION * z[d], np.append(unit * at(z)[1][0], _VIOLATION)),
+        np.append(np.zeros(d), -evaluate(start)[0][1:].min(initial=0.0)),
+        jac=True,
+        method="SLSQP",
+        bounds=Bounds(np.append(-np.minimum(start, reach) / unit, 0.0), np.append(np.minimum(1.0 - start, reach) / unit, np.inf)),
+        constraints=[limits] if len(task.is_equality) else [],
+        options={"maxiter": steps, "ftol": tolerance},
+    )
+    return np.clip(start + unit * found.x[:d], 0.0, 1.0) if np.isfinite(found.x).all() else start

@@ -1,1 +1,0 @@
-"""The co-Kriging model that the default search uses."""

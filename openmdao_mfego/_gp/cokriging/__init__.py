@@ -1,0 +1,1 @@
+"""The co-Kriging model behind `CoKriging` and the default search."""
