@@ -55,6 +55,8 @@ def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
     for level in np.flatnonzero(samples.allowed[:-1]).tolist():
         costs = samples.cost_at(points, level) * prices(samples)[level] / samples.costs[level]
         values = outlook.log_value(points, *outlook.at_candidates, level)
+        doubts = outlook.variance(outlook.at_candidates[1][:, 0])
+        values[0] = np.logaddexp(values[0], np.log(1e-300 + constants.DESCENT * outlook.descent * (doubts[level] / doubts[-1]) ** 0.25))
         values[
             ~samples.is_new(points, level) | (np.arange(len(points)) >= (len(points) if anywhere else near))
         ] = -np.inf
@@ -65,8 +67,8 @@ def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
         return None
     level, worth = choice
     # A run at the predicted optimum also tests it.
-    worth[0] += np.log(2.0 * constants.GREED)
-    count = int(np.clip(constants.PACK / prices(samples)[level], 1, samples.dimension + 1))
+    worth[0] += np.log(2.0 * constants.GREED) + 5 * bool(constants.LOCAL)
+    count = int(np.clip(constants.PACK / prices(samples)[level], 1, 1 if constants.LOCAL else samples.dimension + 1))
     return _first_of(situation, _unlike(situation, points, worth, level, count), level)
 
 

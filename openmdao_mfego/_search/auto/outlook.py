@@ -37,7 +37,8 @@ class Outlook:
         self.start, self.reach = start, self._reach(start)
         ends = np.array([self._solve(self._cautious, start, 0.5 * self.reach, 10 + len(start), 1e-7, self.reach), start])
         values, slopes = self._cautious(ends, True)
-        best = (values[:, 0] - constants.PENALTY * np.minimum(values[:, 1:], 0.0).sum(1)).argmin()
+        merits = values[:, 0] - constants.PENALTY * np.minimum(values[:, 1:], 0.0).sum(1)
+        best, self.descent = merits.argmin(), max(merits[1] - merits[0], 0.0)
         self.optimum, active = ends[best], values[best, 1:] < 1e-3
         # The normals of the active constraints, and then of the faces of the box that the optimum lies on.
         faces = np.eye(len(start)) * (0.5 - self.optimum) * 2.0
@@ -71,9 +72,10 @@ class Outlook:
         # Most follow the active limits, as steps across them cannot gain.
         across = np.linalg.qr(self._normals)[0]
         steps[len(steps) // 3 :] -= 0.97 * steps[len(steps) // 3 :] @ across @ across.T
-        steps *= 0.5 * 0.01 ** rng.random((len(steps), 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
+        steps *= (self.reach if constants.LOCAL else 0.5) * 0.01 ** rng.random((len(steps), 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
         rivals = scatter(situation.sites[situation.ranking[:30]], 2, rng, near=0.02)
         points = np.vstack([self.optimum, self.optimum + steps, rivals, rng.random((count, d))])
+        points = points[: 1 + len(steps)] if constants.LOCAL else points
         return situation.samples.snap(points), 1 + len(steps)
 
     @cached_property

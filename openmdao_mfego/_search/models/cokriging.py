@@ -16,7 +16,7 @@ from openmdao_mfego._gp.fit import Settings
 from openmdao_mfego._gp.training import thin
 from openmdao_mfego._search.models.outliers import false_results
 from openmdao_mfego._search.models.warping import steep_widths, warped
-from openmdao_mfego._study.samples import Samples
+from openmdao_mfego._study.samples import SAME_DESIGN, Samples
 
 
 class CoKrigingModeller:
@@ -59,7 +59,9 @@ class CoKrigingModeller:
         stacks, groups = [], _alike(samples)
         for columns in groups:
             own = samples.rows(np.isfinite(samples.y[:, columns[0]]))
-            seen = {int(level): _observations(own, level, columns) for level in np.unique(own.level)}
+            seen: dict[int, Observations] = {}
+            for level in np.unique(own.level)[::-1].tolist():
+                seen[level] = _observations(own, level, columns, seen.get(min(seen, default=0)))
             estimator = partial(self._theta, memory, columns[0], np.bincount(own.level), samples.top)
             stacks.append(Stack.fit(seen, samples.top, self.settings, estimator))
         return CoKrigingPosterior(stacks, groups, samples.top + 1)
@@ -108,17 +110,27 @@ def _alike(samples: Samples) -> list[Ints]:
     return [np.array(columns) for columns in groups.values()]
 
 
-def _observations(samples: Samples, level: int, columns: Ints) -> Observations:
-    """Past the limits, half of the runs kept are those nearest to the search, and the others cover the box."""
+
+
+def _observations(samples: Samples, level: int, columns: Ints, above: Observations | None) -> Observations:
+    """Past the limits, half of the runs kept are those nearest to the search, and the others cover the box.
+
+    The designs of the level `above` are kept too, or its discrepancy would take up this level's error there.
+    """
     d, here = samples.dimension, samples.rows(samples.level == level)
-    distance = cdist(here.x, _foci(samples, here)).min(1)
-    # A level that is not run by the hundred can afford more.
-    limit = constants.MOST_RUNS * (1 if samples.costs[level] < 0.1 else 4)
-    rows = thin(here.x, here.level, limit, distance)
-    jacobians = _jacobians(here)
-    sloped = [row for row in rows[np.argsort(distance[rows], kind="stable")] if jacobians[row] is not None]
+    distance, jacobians = cdist(here.x, _foci(samples, here)).min(1), _jacobians(here)
+    sloped = [row for row in np.argsort(distance, kind="stable") if jacobians[row] is not None]
     sloped = [row for row in sloped if np.isfinite(jacobians[row][columns[0]]).any()]
-    sloped = sloped[: max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS)]
+    count = max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS) if not constants.LOCAL else constants.LOCAL
+    # A level that is not run by the hundred can afford more.
+    rows = thin(here.x, here.level, constants.MOST_RUNS * (1 if samples.costs[level] < 0.1 else 4), distance)
+    rows = rows[:0] if sloped and constants.LOCAL else rows
+    if above is not None:
+        paired = cdist(here.x, above.sites.x, "chebyshev") <= SAME_DESIGN
+        rows = np.union1d(rows, np.flatnonzero(paired.any(1)))
+        sloped = sloped[:count] + [row for row in sloped[count:] if paired[row, : len(above.sites.known)].any()]
+    else:
+        sloped = sloped[:count]
     rows = np.append(sloped, np.setdiff1d(rows, sloped)).astype(int)
     slopes = np.reshape([jacobians[row][columns].T for row in sloped], (-1, d, len(columns)))
     return observations(here.x[rows], here.y[rows][:, columns], slopes, samples.missing_at(level))
