@@ -4,14 +4,14 @@ Lengths are in the unit cube, costs in reference runs, and d is the number of va
 """
 
 # The model's priors, each a centre and a width. All but the first two are shares of the smooth kernel's deviation.
-LENGTH = 0.22, 1.0  # times the root of d
+LENGTH = 0.17, 1.0  # times the root of d
 DISCREPANCY = 0.15  # of the spread of the level below
 ROUGHNESS = 0.22, 1.5
-TREND = 0.6, 1.5
-DISCREPANCY_TREND = 1.7, 1.5
+TREND = 0.3, 1.5
+DISCREPANCY_TREND = 1.0, 1.5
 NOISE = 1e-4, 3.0
 GAIN = 2.0, 1.0
-SHIFT = 0.19, 1.0
+SHIFT = 0.3, 1.0
 OBLIQUE = 1.0  # width of the metric's cross terms, once there are DATA_FOR_OBLIQUE observations for each variable
 DATA_FOR_OBLIQUE = 10
 BORROWED = 0.7  # the share of its metric that a discrepancy expects to have from the level below
@@ -31,9 +31,9 @@ INITIAL_COST = 0.5, 0.3
 MOST_INITIAL = 100
 
 # The choice of a design.
-MARGIN = 0.3, 0.2  # standard deviations to stay inside a limit, and how many more after each miss
-GREED = 2.5  # a predicted gain counts this many times an expected one
-INWARD = 1.0  # how far the log acquisition is marked down at a face of the box
+MARGIN = 0.0, 0.3  # standard deviations to stay inside a limit, and how many more after each miss
+GREED = 4.0  # a predicted gain counts this many times an expected one
+INWARD = 1.5  # how far the log acquisition is marked down at a face of the box
 PENALTY = 10.0  # spreads of the objective for one spread of violation
 CANDIDATES = 100, 10  # how many are drawn, and how many more for each variable
 
@@ -50,7 +50,8 @@ RADIUS = 0.03
 CONVERGED = 1e-4
 WARP = 1
 GROUP = 0
-SECURE = 1
+SECURE = 3
+DOUBT = 0.4
 PREF = 1.0
 PACK = 0.05
 AROUND = 1.5
@@ -61,3 +62,8 @@ START_JACOBIAN = 1
 TRV = 0
 LOCAL = 0
 DESCENT = 0.0
+L_DOE = 0
+L_WIN = 0
+L_CAND = 0
+L_GREEDY = 0
+FADE = 0

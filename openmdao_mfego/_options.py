@@ -57,6 +57,11 @@ def _run_counts(name: str, value: Any) -> None:
         raise ValueError(f"Option '{name}' takes a number of runs, or one for each fidelity by name, not {value!r}.")
 
 
+def _check_tol(name: str, value: object) -> None:
+    if not (value == "auto" if isinstance(value, str) else isinstance(value, Real) and float(value) >= 0):
+        raise ValueError(f"Option '{name}' takes a number of at least 0, or 'auto', not {value!r}.")
+
+
 def declare_options(options: OptionsDictionary) -> None:
     declare = options.declare
     declare(
@@ -80,10 +85,9 @@ def declare_options(options: OptionsDictionary) -> None:
     declare(
         "tol",
         0.0,
-        types=Real,
-        lower=0.0,
+        check_valid=_check_tol,
         desc="Stop once the expected improvement of the scaled objective has stayed below this for several "
-        "reference runs. Zero spends the whole budget.",
+        "reference runs. Zero spends the whole budget, and 'auto' stops once the search has converged.",
     )
     declare(
         "constraint_tol",

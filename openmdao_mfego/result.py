@@ -21,6 +21,8 @@ class MFEGOResult(DriverResult):
         Why the run stopped and, without success, what is wrong with the answer.
     interrupted : bool
         Whether Ctrl-C or SIGTERM cut the run short. `success` says only whether a feasible design was found by then.
+    converged : bool
+        Whether more runs are unlikely to find a better design. That is the model's judgement, and no proof.
     best : Evaluation or None
         The reference run at which the model is left. With several objectives, the compromise on the front.
     estimate : Estimate or None
@@ -59,7 +61,7 @@ class MFEGOResult(DriverResult):
     def reset(self) -> None:
         super().reset()
         self.message = ""
-        self.interrupted = False
+        self.interrupted = self.converged = False
         self.best: Evaluation | None = None
         self.estimate: Estimate | None = None
         self.risk: dict[str, Risk] = {}
@@ -78,6 +80,7 @@ class MFEGOResult(DriverResult):
         self.message, self.best, self.cost = verdict(study), study.best, study.runs.spent
         self.runs, self.seed, self.estimate = runs_by_fidelity(study), study.seed, study.estimate
         self.success, self.jacobians = study.succeeded, jacobians_by_fidelity(study)
+        self.converged = study.converged
         if (found := first_order(study)) is not None:
             self.optimality = found.optimality
             for limit in found.limits:

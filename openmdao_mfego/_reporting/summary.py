@@ -84,7 +84,7 @@ def describe_objectives(study: Study, values: Floats, digits: int) -> str:
 
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
-    on_runs = _verdict_on_runs(study) + _doubts(study) + _edges(study) + _faults(study)
+    on_runs = _verdict_on_runs(study) + _prospects(study) + _doubts(study) + _edges(study) + _faults(study)
     if study.denoised is not None:
         return on_runs + _noise(study, study.denoised)
     if study.estimate is None:
@@ -94,6 +94,15 @@ def verdict(study: Study) -> str:
         f"{on_runs} The method's own answer, result.estimate, is the optimum of its surrogate: "
         f"{values} is an estimate that no run has verified, unlike result.best."
     )
+
+
+def _prospects(study: Study) -> str:
+    """Whether to go on, where a limit on the runs is what stopped the search."""
+    if not study.succeeded or not str(study.stop_reason).startswith(("the budget", "the limit")):
+        return ""
+    if study.converged:
+        return " The search has converged, so more runs are unlikely to help."
+    return " The search has not converged, so more runs may well help: raise that limit, and resume from the journal."
 
 
 def _noise(study: Study, denoised: Denoised) -> str:

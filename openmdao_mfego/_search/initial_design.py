@@ -31,7 +31,7 @@ def initial_counts(samples: Samples, least: int = 1) -> Ints:
     if costs[cheapest] > samples.costs[cheapest]:
         fewest, most = 1, max(most // (axes + 1), 1)  # A run with its Jacobian tells as much as d + 1 without.
     wanted = np.clip(np.dot(constants.INITIAL_COST, [1, axes]) / costs[cheapest], fewest, most)
-    wanted = 1 if fewest == 1 and (cheapest == samples.top or constants.LOCAL) else wanted
+    wanted = 1 if fewest == 1 and (cheapest == samples.top or constants.L_DOE) else wanted
     counts[cheapest] = max(least, min(fewest, 2), min(wanted, samples.budget / (3.0 * costs[cheapest])))
     return counts
 

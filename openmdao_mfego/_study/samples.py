@@ -203,7 +203,7 @@ class Strategy(Protocol):
     """Decides the next run. Its answer depends only on its arguments and on `state`, which is JSON data.
 
     It may also have `estimate(samples)`, which returns its own answer, a point and the scaled responses that
-    it predicts there, or None.
+    it predicts there, or None. `state["converged"]` may say that more runs are unlikely to help.
     """
 
     state: dict[str, Any]

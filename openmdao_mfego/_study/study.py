@@ -215,6 +215,11 @@ class Study(Ledger):
         return self.found_feasible and self.fault is None
 
     @property
+    def converged(self) -> bool:
+        """Whether the strategy holds that more runs are unlikely to find a better design."""
+        return self.succeeded and bool(self.strategy.state.get("converged"))
+
+    @property
     def remaining(self) -> float:
         return self.budget - self.history.spent - fsum(run.cost + (run.gradient_cost or 0.0) for run in self.pending)
 

@@ -26,7 +26,7 @@ class GreedyImprovement:
 
         # Only a run within the limits can be the answer, however little the others miss them by.
         secured = situation.secured()[:, 0].min(initial=np.inf) / situation.spread[0]
-        missed = secured > outlook.to_beat and outlook.is_feasible and constants.SECURE
+        missed = secured > outlook.to_beat and outlook.is_feasible and constants.SECURE and (samples.remaining < 5 or samples.reference_runs % constants.SECURE == 0)
         gain = (min(secured, outlook.least + 1.0) if missed else outlook.to_beat) - outlook.least
         # No run follows the last that could use what it teaches.
         greed = constants.GREED ** (1 if samples.remaining >= 2 else 5)

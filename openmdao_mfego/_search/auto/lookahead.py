@@ -67,8 +67,8 @@ def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
         return None
     level, worth = choice
     # A run at the predicted optimum also tests it.
-    worth[0] += np.log(2.0 * constants.GREED) + 5 * bool(constants.LOCAL)
-    count = int(np.clip(constants.PACK / prices(samples)[level], 1, 1 if constants.LOCAL else samples.dimension + 1))
+    worth[0] += np.log(2.0 * constants.GREED) + 5 * bool(constants.L_GREEDY)
+    count = int(np.clip(constants.PACK / prices(samples)[level], 1, 1 if constants.L_GREEDY else samples.dimension + 1))
     return _first_of(situation, _unlike(situation, points, worth, level, count), level)
 
 

@@ -33,6 +33,8 @@ class Outlook:
         self._watch(self._nearest_limits(situation.predicted[situation.ranking[0]]))
         latest = samples.y[samples.observed & samples.at_reference][-3:]
         misses = 3 if samples.remaining < 3 else np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
+        self._doubt = 1.0 - (1.0 - constants.DOUBT**2) * 0.8 ** max(samples.reference_runs - 2, 0) if constants.FADE else constants.DOUBT**2
+        self._doubt = self._doubt if samples.top else 1.0
         self._margin = constants.MARGIN[0] + constants.MARGIN[1] * misses
         self.start, self.reach = start, self._reach(start)
         ends = np.array([self._solve(self._cautious, start, 0.5 * self.reach, 10 + len(start), 1e-7, self.reach), start])
@@ -72,10 +74,10 @@ class Outlook:
         # Most follow the active limits, as steps across them cannot gain.
         across = np.linalg.qr(self._normals)[0]
         steps[len(steps) // 3 :] -= 0.97 * steps[len(steps) // 3 :] @ across @ across.T
-        steps *= (self.reach if constants.LOCAL else 0.5) * 0.01 ** rng.random((len(steps), 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
+        steps *= (self.reach if constants.L_CAND else 0.5) * 0.01 ** rng.random((len(steps), 1)) / np.linalg.norm(steps, axis=1, keepdims=True)
         rivals = scatter(situation.sites[situation.ranking[:30]], 2, rng, near=0.02)
         points = np.vstack([self.optimum, self.optimum + steps, rivals, rng.random((count, d))])
-        points = points[: 1 + len(steps)] if constants.LOCAL else points
+        points = points[: 1 + len(steps)] if constants.L_CAND else points
         return situation.samples.snap(points), 1 + len(steps)
 
     @cached_property
@@ -90,6 +92,8 @@ class Outlook:
     def moments(self, points: Floats) -> tuple[Floats, Floats]:
         """The objective and each limit's excess (m, k), and the variances (n_levels, m, k) that each level removes."""
         mean, variances = self.posterior.learnable(points, self._situation.samples.top + 1)
+        if len(variances) > 1:
+            variances[-1] = variances[-2] + self._doubt * (variances[-1] - variances[-2])
         return self._sides(mean), variances[..., self._rows] / self._spread**2
 
     def variance(self, variances: Floats) -> Floats:
@@ -116,9 +120,9 @@ class Outlook:
 
         def evaluate(x: Floats, gradients: bool) -> tuple[Floats, Floats]:
             mean, variance, by_mean, by_variance = self._jets(x)
-            std, (place, by_place) = np.sqrt(self.variance(variance)), self._place(x, -1)
+            std, (place, by_place) = np.sqrt(self._doubt * self.variance(variance)), self._place(x, -1)
             value, by_gap, by_std = log_expected_improvement(self.to_beat - mean[:, 0], std)
-            by_value = (0.5 * by_std / std)[:, None] * (self._weights @ by_variance) - by_gap[:, None] * by_mean[:, 0]
+            by_value = (0.5 * self._doubt * by_std / std)[:, None] * (self._weights @ by_variance) - by_gap[:, None] * by_mean[:, 0]
             mean, by_mean = constants.PENALTY * mean, constants.PENALTY * by_mean
             mean[:, 0], by_mean[:, 0] = value + place, by_value + by_place
             return -mean, -by_mean

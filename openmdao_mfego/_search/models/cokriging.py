@@ -124,7 +124,7 @@ def _observations(samples: Samples, level: int, columns: Ints, above: Observatio
     count = max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS) if not constants.LOCAL else constants.LOCAL
     # A level that is not run by the hundred can afford more.
     rows = thin(here.x, here.level, constants.MOST_RUNS * (1 if samples.costs[level] < 0.1 else 4), distance)
-    rows = rows[:0] if sloped and constants.LOCAL else rows
+    rows = rows[:0] if sloped and constants.L_WIN else rows
     if above is not None:
         paired = cdist(here.x, above.sites.x, "chebyshev") <= SAME_DESIGN
         rows = np.union1d(rows, np.flatnonzero(paired.any(1)))
