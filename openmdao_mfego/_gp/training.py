@@ -17,7 +17,8 @@ Sets = dict[Hashable, tuple[Floats, Floats]]
 class TrainingData:
     """Distinct samples sorted by level. `x` is (n, d); `y` is (n,) or (n, responses), NaN if not observed.
 
-    `missing` (n_levels, d) marks the inputs that each level lacks, if any does.
+    `missing` (n_levels, d) marks the inputs that each level lacks, if any does. `slopes` has the shape of `y` with
+    an axis of length d after the first, and holds the derivatives, if any were observed.
     """
 
     x: Floats
@@ -25,22 +26,25 @@ class TrainingData:
     y: Floats
     n_levels: int
     missing: Bools | None = None
+    slopes: Floats | None = None
 
     @property
     def top(self) -> int:
         return self.n_levels - 1
 
     def rows(self, chosen: Any) -> "TrainingData":
-        return TrainingData(self.x[chosen], self.level[chosen], self.y[chosen], self.n_levels, self.missing)
+        slopes = None if self.slopes is None else self.slopes[chosen]
+        return TrainingData(self.x[chosen], self.level[chosen], self.y[chosen], self.n_levels, self.missing, slopes)
 
     def column(self, index: int) -> "TrainingData":
         """The observed values of one response."""
-        return replace(self, y=self.y[:, index]).rows(np.isfinite(self.y[:, index]))
+        slopes = None if self.slopes is None else self.slopes[..., index]
+        return replace(self, y=self.y[:, index], slopes=slopes).rows(np.isfinite(self.y[:, index]))
 
     def at(self, level: int) -> "TrainingData":
         """One level, as a table with no other."""
-        rows = self.level == level
-        alone = single_level(self.x[rows], self.y[rows])
+        own = self.rows(self.level == level)
+        alone = replace(single_level(own.x, own.y), slopes=own.slopes)
         return alone if self.missing is None else replace(alone, missing=self.missing[[level]])
 
 
@@ -88,6 +92,42 @@ def ordered_sets(training_points: Mapping[Any, Any], hierarchical: bool) -> Sets
     return sets
 
 
+def ordered_slopes(training_points: Mapping[Any, Any], sets: Sets) -> dict[Hashable, Floats]:
+    """For the levels that have any, the derivatives (n, d, responses) at their samples, NaN if not observed."""
+    found: dict[Hashable, Floats] = {}
+    for name, entries in training_points.items():
+        label = "the top level" if name is None else f"level {name!r}"
+        for key in sorted(set(entries) - {0}):
+            if name not in sets:
+                raise ValueError(f"There are derivatives but no values at {label}. Give both under the same name.")
+            (x, y), (points, given) = sets[name], entries[key]
+            (n, d), responses = x.shape, y.shape[1]
+            if not 0 < key <= d or (points.shape[1], given.shape[1]) != (d, responses):
+                raise ValueError(
+                    f"The derivatives at {label} need kx from 0 to {d - 1}, {d} inputs and {responses} responses, "
+                    f"not kx={key - 1}, {points.shape[1]} and {given.shape[1]}."
+                )
+            if np.isinf(given).any():
+                raise ValueError(f"A derivative at {label} is infinite. Mark one that was not observed with NaN.")
+            slopes = found.setdefault(name, np.full((n, d, responses), np.nan))
+            slopes[_places_of(points, x, label), key - 1] = np.nan if missing_inputs(x)[key - 1] else given
+    return {name: slopes for name, slopes in found.items() if np.isfinite(slopes).any()}
+
+
+def _places_of(points: Floats, x: Floats, label: str) -> Ints:
+    if np.array_equal(points, x, equal_nan=True):
+        return np.arange(len(x))
+    used = ~missing_inputs(x)
+    rows = {tuple(design): row for row, design in enumerate(x[:, used].tolist())}
+    places = np.array([rows.get(tuple(design), -1) for design in points[:, used].tolist()], int)
+    if (places < 0).any():
+        raise ValueError(
+            f"Row {places.argmin()} of the derivatives at {label} is at none of that level's samples. "
+            "Give the value there too, with set_training_values."
+        )
+    return places
+
+
 def missing_inputs(x: Floats) -> Bools:
     """(d,): the columns of one level's inputs that are all NaN."""
     return np.asarray(np.isnan(x).all(0) & (len(x) > 0))
@@ -103,19 +143,24 @@ def stack(sets: Sets, noisy_levels: int) -> tuple[TrainingData, list[Ints]]:
     ys: list[Floats] = []
     places: list[Ints] = []
     for level, (x, y) in enumerate(sets.values()):
-        seen = np.isfinite(y)
-        keys = np.hstack([x, np.where(seen, y, np.inf)]) if level < noisy_levels else x
+        keys = np.hstack([x, np.where(np.isfinite(y), y, np.inf)]) if level < noisy_levels else x
         _, first, place = np.unique(np.where(np.isnan(keys), 0.0, keys), axis=0, return_index=True, return_inverse=True)
         place = place.ravel()
-        total, count = np.zeros((2, len(first), y.shape[1]))
-        np.add.at(total, place, np.where(seen, y, 0.0))
-        np.add.at(count, place, seen)
         places.append(place + sum(len(earlier) for earlier in xs))
         xs.append(x[first])
-        ys.append(np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0))
+        ys.append(averaged(y, place, len(first)))
     levels = np.repeat(np.arange(len(xs)), [len(x) for x in xs])
     missing = np.array([missing_inputs(x) for x in xs])
     return TrainingData(np.vstack(xs), levels, np.vstack(ys), len(xs), missing if missing.any() else None), places
+
+
+def averaged(values: Floats, places: Ints, size: int) -> Floats:
+    """For each of `size` rows, the mean of the finite `values` that `places` sends there, or NaN."""
+    seen = np.isfinite(values)
+    total, count = np.zeros((2, size, *values.shape[1:]))
+    np.add.at(total, places, np.where(seen, values, 0.0))
+    np.add.at(count, places, seen)
+    return np.divide(total, count, out=np.full_like(total, np.nan), where=count > 0)
 
 
 def varies(values: Floats) -> bool:

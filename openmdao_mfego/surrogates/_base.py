@@ -8,16 +8,18 @@ from os import PathLike
 from typing import Any, Self, TypeVar
 
 import numpy as np
+from smt.design_space import BaseDesignSpace, DesignSpace
+from smt.surrogate_models import GPX
 from smt.surrogate_models.surrogate_model import SurrogateModel
 
-from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._gp.fit import Settings, noisy_levels
 from openmdao_mfego._gp.kernels import KERNELS
 from openmdao_mfego._gp.missing_inputs import flat_along, on_slice
 from openmdao_mfego._gp.posterior import Posterior
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.threads import blas_threads_for
-from openmdao_mfego._gp.training import Sets, TrainingData, ordered_sets, stack
+from openmdao_mfego._gp.training import Sets, TrainingData, averaged, ordered_sets, ordered_slopes, stack
 from openmdao_mfego.surrogates import _storage as storage
 
 _TRENDS = ("constant", "linear", "quadratic")
@@ -30,8 +32,12 @@ _Part = TypeVar("_Part")
 def at_level(parts: Mapping[int, _Part], level: int) -> _Part:
     """The part of one response's model that belongs to `level`."""
     if level not in parts:
-        raise ValueError(f"A response was never observed at level {level}. Give it samples there, or ask another.")
+        raise _never_observed(level)
     return parts[level]
+
+
+def _never_observed(level: Hashable) -> ValueError:
+    return ValueError(f"A response was never observed at level {level}. Give it samples there, or ask another.")
 
 
 def _listed(table: TrainingData) -> list[list[int]] | None:
@@ -49,7 +55,14 @@ class FidelityModel(SurrogateModel):
     hierarchical = True  # whether the order of the lower levels matters
     needs_nested_samples = False  # whether the variance at a top point stays until the levels below run there
     takes_missing_inputs = False  # whether a lower level may lack inputs
+    takes_derivatives = False  # whether it has `set_training_derivatives`
     max_points = 10_000  # a dense factorisation of this many needs about 4 GB
+    _slopes: Mapping[Hashable, Floats] = {}
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # SMT's EGO, for which the design space is given, takes this flag to mean that derivatives are required.
+        self.supports["training_derivatives"] = self.takes_derivatives and self.options["design_space"] is None
 
     def _initialize(self) -> None:
         self.options["print_global"] = False
@@ -58,6 +71,12 @@ class FidelityModel(SurrogateModel):
             "auto",
             values=("auto", "none", "lower", "all"),
             desc="Levels that learn a noise variance. Auto is 'lower', and for CoKriging 'all' inside the driver.",
+        )
+        self.options.declare(
+            "design_space",
+            None,
+            types=(BaseDesignSpace, list, np.ndarray, type(None)),
+            desc="The bounds (nx, 2) of the inputs, or SMT's DesignSpace, for SMT's EGO. It does not affect the fit.",
         )
         self.supports.update(derivatives=True, variances=True, variance_derivatives=True)
         self._responses: Sequence[Any] = []
@@ -83,11 +102,14 @@ class FidelityModel(SurrogateModel):
         """Fit the model or, given the `hyperparameters` of an earlier fit, only take in the data."""
         self._responses = []
         sets = ordered_sets(self.training_points, self.hierarchical)
+        slopes = ordered_slopes(self.training_points, sets) if self.takes_derivatives else {}
         count = sum(np.isfinite(y).sum() if self.multi_response else len(y) for _, y in sets.values())
+        count += sum(np.isfinite(each).any(2).sum() for each in slopes.values())
         if count > self.max_points:
-            raise ValueError(f"{self.name} takes at most {self.max_points} samples, not {count}. Train on a subset.")
+            what = "samples and derivatives" if slopes else "samples"
+            raise ValueError(f"{self.name} takes at most {self.max_points} {what}, not {count}. Train on a subset.")
         table, self._places = stack(sets, self._noisy_levels(len(sets)))
-        self._sets = sets
+        self._sets, self._slopes = sets, slopes
         self.nx, self.ny = table.x.shape[1], table.y.shape[1]
         self.check_problem(self.nx, self.ny, table.n_levels)
         if table.missing is not None and not self.takes_missing_inputs:
@@ -101,6 +123,10 @@ class FidelityModel(SurrogateModel):
             if hyperparameters.get("missing_inputs") != _listed(table):
                 raise ValueError("The hyper-parameters are for levels that lack other inputs than these. Fit afresh.")
         self._table = replace(table, x=on_slice((table.x - self._origin) / self._span, np.isnan(table.x)))
+        if slopes:
+            places = np.concatenate([self._places[list(sets).index(name)] for name in slopes])
+            in_cube = averaged(np.vstack(list(slopes.values())), places, len(table.x)) * self._span[:, None]
+            self._table = replace(self._table, slopes=in_cube)
         self.printer.active = self.options["print_global"] and self.options["print_training"]
         with self.printer._timed_context(f"Training {self.name}", "training"), blas_threads_for(count):
             self._fit = self._estimate(self._table) if hyperparameters is None else deepcopy(hyperparameters["fit"])
@@ -117,6 +143,26 @@ class FidelityModel(SurrogateModel):
         return self._sets
 
     @property
+    def training_derivatives(self) -> Mapping[Hashable, Floats]:
+        """For each level that was trained with any, those (n, nx, ny) at its samples, NaN if not observed."""
+        self._check_trained()
+        return self._slopes
+
+    @property
+    def design_space(self) -> BaseDesignSpace:
+        """The option of that name or, without it, the box of the samples."""
+        space = self.options._dict.get("design_space")
+        if space is None:
+            if not any(0 in entries for entries in self.training_points.values()):
+                raise ValueError(f"{self.name} has no design space. Give it one, as design_space=[[lower, upper], ...].")
+            origin, span = self._box(np.vstack([x for x, _ in ordered_sets(self.training_points, False).values()]))
+            space = np.column_stack([origin, origin + span])
+        space = space if isinstance(space, BaseDesignSpace) else DesignSpace(np.array(space, float, ndmin=2))
+        if not space.is_all_cont:
+            raise ValueError(f"{self.name} takes a design_space of continuous variables. For others, use MFEGODriver.")
+        return space
+
+    @property
     def hyperparameters(self) -> dict[str, Any]:
         """What the fit learned, as JSON data. Lengths are in units of `span`."""
         self._check_trained()
@@ -131,6 +177,8 @@ class FidelityModel(SurrogateModel):
         `columns` restricts the work to those responses.
         """
         level, missing = self._level(name), self._table.missing
+        if not self._observed[level, slice(None) if columns is None else list(columns)].all():
+            raise _never_observed(name)
 
         def ask(response: Posterior, unit: Floats) -> Prediction:
             if missing is None:
@@ -138,6 +186,13 @@ class FidelityModel(SurrogateModel):
             return flat_along(response.predict(on_slice(unit, missing[level]), level, gradients), missing[level])
 
         return self._gather(x, ask, gradients, columns)
+
+    def predict_variance_gradient(self, x: Any) -> Floats:
+        """(ny, nx) at one point, as SMT's KRG gives it. At m points, which KRG does not take, it is (nx, m, ny)."""
+        self._check_trained()
+        points = np.asarray(x, float)
+        found = self.predict_moments(points[None] if points.shape == (self.nx,) else points, gradients=True)
+        return found.variance_gradient[0] if len(found.mean) == 1 else found.variance_gradient.transpose(2, 0, 1)
 
     def leave_one_out(self) -> Floats:
         """(n_top, ny): each top-level sample's prediction from all other samples, less its value.
@@ -181,7 +236,19 @@ class FidelityModel(SurrogateModel):
 
     def _stored_as(self) -> tuple[SurrogateModel, dict[str, Any]]:
         """The model that a file names, and its options: all, so that a new default cannot change an old model."""
-        return self, self.options._dict
+        options = dict(self.options._dict)
+        if options.pop("design_space", None) is not None:
+            options["design_space"] = self.design_space.get_num_bounds()
+        return self, options
+
+    def _file_version(self) -> int:
+        """The oldest that can hold this model, so that earlier releases read what they can."""
+        return 1 if self.options._dict.get("design_space") is None else 2
+
+    @property
+    def _observed(self) -> Bools:
+        """(n_levels, ny)."""
+        return np.array([np.isfinite(y).any(0) for _, y in self._sets.values()])
 
     def _noisy_levels(self, n_levels: int) -> int:
         return noisy_levels(self.options["noise"], n_levels)
@@ -247,6 +314,10 @@ class FidelityModel(SurrogateModel):
 
     def _predict_variance_derivatives(self, x: Floats, kx: int) -> Floats:
         return self.predict_moments(x, gradients=True).variance_gradient[:, :, kx]
+
+
+# SMT's EGO admits a fixed list of classes. Of those, GPX is the one that promises no more than SMT's common calls.
+GPX.register(FidelityModel)
 
 
 class KrigingModel(FidelityModel):

@@ -13,7 +13,8 @@ from openmdao_mfego._arrays import Floats
 from openmdao_mfego._files import read_within, replace_text
 
 FORMAT = "openmdao-mfego surrogate"
-VERSION = 1
+# Version 2 adds the present fit of CoKriging, derivatives, and the option design_space.
+VERSION = 2
 MAX_BYTES = 256 * 2**20
 _SMT_MODELS = ("KRG", "KPLS", "KPLSK", "LS", "QP", "IDW", "RBF", "RMTB", "RMTC")
 _SMT_APPLICATIONS = ("MFK", "MFKPLS", "MFKPLSK", "MFCK")
@@ -40,11 +41,15 @@ def describe_model(model: Any) -> dict[str, Any]:
                 stored[key] = _encode(value)
         except TypeError:
             omitted.append(key)
+    levels = {level: {"name": level, "x": _with_nulls(x), "y": _with_nulls(y)} for level, (x, y) in sets.items()}
+    for level, slopes in model.training_derivatives.items():
+        levels[level]["derivatives"] = _with_nulls(slopes)
     return {
+        "version": model._file_version(),
         "model": name,
         "options": stored,
         "omitted_options": omitted,
-        "levels": [{"name": level, "x": _with_nulls(x), "y": _with_nulls(y)} for level, (x, y) in sets.items()],
+        "levels": list(levels.values()),
         "hyperparameters": model.hyperparameters,
     }
 
@@ -54,7 +59,7 @@ def _with_nulls(values: Floats) -> list[Any]:
 
 
 def write(path: str | PathLike[str], content: Mapping[str, Any]) -> None:
-    text = json.dumps({"format": FORMAT, "version": VERSION, **content}, allow_nan=False)
+    text = json.dumps({"format": FORMAT, **content}, allow_nan=False)
     target = Path(path).expanduser()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: the folder {target.parent} does not exist.")
@@ -108,6 +113,9 @@ def _restore(content: dict[str, Any], options: Mapping[str, Any]) -> Any:
     model = inner if content["model"] in OWN_MODELS else WRAPPERS[0](inner)
     for level in content["levels"]:
         model.set_training_values(level["x"], level["y"], level["name"])
+        if "derivatives" in level:
+            for kx, slopes in enumerate(np.array(level["derivatives"], float).swapaxes(0, 1)):
+                model.set_training_derivatives(level["x"], slopes, kx, level["name"])
     model.train(dict(content["hyperparameters"]))
     if not np.isfinite(model.predict_values(next(reversed(model.training_sets.values()))[0][:1])).all():
         raise ValueError("its predictions are not finite")

@@ -7,6 +7,7 @@ It is a smooth kernel, a rough one of the same distance, and a linear and a quad
 A *jet* is an array whose second axis holds a value and then, if asked for, its d derivatives.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,9 @@ from scipy.spatial.distance import cdist
 
 from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._gp.kernels import derivatives
+
+# Points taken at a time, which bounds the memory.
+_BLOCK = 1000
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,13 @@ class Sites:
     def rows_of(self, jets: Floats) -> Floats:
         """The observed entries (rows, ...) of jets (n, 1 + d, ...). Without derivatives, values alone will do."""
         return np.concatenate([jets[:, 0], jets[: len(self.known), 1:][self.known]]) if len(self.known) else jets[:, 0]
+
+    def observed(self, jets: Callable[[Floats, bool], Floats]) -> Floats:
+        """The same from a function of points and of whether derivatives are needed."""
+        n, g = len(self.x), len(self.known)
+        rows = [jets(self.x[start : start + _BLOCK], False)[:, 0] for start in range(0, n, _BLOCK)]
+        rows += [jets(self.x[:g], True)[:, 1:][self.known]] if g else []
+        return np.concatenate(rows) if len(rows) > 1 else rows[0]
 
     @cached_property
     def constant(self) -> Floats:
@@ -92,8 +103,7 @@ class Correlation:
 
     def matrix(self, sites: Sites) -> Floats:
         """(rows, rows), between the observations."""
-        values, g = self.cross(sites.x, sites, False)[:, 0], len(sites.known)
-        return np.vstack([values, self.cross(sites.x[:g], sites, True)[:, 1:][sites.known]]) if g else values
+        return sites.observed(lambda x, gradients: self.cross(x, sites, gradients))
 
     def pull_back(self, sites: Sites, weights: Floats) -> tuple[Floats, Floats]:
         """The gradient of `(weights * matrix).sum()` by `axes`, and by the logs of `shares`. Weights are symmetric."""

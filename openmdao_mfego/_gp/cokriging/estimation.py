@@ -1,20 +1,23 @@
 """The most probable parameters of one level, given those of the level below."""
 
-from copy import copy
+from typing import NamedTuple
 
 import numpy as np
 
 from openmdao_mfego import _constants as constants
-from openmdao_mfego._arrays import Floats
+from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.cokriging.correlation import Correlation
 from openmdao_mfego._gp.cokriging.level import Level, Parameters
 from openmdao_mfego._gp.fit import Settings, descend, student_penalty
-from openmdao_mfego._gp.training import coarsen
 
 # Responses are seldom independent, so together they weigh as two. More than these would only take time.
 _WEIGHT, _MOST_RESPONSES = 2.0, 16
 # A search afresh starts with some noise, which smooths the loss, and removes what is not needed.
 _FIRST_NOISE = -4.0
+# A search must be cautious with its first few runs. Where the samples are all there will be, the priors of the
+# trends and of the regressors are this many times as wide.
+_BREADTH = 3.0
+_THOROUGH_STEPS = 40
 
 
 def parameters_of(theta: Floats, level: Level, settings: Settings, is_top: bool) -> Parameters:
@@ -36,16 +39,69 @@ def estimate(
     level: Level, below: Floats | None, settings: Settings, is_top: bool, starts: list[Floats | None], steps: int
 ) -> Floats:
     """The best `theta` that about `steps` calls reach from any of `starts`, where None stands for the prior."""
-    (n, d), sites = level.sites.x.shape, level.sites
-    centre, width, lower, upper = _prior(level, below)
-    level = _telling_responses(level)
+    prior, d = _prior(level, below), len(level.missing)
+    first = prior.centre.copy()
+    first[d + 3 : d + 5] = _FIRST_NOISE
+    tries = [(first, 2 * steps) if each is None or len(each) != len(first) else (each, steps) for each in starts]
+    return _most_probable(level, prior, settings, is_top, tries, quick=True)
+
+
+def estimate_thoroughly(
+    level: Level, below: Floats | None, settings: Settings, is_top: bool, inheritance: float = 0.0
+) -> tuple[Floats, float]:
+    """`theta` from several starts. A level's `inheritance` is refined with it, if a guess at that is given."""
+    prior, d = _prior(level, below), len(level.missing)
+    broad = [d + 1, d + 2] + [d + 5, d + 6] * (below is not None)
+    prior.width[broad] *= _BREADTH
+    prior.lower[broad] -= _BREADTH
+    prior.upper[broad] += _BREADTH
+    size = len(prior.centre)
+    if inheritance:
+        guess = 0.5 * np.log(inheritance)
+        prior = _Prior(*map(np.append, prior, (guess, _BREADTH, guess - 6.0, guess + 9.0)))
+    noisy, wiggly, plain = np.tile(prior.centre, (3, 1))
+    noisy[d + 3 : d + 5] = _FIRST_NOISE
+    wiggly[:d] -= 1.2
+    wiggly[d] -= 3.0
+    plain[:d] += 1.0
+    plain[[d, d + 1, d + 5]] += -2.0, 4.0, 4.0
+    plain[size:] += 3.0
+    tries = [(start, _THOROUGH_STEPS) for start in (noisy, wiggly, plain)]
+    found = _most_probable(level, prior, settings, is_top, tries, quick=False, inherits=inheritance > 0)
+    return found[:size], float(np.exp(2.0 * found[size:]).sum())
+
+
+class _Prior(NamedTuple):
+    """The centres and widths of Student's distributions, and bounds."""
+
+    centre: Floats
+    width: Floats
+    lower: Floats
+    upper: Floats
+
+
+def _most_probable(
+    level: Level,
+    prior: _Prior,
+    settings: Settings,
+    is_top: bool,
+    tries: list[tuple[Floats, int]],
+    quick: bool,
+    inherits: bool = False,
+) -> Floats:
+    """Each try is a start and a number of steps. If the level `inherits`, the log root of that share comes last."""
+    (n, d), sites, (centre, width, lower, upper) = level.sites.x.shape, level.sites, prior
+    level = level.standardised(_telling_responses(level) if quick else np.flatnonzero(level.varies))
     if not level.table.shape[1] or len(level.table) < 2:
         return centre
     weight, unit = min(_WEIGHT / level.table.shape[1], 1.0), np.minimum(width, 1.0)
 
     def loss(scaled: Floats) -> tuple[float, Floats]:
-        theta = scaled * unit
+        whole = scaled * unit
+        theta = whole[: len(whole) - inherits]
         parameters = parameters_of(theta, level, settings, is_top)
+        if inherits:
+            parameters = parameters._replace(inheritance=np.exp(2.0 * whole[-1]))
         regression = level.regression(parameters)
         by_matrix, by_sizes = regression.sensitivity()
         by_axes, by_shares = parameters.correlation.pull_back(sites, by_matrix)
@@ -53,23 +109,21 @@ def estimate(
         by_noise = parameters.noise * [by_matrix.diagonal()[:n].sum(), by_matrix.diagonal()[n:] @ level.slope_sizes]
         by_cross = by_axes.ravel()[: len(theta) - d - 7] * np.exp(-theta[:d].mean())
         by_lengths = -by_axes.diagonal() * np.exp(-theta[:d]) - by_cross @ theta[d + 7 :] / d
-        by_sizes = [by_sizes[:1].sum(), by_sizes[1:].sum()]
-        gradient = np.concatenate([by_lengths, 2.0 * by_shares, 2.0 * by_noise, by_sizes, by_cross])
-        penalty, by_penalty = student_penalty(theta - centre, width)
+        by_regressors = [by_sizes[:1].sum(), by_sizes[1:].sum()]
+        gradient = np.concatenate([by_lengths, 2.0 * by_shares, 2.0 * by_noise, by_regressors, by_cross])
+        if inherits:
+            gradient = np.append(gradient, 2.0 * parameters.inheritance * np.vdot(by_matrix, level.inherited))
+        penalty, by_penalty = student_penalty(whole - centre, width)
         return weight * regression.loss.sum() + penalty, unit * (weight * gradient + by_penalty)
 
-    def search(start: Floats | None) -> tuple[float, Floats]:
-        effort = steps
-        if start is None or len(start) != len(centre):
-            start, effort = centre.copy(), 2 * steps
-            start[d + 3 : d + 5] = _FIRST_NOISE
-        return descend(loss, np.clip(start, lower, upper) / unit, lower / unit, upper / unit, effort, quick=True)
-
-    return np.round(unit * min(map(search, starts), key=lambda found: found[0])[1], 4)
+    ends = [
+        descend(loss, np.clip(start, lower, upper) / unit, lower / unit, upper / unit, steps, quick)
+        for start, steps in tries
+    ]
+    return np.round(unit * min(ends, key=lambda found: found[0])[1], 4)
 
 
-def _prior(level: Level, below: Floats | None) -> tuple[Floats, Floats, Floats, Floats]:
-    """The centres and widths of Student's distributions, and bounds."""
+def _prior(level: Level, below: Floats | None) -> _Prior:
     d, c = len(level.missing), constants
     trend = c.TREND if below is None else c.DISCREPANCY_TREND
     # Distances grow as the root of the dimension, and so does the expected length scale.
@@ -86,11 +140,11 @@ def _prior(level: Level, below: Floats | None) -> tuple[Floats, Floats, Floats, 
     lower, upper = centre - 6.0, centre + 6.0
     lower[:d] = centre[:d] - 2.5  # Shorter lengths would pass noise off as signal.
     upper[d + 3 : d + 5] = 1.0, 5.0
-    return centre, width, lower, upper
+    return _Prior(centre, width, lower, upper)
 
 
-def _telling_responses(level: Level) -> Level:
-    """Without those that are constant or linear, which every metric fits, and free of the trace of their units."""
+def _telling_responses(level: Level) -> Ints:
+    """The columns that are neither constant nor linear, which every metric fits."""
     (n, d), values = level.sites.x.shape, level.table[..., 0]
     telling = level.varies.copy()
     if len(values) > d + 2:
@@ -99,9 +153,4 @@ def _telling_responses(level: Level) -> Level:
         )
         telling &= (values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0]).std(0) > 1e-7 * values[:n].std(0)
     columns = np.flatnonzero(telling)
-    columns = columns[np.linspace(0, len(columns) - 1, min(len(columns), _MOST_RESPONSES)).astype(int)]
-    level, unit = copy(level), level.expected[columns]
-    level.table, level.expected = coarsen(level.table[:, columns] / unit[:, None]), np.ones(len(unit))
-    if level.below is not None:
-        level._unit = coarsen(level._unit[columns] / unit[:, None])
-    return level
+    return columns[np.linspace(0, len(columns) - 1, min(len(columns), _MOST_RESPONSES)).astype(int)]

@@ -16,7 +16,7 @@ Bandler et al. (2004), Space mapping: the state of the art, IEEE Trans. Microwav
 
 from copy import copy
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._gp.cokriging.correlation import Correlation, Sites
 from openmdao_mfego._gp.cokriging.regression import Regression
 from openmdao_mfego._gp.kernels import TWICE_DIFFERENTIABLE
+from openmdao_mfego._gp.training import coarsen
 
 _STEP = 1e-4
 
@@ -42,41 +43,60 @@ class Parameters(NamedTuple):
     correlation: Correlation
     noise: Floats  # (2,) variances of a value and of a typical derivative, over that of the smooth kernel
     regressors: Floats  # (2,) prior deviations of the gain error and of the shifts, over that of the smooth kernel
+    inheritance: float = 0.0  # the multiple of `Level.inherited` that is added to the correlation
 
 
 class Level:
-    """Predictions are jets (m, 1 + d, responses), and need `condition` first."""
+    """Predictions are jets (m, 1 + d, responses), and need `condition` first.
 
-    def __init__(self, seen: Observations, below: "Level | None") -> None:
-        self.sites, self.below, self.missing = seen.sites, below, seen.missing
+    `shifts` says whether t and u are modelled. By default they are where that is quick.
+    """
+
+    inherited: Floats  # (rows, rows): the covariance of the errors of b, which only a `JointLevel` has
+
+    def __init__(self, seen: Observations, below: "Level | None", shifts: bool | None = None) -> None:
+        self.sites, self.missing = seen.sites, seen.missing
+        self.below: Level | None = below
         n, d = seen.sites.x.shape
         floor = 1e-9 * np.abs(seen.rows[:n]).max(0) + 1e-100
-        self._shifts = False
+        self.shifts: bool = False
+        self.unit: Floats = np.ones((len(floor), 1))  # of the regressors
         if below is None:
             self.table = seen.rows[..., None]
-            self.expected = self.spread = np.maximum(_spread(seen.rows, n, d), floor)
+            self.spread: Floats = np.maximum(_spread(seen.rows, n, d), floor)
+            self.expected = self.spread
         else:
             smooth = set(below.parameters.correlation.kernels) <= set(TWICE_DIFFERENTIABLE)
-            self._shifts = smooth and not len(self.sites.known) and d * len(floor) <= constants.MOST_SHIFTS
+            quick = smooth and not len(self.sites.known) and d * len(floor) <= constants.MOST_SHIFTS
+            self.shifts = quick if shifts is None else shifts
             regressors = self.sites.rows_of(self._regressors(self.sites.x, len(self.sites.known) > 0))
             self.table = np.concatenate([seen.rows[..., None] - regressors[..., :1], regressors], axis=2)
             self.spread = np.maximum(below.spread, floor)
             # An input that the level below lacks is expected to matter as much as the others.
             self.expected = self.spread * (1.0 if (below.missing & ~self.missing).any() else constants.DISCREPANCY)
-            self._unit = np.hypot(self.spread, 2.0 * self.table[:n, :, 0].std(0))[:, None]
+            self.unit = np.hypot(self.spread, 2.0 * self.table[:n, :, 0].std(0))[:, None]
         self.varies = _spread(self.table[..., 0], n, d) > 10.0 * floor
         # Errors of derivatives are taken to be relative.
         sizes = (seen.rows[n:] / self.spread) ** 2
         runs = np.nonzero(self.sites.known)[0]
         self.slope_sizes = (np.bincount(runs, sizes.mean(1)) / d)[runs]
 
+    def standardised(self, columns: Ints) -> Self:
+        """These responses, free of the trace of their units. It serves `regression`."""
+        level, size = copy(self), self.expected[columns, None]
+        level.table, level.unit = coarsen(self.table[:, columns] / size), coarsen(self.unit[columns] / size)
+        level.expected = np.ones(len(size))
+        return level
+
     def regression(self, parameters: Parameters) -> Regression:
         matrix = parameters.correlation.matrix(self.sites)
         noise = np.append(np.full(len(self.sites.x), parameters.noise[0]), parameters.noise[1] * self.slope_sizes)
         matrix.flat[:: len(matrix) + 1] += noise
+        if parameters.inheritance:
+            matrix += parameters.inheritance * self.inherited
         return Regression(matrix, self.sites.constant, self.table * self._sizes(parameters), self.expected)
 
-    def condition(self, parameters: Parameters) -> "Level":
+    def condition(self, parameters: Parameters) -> Self:
         self.parameters, self.fitted = parameters, self.regression(parameters)
         fitted, sizes = self.fitted, self._sizes(parameters)
         self._solved, self._means = fitted.solved() / sizes, fitted.means / sizes
@@ -94,8 +114,7 @@ class Level:
         return self._coefficients[:, 0]
 
     def mean(self, x: Floats, gradients: bool = False) -> Floats:
-        cross = self.parameters.correlation.cross(x, self.sites, gradients)
-        return self._mean(cross, None if self.below is None else self._regressors(x, gradients))
+        return self._mean(self._cross(x, gradients), None if self.below is None else self._regressors(x, gradients))
 
     def curved_mean(self, x: Floats) -> Floats:
         """(m, 1 + d, 1 + d, responses): jets of the mean's jets."""
@@ -112,20 +131,9 @@ class Level:
 
     def predict(self, x: Floats, gradients: bool = False) -> tuple[Floats, list[Floats]]:
         """The mean, and the part of the variance that is due to each level, from the lowest."""
-        correlation = self.parameters.correlation
-        cross = correlation.cross(x, self.sites, gradients)
-        own = (correlation.variance(x, gradients) - self.fitted.explained(cross))[..., None]
-        own[:, 0] = np.maximum(own[:, 0], 0.0)
-        if self.below is None:
-            return self._mean(cross, None), [own * self.variance]
-        base, inherited = self.below.predict(x, gradients)
-        regressors = self._regressors(x, gradients, base)
-        novel = self._novel(cross, regressors)
-        weighted = (novel[:, 0].swapaxes(0, 1) @ self._covariance).swapaxes(0, 1)
-        doubt = np.einsum("mjrp,mrp->mjr", novel, weighted)
-        doubt[:, 1:] *= 2.0
-        parts = [part * self.gain**2 for part in inherited]
-        return self._mean(cross, regressors), [*parts, (own + doubt) * self.variance]
+        base, inherited = (None, []) if self.below is None else self.below.predict(x, gradients)
+        mean, own = self._moments(x, self.parameters.correlation.variance(x, gradients), base)
+        return mean, [*(part * self.gain**2 for part in inherited), own]
 
     def covariance(self, x: Floats, others: Floats) -> Floats:
         """(m, len(others), responses): the posterior covariance of this level's own part."""
@@ -165,6 +173,24 @@ class Level:
         level._solved, level._weights = self._solved[:, columns], self._weights[:, columns]
         return level
 
+    def _cross(self, x: Floats, gradients: bool) -> Floats:
+        return self.parameters.correlation.cross(x, self.sites, gradients)
+
+    def _moments(self, x: Floats, prior: Floats, base: Floats | None) -> tuple[Floats, Floats]:
+        """The mean and the variance, from jets of the variance beforehand, over s**2, and of b."""
+        gradients = prior.shape[1] > 1
+        cross = self._cross(x, gradients)
+        own = (prior - self.fitted.explained(cross))[..., None]
+        own[:, 0] = np.maximum(own[:, 0], 0.0)
+        if base is None:
+            return self._mean(cross, None), own * self.variance
+        regressors = self._regressors(x, gradients, base)
+        novel = self._novel(cross, regressors)
+        weighted = (novel[:, 0].swapaxes(0, 1) @ self._covariance).swapaxes(0, 1)
+        doubt = np.einsum("mjrp,mrp->mjr", novel, weighted)
+        doubt[:, 1:] *= 2.0
+        return self._mean(cross, regressors), (own + doubt) * self.variance
+
     def _mean(self, cross: Floats, regressors: Floats | None) -> Floats:
         mean = (cross.reshape(-1, cross.shape[2]) @ self._weights).reshape(*cross.shape[:2], len(self._offset))
         mean[:, 0] += self._offset
@@ -180,7 +206,7 @@ class Level:
     def _regressors(self, x: Floats, gradients: bool, base: Floats | None = None) -> Floats:
         """Jets (m, 1 + d, responses, p) of b and, with shifts, of its slopes. `base` is b, if that is at hand."""
         assert self.below is not None
-        if not self._shifts:
+        if not self.shifts:
             return (self.below.mean(x, gradients) if base is None else base)[..., None]
         m, d = x.shape
         jets = self.below.curved_mean(x) if gradients else self.below.mean(x, True)[:, None]
@@ -194,7 +220,7 @@ class Level:
         responses, width = self.table.shape[1:]
         sizes = np.ones((responses, width))
         if self.below is not None:
-            sizes[:, 1:] = parameters.regressors[np.minimum(np.arange(width - 1), 1)] / self._unit
+            sizes[:, 1:] = parameters.regressors[np.minimum(np.arange(width - 1), 1)] / self.unit
         return sizes
 
 

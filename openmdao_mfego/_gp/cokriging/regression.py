@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri, dtrtrs
 
 from openmdao_mfego import _constants as constants
-from openmdao_mfego._arrays import Floats
+from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.covariance import factorise
 
 _NUGGET = 1e-12
@@ -42,9 +42,14 @@ class Regression:
         self.combination = np.column_stack([np.ones(responses), -self.coefficients])
         self._residuals = (self._white @ self.combination[..., None])[..., 0]
         squares = (self._residuals**2).sum(1) + (self.coefficients**2).sum(1)
-        loss, self._inverse_variance, self.variance = _deviation(squares, rows - 1, expected)
+        loss, self._inverse_variance, self._typical, self._doubt = _deviation(squares, rows - 1, expected)
+        self.variance = self.wary_variance(constants.WARINESS)
         volume = np.log(self._factor.diagonal()).sum() + 0.5 * np.log(self._weight)
         self.loss = loss + volume + 0.5 * np.linalg.slogdet(precision)[1]  # negative log evidence of each response
+
+    def wary_variance(self, errors: float) -> Floats:
+        """(responses,): s**2, with log s this many of its standard errors above its mean."""
+        return self._typical * np.exp(2.0 * errors * self._doubt)
 
     def solved(self) -> Floats:
         """The table, less its means, times the inverse correlation."""
@@ -64,6 +69,23 @@ class Regression:
         """The same between two sets of points, whose correlations with the observations are (m, rows)."""
         (white, rest), (other_white, other_rest) = self._project(first), self._project(second)
         return white.T @ other_white - np.outer(rest, other_rest)
+
+    def kriging_weights(self, cross: Floats, constant: Floats) -> tuple[Floats, Floats]:
+        """W and w for which `first @ W - w` is `explained_between(first, cross)`. `constant` is 0 for a derivative."""
+        white, rest = self._project(cross, constant)
+        rest = rest / np.sqrt(self._weight)
+        return self._whiten(white + np.outer(self._constant, rest), True), rest
+
+    def held_out_together(self, groups: list[Ints]) -> Floats:
+        """The first response's `held_out_errors` at the first row of each group, when the whole group is left out."""
+        inverse = dtrtri(self._factor, lower=True)[0]
+        means, regressors = self._constant @ inverse, inverse.T @ self._white[0, :, 1:]
+        weights, errors = self._residuals[0] @ inverse, []
+        for rows in groups:
+            precision = inverse[:, rows].T @ inverse[:, rows] - np.outer(means[rows], means[rows]) / self._weight
+            precision -= regressors[rows] @ self.covariance[0] @ regressors[rows].T
+            errors.append(-np.linalg.solve(precision, weights[rows])[0])
+        return np.array(errors)
 
     def held_out_errors(self) -> tuple[Floats, Floats]:
         """(rows, responses): each row's prediction from the others less its value, and that error's variance.
@@ -89,18 +111,18 @@ class Regression:
         shrunk = self.covariance.diagonal(axis1=1, axis2=2) + self._inverse_variance[:, None] * self.coefficients**2
         return 0.5 * by_matrix, (1.0 - shrunk).sum(0)
 
-    def _project(self, cross: Floats) -> tuple[Floats, Floats]:
+    def _project(self, cross: Floats, constant: Floats | float = 1.0) -> tuple[Floats, Floats]:
         white = self._whiten(cross.T)
-        return white, (1.0 - self._constant @ white) / np.sqrt(self._weight)
+        return white, (constant - self._constant @ white) / np.sqrt(self._weight)
 
     def _whiten(self, columns: Floats, back: bool = False) -> Floats:
         return dtrtrs(self._factor, columns, lower=True, trans=back)[0]
 
 
-def _deviation(squares: Floats, freedom: int, expected: Floats) -> tuple[Floats, Floats, Floats]:
-    """From sums of squares: the negative log evidence, the mean of 1 / s**2, and the s**2 to predict with."""
+def _deviation(squares: Floats, freedom: int, expected: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """From sums of squares: the negative log evidence, the mean of 1 / s**2, a typical s**2 and the error of log s."""
     if freedom < 1:
-        return 0.0 * squares, 0.0 * squares, (expected * np.exp(constants.WARINESS)) ** 2
+        return 0.0 * squares, 0.0 * squares, expected**2, np.ones(len(squares))
     likeliest = (squares + (1e-10 * expected) ** 2) / freedom
     nodes = _NODES / np.sqrt(freedom)
     offsets, ratios = 0.5 * np.log(likeliest / expected**2)[:, None] + nodes, np.exp(-2.0 * nodes)
@@ -108,5 +130,5 @@ def _deviation(squares: Floats, freedom: int, expected: Floats) -> tuple[Floats,
     density = np.exp(log_density)
     total = density.sum(1)
     mean, square, ratio = (density @ np.column_stack([nodes, nodes**2, ratios])).T / total
-    wary = mean + constants.WARINESS * np.sqrt(np.maximum(square - mean**2, 0.0))
-    return 0.5 * freedom * np.log(likeliest) - np.log(total), ratio / likeliest, likeliest * np.exp(2.0 * wary)
+    doubt = np.sqrt(np.maximum(square - mean**2, 0.0))
+    return 0.5 * freedom * np.log(likeliest) - np.log(total), ratio / likeliest, likeliest * np.exp(2.0 * mean), doubt
