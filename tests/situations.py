@@ -11,13 +11,13 @@ from openmdao_mfego._study.study import Limits, Study
 from openmdao_mfego.methods import build_strategy
 
 
-def run_study(function, dimension, costs=(1.0,), constraints=(), budget=20, seed=0, runs=None, target=None):
+def run_study(function, dimension, costs=(1.0,), constraints=(), budget=20, seed=0, runs=None, target=None, tol=0.0):
     """Run "auto" on function(x, level) over the unit cube, to its end or for `runs` evaluations."""
     study = Study(
         DesignSpace([Variable(f"x{i}", 0.0, 1.0) for i in range(dimension)]),
         Goals([Objective("f")], constraints),
         [Source(str(level), cost) for level, cost in enumerate(costs)],
-        build_strategy(),
+        build_strategy(tol=tol),
         Limits(budget, target=target),
         seed,
     )

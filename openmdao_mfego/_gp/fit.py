@@ -24,6 +24,7 @@ class Settings:
     kernels: Sequence[str] = ("squar_exp", "matern52")
     trend_terms: int = 2
     noise: Literal["none", "lower", "all"] = "lower"
+    oblique: bool = True  # whether the metric of co-Kriging may have cross terms
 
     def learns_noise(self, is_top: bool) -> bool:
         return self.noise == "all" or (self.noise == "lower" and not is_top)

@@ -16,7 +16,7 @@ from openmdao_mfego._search.auto.lookahead import cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.auto.trust_region import TrustRegion
 from openmdao_mfego._search.fidelity_rules import FidelityRule
-from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run, prices
+from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run, jacobian_pays, prices
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
 from openmdao_mfego._search.models.modeller import Modeller
 from openmdao_mfego._search.optimizers.multistart import candidates
@@ -48,10 +48,9 @@ class SurrogateStrategy:
             if self.modeller.uses_cheap_levels or samples.top == 0:
                 answer = self._suggest(samples, rng) or EXHAUSTED
                 if isinstance(answer, str):
+                    self.state["converged"] = answer == EXHAUSTED or self.state.get("converged", False)
                     return answer
-                run = self._nested(samples, answer)
-                first = run.level > 0 and not (samples.level == run.level).any() and not constants.START_JACOBIAN
-                return Suggestion(*run, run.gradient or (prices(samples)[run.level] > samples.costs[run.level] and not first))
+                return _with_jacobian(samples, self._nested(samples, answer))
             if not len(samples.x):
                 warnings.warn(
                     "This surrogate models one fidelity, so only the reference will be run. "
@@ -95,7 +94,8 @@ class SurrogateStrategy:
     def _decide(self, situation: Situation, judges: bool) -> Suggestion | str | None:
         run = self._choice(situation, judges)
         if self.explores and isinstance(run, Suggestion):
-            situation.once(Outlook).note(run.point)
+            situation.once(Outlook).optimum.note(run.point)
+            return run._replace(gradient=run.gradient or jacobian_pays(situation.samples)[run.level])
         return run
 
     def _choice(self, situation: Situation, judges: bool) -> Suggestion | str | None:
@@ -129,7 +129,7 @@ class SurrogateStrategy:
         if not isinstance(run := self._decide(situation, judges=False), Suggestion):
             return None
         run, *following = (
-            Suggestion(samples.snap(region.outside(x)), level) for x, level in [run, *situation.following]
+            each._replace(point=samples.snap(region.outside(each.point))) for each in [run, *situation.following]
         )
         return self._planned(run, following) if samples.is_new(run.point[None, :], run.level)[0] else None
 
@@ -148,7 +148,9 @@ class SurrogateStrategy:
         runs = int((samples.observed & samples.at_reference).sum())
         best = samples.y[samples.verified, 0].min(initial=np.inf)
         is_auto = self.tol == "auto" or not self.tol
-        tol = constants.CONVERGED * situation.spread[0] if is_auto else float(self.tol)
+        tol = (
+            constants.CONVERGED * situation.spread[: samples.goals.n_objectives].prod() if is_auto else float(self.tol)
+        )
         if not (np.isfinite(best) and log_improvement < np.log(tol)):
             state.pop("quiet", None)
         elif "quiet" not in state or (is_auto and best < state["quiet"][1] - tol):
@@ -159,6 +161,12 @@ class SurrogateStrategy:
         if not (self.tol and state["converged"]):
             return None
         return "the search has converged" if is_auto else f"the expected improvement stayed below tol={self.tol:g}"
+
+
+def _with_jacobian(samples: Samples, run: Suggestion) -> Suggestion:
+    """Not at the start of a level above the lowest, which only shows that it works: the optimum is elsewhere."""
+    is_start = run.level > 0 and not (samples.level == run.level).any()
+    return Suggestion(*run, run.gradient or (prices(samples)[run.level] > samples.costs[run.level] and not is_start))
 
 
 def _current(state: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, Self
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Bools, Floats, Ints
 from openmdao_mfego._study.goals import Goals
 
@@ -82,14 +83,10 @@ class Samples:
         return self.at_reference & self.goals.feasible(self.y) & self.in_bounds
 
     def best_row(self) -> int:
-        """Of the finished runs, by the first objective and ten times the violations, each over its spread."""
-        spread = (
-            np.nanstd(self.y, axis=0) + 1e-300
-            if self.y.size and not np.isnan(self.y).all(0).any()
-            else np.ones(self.y.shape[1])
-        )
+        """Of the finished runs, by the first objective and a penalty on the violations, each over its spread."""
+        spread = np.nanstd(np.where(np.isnan(self.y).all(0), 0.0, self.y), axis=0) + 1e-150
         violation = np.nansum(self.goals.excess(self.y) / spread[self.goals.n_objectives :], axis=1)
-        return int(np.nan_to_num(self.y[:, 0] / spread[0] + 10.0 * violation, nan=np.inf).argmin())
+        return int(np.nan_to_num(self.y[:, 0] / spread[0] + constants.PENALTY * violation, nan=np.inf).argmin())
 
     def missing_at(self, level: int) -> Bools:
         """(d,): the coordinates that have no effect on `level`."""

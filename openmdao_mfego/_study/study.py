@@ -14,7 +14,7 @@ from openmdao_mfego._study.checks.penalties import penalties_in, without_flags, 
 from openmdao_mfego._study.checks.repeats import Repeats
 from openmdao_mfego._study.derivatives.jacobians import Jacobians
 from openmdao_mfego._study.derivatives.prices import charged, price_of
-from openmdao_mfego._study.framing import may_move, next_frame
+from openmdao_mfego._study.framing import at_artificial_edge, may_move, next_frame
 from openmdao_mfego._study.goals import Goals
 from openmdao_mfego._study.history import ParetoFront
 from openmdao_mfego._study.ledger import Ledger
@@ -217,7 +217,10 @@ class Study(Ledger):
     @property
     def converged(self) -> bool:
         """Whether the strategy holds that more runs are unlikely to find a better design."""
-        return self.succeeded and bool(self.strategy.state.get("converged"))
+        if not (self.succeeded and self.strategy.state.get("converged")):
+            return False
+        tried = self.history.x[self.history.fidelity == self.reference.name]
+        return not at_artificial_edge(self.space, self.leading_designs(), tried)
 
     @property
     def remaining(self) -> float:

@@ -154,7 +154,9 @@ class FidelityModel(SurrogateModel):
         space = self.options._dict.get("design_space")
         if space is None:
             if not any(0 in entries for entries in self.training_points.values()):
-                raise ValueError(f"{self.name} has no design space. Give it one, as design_space=[[lower, upper], ...].")
+                raise ValueError(
+                    f"{self.name} has no design space. Give it one, as design_space=[[lower, upper], ...]."
+                )
             origin, span = self._box(np.vstack([x for x, _ in ordered_sets(self.training_points, False).values()]))
             space = np.column_stack([origin, origin + span])
         space = space if isinstance(space, BaseDesignSpace) else DesignSpace(np.array(space, float, ndmin=2))

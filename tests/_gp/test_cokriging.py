@@ -69,4 +69,6 @@ def test_a_fantasy_keeps_the_mean_and_removes_the_variance_that_shifts_foretell(
     model = CoKrigingPosterior(model.stacks, [np.arange(2)], top + 1)
     before, after = model.predict(x), model.fantasize(x[:1], np.array([0])).predict(x)
     np.testing.assert_allclose(after.mean, before.mean, atol=1e-7)
-    np.testing.assert_allclose(before.variance - after.variance, model.shifts(x, x[:1], 0)[:, 0] ** 2, rtol=1e-3, atol=1e-9)
+    np.testing.assert_allclose(
+        before.variance - after.variance, model.shifts(x, x[:1], 0)[:, 0] ** 2, rtol=1e-3, atol=1e-9
+    )

@@ -39,7 +39,7 @@ def estimate(
     level: Level, below: Floats | None, settings: Settings, is_top: bool, starts: list[Floats | None], steps: int
 ) -> Floats:
     """The best `theta` that about `steps` calls reach from any of `starts`, where None stands for the prior."""
-    prior, d = _prior(level, below), len(level.missing)
+    prior, d = _prior(level, below, settings), len(level.missing)
     first = prior.centre.copy()
     first[d + 3 : d + 5] = _FIRST_NOISE
     tries = [(first, 2 * steps) if each is None or len(each) != len(first) else (each, steps) for each in starts]
@@ -50,7 +50,7 @@ def estimate_thoroughly(
     level: Level, below: Floats | None, settings: Settings, is_top: bool, inheritance: float = 0.0
 ) -> tuple[Floats, float]:
     """`theta` from several starts. A level's `inheritance` is refined with it, if a guess at that is given."""
-    prior, d = _prior(level, below), len(level.missing)
+    prior, d = _prior(level, below, settings), len(level.missing)
     broad = [d + 1, d + 2] + [d + 5, d + 6] * (below is not None)
     prior.width[broad] *= _BREADTH
     prior.lower[broad] -= _BREADTH
@@ -123,14 +123,14 @@ def _most_probable(
     return np.round(unit * min(ends, key=lambda found: found[0])[1], 4)
 
 
-def _prior(level: Level, below: Floats | None) -> _Prior:
+def _prior(level: Level, below: Floats | None, settings: Settings) -> _Prior:
     d, c = len(level.missing), constants
     trend = c.TREND if below is None else c.DISCREPANCY_TREND
     # Distances grow as the root of the dimension, and so does the expected length scale.
     length = c.LENGTH[0] * np.sqrt(d), c.LENGTH[1]
     sizes, width = np.array([*[length] * d, c.ROUGHNESS, trend, trend, c.NOISE, c.NOISE, c.GAIN, c.SHIFT]).T
     centre = np.log(sizes)
-    if 1 < d <= c.MOST_OBLIQUE and c.OBLIQUE:
+    if 1 < d <= c.MOST_OBLIQUE and settings.oblique:
         # Few observations would bend the metric to fit them exactly.
         allowed = c.OBLIQUE * min(len(level.table) / (c.DATA_FOR_OBLIQUE * d), 1.0) ** 2 / np.sqrt(d)
         centre, width = np.append(centre, np.zeros(d * d)), np.append(width, np.full(d * d, max(allowed, 1e-3)))

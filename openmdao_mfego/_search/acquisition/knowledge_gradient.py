@@ -85,7 +85,7 @@ class KnowledgeGradient:
 
 
 class FrontLookahead:
-    """A reference run is worth its expected hypervolume improvement, and a cheap one the rise that it causes in that."""
+    """A reference run is worth its expected hypervolume improvement, and a cheap one its rise in that."""
 
     def choose(self, situation: Situation, shortlist: Shortlist) -> Suggestion:
         samples = situation.samples

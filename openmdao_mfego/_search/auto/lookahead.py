@@ -25,16 +25,12 @@ class Lookahead:
         if run := cheap_run(situation, anywhere=False):
             return run
         samples, point = situation.samples, shortlist.points[:1]
-        outlook = situation.once(Outlook)
-        variances = outlook.variance(outlook.moments(point)[1][:, 0])
-        shares, costs = np.diff(variances, prepend=0.0) / variances[-1], prices(samples)
+        shares, costs = situation.once(Outlook).shares(point), prices(samples)
         levels = [k for k in _open_levels(samples, point) if situation.likely_to_run(point, k)[0]]
         # A run that settles much of the doubt may change the design, which is then chosen anew.
         for level in levels if _has_room(samples) else []:
-            apart = (
-                samples.distances(point, samples.x[samples.level == level], level, "chebyshev").min(initial=1) > 1e-3
-            )
-            if apart and shares[level] > 2.0 * max(costs[level], constants.LEAST_COST):
+            gaps = samples.distances(point, samples.x[samples.level == level], level, "chebyshev")
+            if (gaps > 1e-3).all() and shares[level] > 2.0 * max(costs[level], constants.LEAST_COST):
                 return _first_of(situation, point, level)
         # Otherwise it still keeps the cheap model's doubt out of the discrepancy, which is worth a little.
         paired = [Suggestion(point[0], level) for level in levels if shares[level] > costs[level] ** 2]
@@ -44,52 +40,45 @@ class Lookahead:
 
 
 def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
-    """The cheap run of most value for its cost, if that beats every reference run."""
+    """The cheap run of most value for its cost, if that beats every reference run. More may follow it."""
     samples = situation.samples
     if not (samples.allowed[:-1].any() and _has_room(samples)):
         return None
-    outlook, top = situation.once(Outlook), samples.top
+    outlook, price = situation.once(Outlook), prices(samples)
     points, near = outlook.candidates
-    to_beat, choice = outlook.log_value(points, *outlook.at_candidates, top).max() - np.log(prices(samples)[top]), None
-    rate = to_beat if samples.allowed[top] else -np.inf
+    # A reference run's Jacobian is taken to pay for itself.
+    to_beat = outlook.log_information(samples.top).max()
+    best_rate, choice = to_beat if samples.allowed[-1] else -np.inf, None
     for level in np.flatnonzero(samples.allowed[:-1]).tolist():
-        costs = samples.cost_at(points, level) * prices(samples)[level] / samples.costs[level]
-        values = outlook.log_value(points, *outlook.at_candidates, level)
-        doubts = outlook.variance(outlook.at_candidates[1][:, 0])
-        values[0] = np.logaddexp(values[0], np.log(1e-300 + constants.DESCENT * outlook.descent * (doubts[level] / doubts[-1]) ** 0.25))
-        values[
-            ~samples.is_new(points, level) | (np.arange(len(points)) >= (len(points) if anywhere else near))
-        ] = -np.inf
-        rates = values - np.log(np.maximum(costs, constants.LEAST_COST) * constants.PREF)
-        if rates.max() > rate:
-            rate, choice = rates.max(), (level, values - np.log(costs) - to_beat)
+        costs = samples.cost_at(points, level) * price[level] / samples.costs[level]
+        values = np.where(samples.is_new(points, level), outlook.log_information(level), -np.inf)
+        values[len(points) if anywhere else near :] = -np.inf
+        if (rate := (values - np.log(np.maximum(costs, constants.LEAST_COST))).max()) > best_rate:
+            best_rate, choice = rate, (level, values - np.log(costs) - to_beat)
     if choice is None:
         return None
     level, worth = choice
-    # A run at the predicted optimum also tests it.
-    worth[0] += np.log(2.0 * constants.GREED) + 5 * bool(constants.L_GREEDY)
-    count = int(np.clip(constants.PACK / prices(samples)[level], 1, 1 if constants.L_GREEDY else samples.dimension + 1))
-    return _first_of(situation, _unlike(situation, points, worth, level, count), level)
+    # A run at the predicted optimum also tests it. With its Jacobian, it is a step of a gradient search.
+    sloped = price[level] > samples.costs[level]
+    worth[0] += np.log(2.0 * constants.GREED) * (1 + 2 * sloped)
+    count = 1 if sloped else int(np.clip(constants.PACK / price[level], 1, samples.dimension + 1))
+    order = np.argsort(-worth, kind="stable")[:60]
+    chosen = _unlike(outlook.covariance(points[order], level), worth[order], count) if count > 1 else [0]
+    return _first_of(situation, points[order[chosen]], level)
 
 
-def _unlike(situation: Situation, points: Floats, worth: Floats, level: int, count: int) -> Floats:
-    """Up to `count` points of positive log `worth`, each marked down by what those before it would have told."""
-    order = np.argsort(-worth, kind="stable")[: 60 if count > 1 else 1]
-    points, worth, chosen = points[order], worth[order], [0]
-    if count > 1:
-        outlook = situation.once(Outlook)
-        shifts = outlook.posterior.of(np.array([outlook.most_doubtful])).shifts(points, points, level)[..., 0]
-        covariance = shifts * shifts.diagonal()
-        before = covariance.diagonal() + 1e-300
-        for _ in range(count - 1):
-            column = covariance[:, chosen[-1]]
-            covariance = covariance - np.outer(column, column) / (column[chosen[-1]] + 1e-12 * before.max())
-            left = worth + np.log(np.maximum(covariance.diagonal() / before, 1e-30))
-            left[chosen] = -np.inf
-            if left.max() < 0.0:
-                break
-            chosen.append(int(left.argmax()))
-    return points[chosen]
+def _unlike(covariance: Floats, worth: Floats, count: int) -> list[int]:
+    """The first row, and others whose log `worth` stays positive after what those before them would have told."""
+    before, chosen = covariance.diagonal() + 1e-300, [0]
+    while len(chosen) < count:
+        column = covariance[:, chosen[-1]]
+        covariance = covariance - np.outer(column, column) / (column[chosen[-1]] + 1e-12 * before.max())
+        left = worth + np.log(np.maximum(covariance.diagonal() / before, 1e-30))
+        left[chosen] = -np.inf
+        if not left.max() > 0.0:
+            break
+        chosen.append(int(left.argmax()))
+    return chosen
 
 
 def _first_of(situation: Situation, points: Floats, level: int) -> Suggestion:

@@ -33,7 +33,7 @@ class TrustRegion:
         """The box that holds the reference runs nearest to the best, once they crowd."""
         runs = samples.rows(samples.at_reference & samples.in_bounds & np.isfinite(samples.y).all(1))
         has_jacobians = prices(samples)[-1] > samples.costs[-1]
-        crowd = 2 + (1 if has_jacobians else int(constants.CROWD * samples.dimension))
+        crowd = 2 + (1 if has_jacobians else samples.dimension)
         if len(runs.x) <= crowd:
             return None
         best = runs.x[runs.best_row()]
@@ -58,9 +58,7 @@ class TrustRegion:
 
         x = (samples.x - self.corner) / self.size
         moved = replace(samples, x=x, start=None, snap=snap, cost_model=None, variance_model=None)
-        return moved.rows(np.abs(x - 0.5).max(1) < constants.AROUND).with_jacobians(
-            lambda _, jacobian: jacobian * self.size
-        )
+        return moved.rows(np.abs(x - 0.5).max(1) < 1.5).with_jacobians(lambda _, jacobian: jacobian * self.size)
 
     def outside(self, points: Floats) -> Floats:
         return self.corner + self.size * points

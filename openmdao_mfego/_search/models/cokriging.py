@@ -31,85 +31,89 @@ class CoKrigingModeller:
 
     def fit(self, samples: Samples, state: dict[str, Any]) -> CoKrigingPosterior:
         # Ctrl-C may cut a fit short, so `state` changes only at the end.
-        samples, memory = samples.rows(samples.observed), {"levels": {}, "widths": {}, "warped_at": 0, "false": []} | state
-        memory["levels"] = dict(memory["levels"])
-        if len(samples.x) > 1.5 * memory["warped_at"] and constants.WARP:
+        memory: dict[str, Any] = {"levels": {}, "widths": {}, "warped_at": 0, "false": []} | state
+        samples, levels = samples.rows(samples.observed), dict(memory["levels"])
+        if len(samples.x) > 1.5 * memory["warped_at"]:
             widths = self._likeliest_widths(samples)
-            memory.update(
-                warped_at=len(samples.x), widths=widths, levels=memory["levels"] if widths == memory["widths"] else {}
-            )
-        samples = warped(samples, memory["widths"])[0]
-        posterior = self._posterior(samples.rows(np.setdiff1d(np.arange(len(samples.x)), memory["false"])), memory["levels"])
+            levels = levels if widths == memory["widths"] else {}
+            memory.update(warped_at=len(samples.x), widths=widths)
+        samples, rows = warped(samples, memory["widths"])[0], np.arange(len(samples.x))
+        posterior = self._posterior(samples.rows(np.setdiff1d(rows, memory["false"])), levels)
         if (false := _false_rows(samples, posterior, bool(memory["false"]))) != memory["false"]:
-            memory["false"] = false
-            posterior = self._posterior(samples.rows(np.setdiff1d(np.arange(len(samples.x)), false)), memory["levels"])
-        state.update(memory)
+            posterior = self._posterior(samples.rows(np.setdiff1d(rows, false)), levels)
+        state.update(memory, levels=levels, false=false)
         return posterior
 
     def _likeliest_widths(self, samples: Samples) -> dict[str, float]:
         """Of the steep responses, those whose values are clearly more probable once compressed."""
-        if not (widths := steep_widths(samples)):
+        if len(samples.x) < 2 * samples.dimension + 4 or not (widths := steep_widths(samples)):
             return {}
         samples = replace(samples.rows(thin(samples.x, samples.level, constants.MOST_INITIAL)), jacobians=None)
         changed, log_slopes = warped(samples, widths)
         odds = self._posterior(samples, {}).loss - self._posterior(changed, {}).loss + log_slopes
-        return {column: width for column, width in widths.items() if odds[int(column)] > 2.0}
+        return {column: width for column, width in widths.items() if odds[int(column)] > constants.STEEP_ODDS}
 
     def _posterior(self, samples: Samples, memory: dict[str, Any]) -> CoKrigingPosterior:
         stacks, groups = [], _alike(samples)
+        # Cross terms cost a short search more than they gain, but only they follow a long, slanting valley.
+        settings = replace(self.settings, oblique=samples.reference_runs > constants.LONG_SEARCH)
         for columns in groups:
             own = samples.rows(np.isfinite(samples.y[:, columns[0]]))
             seen: dict[int, Observations] = {}
             for level in np.unique(own.level)[::-1].tolist():
                 seen[level] = _observations(own, level, columns, seen.get(min(seen, default=0)))
-            estimator = partial(self._theta, memory, columns[0], np.bincount(own.level), samples.top)
-            stacks.append(Stack.fit(seen, samples.top, self.settings, estimator))
+            estimator = partial(_theta, memory, columns[0], np.bincount(own.level), samples.top, settings)
+            stacks.append(Stack.fit(seen, samples.top, settings, estimator))
         return CoKrigingPosterior(stacks, groups, samples.top + 1)
 
-    def _theta(
-        self, memory: dict[str, Any], column: int, counts: Ints, top: int, number: int, level: Level, below: Any
-    ) -> Floats:
-        """Parameters are refined once the runs have grown enough to move them, and sought afresh when they double."""
-        runs, key = int(counts[number]), f"{column} {number}"
-        theta, refined_at, sought_at = memory.get(key, (None, 0, 0))
-        if (
-            theta is None
-            or (abs(runs - refined_at) >= constants.REFIT_GROWTH * len(level.sites.x) - 0.5
-            and runs != refined_at)
-        ):
-            afresh = runs > 1.7 * sought_at
-            starts = [np.array(theta)] * (theta is not None) + [None] * afresh
-            theta = estimate(level, below, self.settings, number == top, starts, constants.FIT_STEPS).tolist()
-            memory[key] = [theta, runs, runs if afresh else sought_at]
-        return np.array(theta)
+
+def _theta(
+    memory: dict[str, Any],
+    column: int,
+    counts: Ints,
+    top: int,
+    settings: Settings,
+    number: int,
+    level: Level,
+    below: Any,
+) -> Floats:
+    """Parameters are refined once the runs have grown enough to move them, and sought afresh when they have doubled."""
+    runs, key = int(counts[number]), f"{column} {number}"
+    theta, refined_at, sought_at, oblique = memory.get(key, (None, 0, 0, None))
+    if oblique != settings.oblique:
+        theta, sought_at = None, 0
+    if theta is None or abs(runs - refined_at) >= max(constants.REFIT_GROWTH * len(level.sites.x) - 0.5, 1):
+        afresh = runs > 1.7 * sought_at
+        starts = [np.array(theta)] * (theta is not None) + [None] * afresh
+        theta = estimate(level, below, settings, number == top, starts, constants.FIT_STEPS).tolist()
+        memory[key] = [theta, runs, runs if afresh else sought_at, settings.oblique]
+    return np.array(theta)
 
 
 def _false_rows(samples: Samples, posterior: CoKrigingPosterior, had_any: bool) -> list[int]:
     """Of the lowest level, if that is cheap. False results show as noise, so there is no search without that."""
     number, level = next(iter(posterior.stacks[0].levels.items()))
     is_noisy = level.parameters.noise[0] * level.variance[0] > (0.01 * level.spread[0]) ** 2
-    if number == samples.top or not (is_noisy or had_any) or not constants.FALSE:
+    if number == samples.top or not (is_noisy or had_any):
         return []
     rows = np.flatnonzero((samples.level == number) & np.isfinite(samples.y[:, 0]))[-2 * constants.MOST_RUNS :]
     return rows[false_results(samples.x[rows], samples.y[rows, 0], level.parameters)].tolist()
 
 
 def _alike(samples: Samples) -> list[Ints]:
-    """The columns, grouped by which of their values are known, and at which levels any of their derivatives."""
+    """The columns, grouped by which of their values are known, and at which levels any of their derivatives.
+
+    Of several objectives, each stands alone.
+    """
     known = [np.isfinite(samples.y)]
     for level in range(samples.top + 1):
         latest = [each for each in _jacobians(samples)[samples.level == level] if each is not None][-1:]
         known += [np.isfinite(each).any(1)[None] for each in latest]
-    groups: dict[bytes, list[int]] = {}
+    groups: dict[tuple[bytes, int], list[int]] = {}
+    own = samples.goals.n_objectives if samples.goals.n_objectives > 1 else 0
     for column, pattern in enumerate(np.packbits(np.vstack(known), axis=0).T):
-        groups.setdefault(
-            pattern.tobytes()
-            + bytes([min(column, 50) if constants.GROUP == 2 else column > 0 if constants.GROUP else 0]),
-            [],
-        ).append(column)
+        groups.setdefault((pattern.tobytes(), min(column, own)), []).append(column)
     return [np.array(columns) for columns in groups.values()]
-
-
 
 
 def _observations(samples: Samples, level: int, columns: Ints, above: Observations | None) -> Observations:
@@ -121,10 +125,9 @@ def _observations(samples: Samples, level: int, columns: Ints, above: Observatio
     distance, jacobians = cdist(here.x, _foci(samples, here)).min(1), _jacobians(here)
     sloped = [row for row in np.argsort(distance, kind="stable") if jacobians[row] is not None]
     sloped = [row for row in sloped if np.isfinite(jacobians[row][columns[0]]).any()]
-    count = max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS) if not constants.LOCAL else constants.LOCAL
+    count = max(constants.MOST_SLOPES // d, constants.LEAST_JACOBIANS)
     # A level that is not run by the hundred can afford more.
     rows = thin(here.x, here.level, constants.MOST_RUNS * (1 if samples.costs[level] < 0.1 else 4), distance)
-    rows = rows[:0] if sloped and constants.L_WIN else rows
     if above is not None:
         paired = cdist(here.x, above.sites.x, "chebyshev") <= SAME_DESIGN
         rows = np.union1d(rows, np.flatnonzero(paired.any(1)))

@@ -8,6 +8,9 @@ from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.cokriging.level import Level, Parameters
 from openmdao_mfego._gp.cokriging.model import observations
 
+# Runs this near in every coordinate should agree.
+_BESIDE = 0.03
+
 
 def false_results(x: Floats, y: Floats, parameters: Parameters) -> Ints:
     """The rows whose objective `y` (n,) the others disown, up to a fifth of them.
@@ -19,11 +22,13 @@ def false_results(x: Floats, y: Floats, parameters: Parameters) -> Ints:
     for _ in range(5 * (len(x) >= 12)):
         regression = Level(observations(x[kept], y[kept, None]), None).regression(parameters)
         errors, variances = (each[:, 0] for each in regression.held_out_errors())
-        tested = np.sort(cdist(x[kept], x[kept], "chebyshev"), axis=1)[:, 1] < constants.RADIUS
+        tested = np.sort(cdist(x[kept], x[kept], "chebyshev"), axis=1)[:, 1] < _BESIDE
         scores = np.abs(errors) / np.sqrt(variances) * (np.abs(errors) > 0.1 * y.std())
         # The worst results hide the others, and cast blame on their neighbours, so only a few go at a time.
         worst = np.argsort(-scores * (tested | (errors < 0)))[: max(len(x) // 25, 1)]
-        worst = worst[(scores[worst] > max(constants.FALSE, 0.7 * scores[worst[0]])) & (tested | (errors < 0))[worst]]
+        worst = worst[
+            (scores[worst] > max(constants.FALSE_SCORE, 0.7 * scores[worst[0]])) & (tested | (errors < 0))[worst]
+        ]
         if not len(worst):
             break
         kept = np.delete(kept, worst)

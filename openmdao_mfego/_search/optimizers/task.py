@@ -82,7 +82,9 @@ def minimise_elastically(task: Task, start: Floats, unit: float, steps: int, tol
         np.append(np.zeros(d), -evaluate(start)[0][1:].min(initial=0.0)),
         jac=True,
         method="SLSQP",
-        bounds=Bounds(np.append(-np.minimum(start, reach) / unit, 0.0), np.append(np.minimum(1.0 - start, reach) / unit, np.inf)),
+        bounds=Bounds(
+            np.append(-np.minimum(start, reach) / unit, 0.0), np.append(np.minimum(1.0 - start, reach) / unit, np.inf)
+        ),
         constraints=[limits] if len(task.is_equality) else [],
         options={"maxiter": steps, "ftol": tolerance},
     )

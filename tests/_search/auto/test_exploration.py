@@ -38,7 +38,7 @@ def test_a_source_that_sometimes_converges_to_a_false_answer_is_found_out():
         return wells(x, 1.0, 0.5) + 2.0 * (not level and int(1e6 * x.sum()) % 9 == 0)
 
     study = run_study(function, 2, (0.03, 1.0), budget=8)
-    assert study.strategy.state["model"]["0"]["unstable"]
+    assert (study.history.f[study.strategy.state["model"]["false"], 0] > 0.9).sum() >= 2
     assert study.best.f[0] < -0.9999
 
 
