@@ -3,7 +3,8 @@
     python benchmarks/surrogates.py [suite ...]            our models, beside the stored results of SMT's
     python benchmarks/surrogates.py --fresh [suite ...]    SMT's too, whose results are then stored
 
-The suite `speed` is a ratio of times, so it always runs both. `mf2` and `speed` need: pip install mf2 'setuptools<80'
+The suite `speed` is a ratio of times, so it always runs both. `mf2-2` and its like have that many top samples.
+They, `mf2` and `speed` need: pip install mf2 'setuptools<80'
 """
 
 import time
@@ -40,6 +41,7 @@ MULTI_FIDELITY = ["KRG", "MFK", "CoKriging", "Calibrated", "Fused", "Hybrid", "M
 # Suite -> its cases, its models, and its measure of error.
 SUITES = {
     "mf2": (problems.mf2_suite, MULTI_FIDELITY, "relative RMSE"),
+    **{f"mf2-{n}": (partial(problems.few_suite, n), ["CoKriging"], "relative RMSE") for n in (2, 3, 5)},
     "park": (problems.park_suite, ["KRG", "CoKriging", "RC-MRK", "FEC-MRK", "FEC-MRK iterative"], "relative RMSE"),
     "korondi": (problems.korondi_suite, [*MULTI_FIDELITY[:2], "MFK Matérn", *MULTI_FIDELITY[2:]], "mean error"),
     "forrester": (problems.forrester_suite, MULTI_FIDELITY, "mean error"),
@@ -71,8 +73,9 @@ def measure(name: str, case: problems.Case, measure_of_error: str) -> list[float
     return [float(f"{value:.4g}") for value in (error, coverage, seconds)]
 
 
-def run(suite: str, stored: dict, fresh: bool) -> None:
+def run(suite: str, stored: dict, fresh: bool, models: list[str]) -> None:
     cases, names, measure_of_error = SUITES[suite]
+    names = [name for name in names if name in models]
     results: dict = defaultdict(lambda: defaultdict(list))
     for case in cases():
         for name in names:
@@ -85,26 +88,26 @@ def run(suite: str, stored: dict, fresh: bool) -> None:
                 outcome = stored[key]
             if outcome:
                 results[case.problem][name].append(outcome)
-    report(suite, results)
+    report(suite, names, results)
 
 
-def report(suite: str, results: dict) -> None:
+def report(suite: str, names: list[str], results: dict) -> None:
     def show(label: str, cells: list[str]) -> None:
         print(row([label, *cells]))
 
-    _, names, measure_of_error = SUITES[suite]
+    measure_of_error = SUITES[suite][2]
     print(header([f"{suite}: {measure_of_error}", *names]))
     for problem, outcomes in results.items():
         show(problem, [f"{np.mean(outcomes[name], 0)[0]:.2g}" if outcomes[name] else "–" for name in names])
     pooled = {name: np.array([o for outcomes in results.values() for o in outcomes[name]]) for name in names}
     complete = {name: all(outcomes[name] for outcomes in results.values()) for name in names}
-    if suite in ("mf2", "park"):
+    if suite.startswith(("mf2", "park")):
         show("Geometric mean of all fits", [f"{gmean(pooled[n][:, 0]):.2g}" if complete[n] else "–" for n in names])
     show("Coverage of the 95 % interval", [f"{pooled[name][:, 1].mean():.0%}" for name in names])
     show("Mean fit, CPU s", [f"{pooled[name][:, 2].mean():.2f}" for name in names])
     if suite == "park":
         show("Longest fit, CPU s", [f"{pooled[name][:, 2].max():.2f}" for name in names])
-    if suite == "speed":
+    if suite == "speed" and len(names) == 2:
         error, _, seconds = pooled["MFK"].mean(0) / pooled["CoKriging"].mean(0)
         print(f"\nMFK takes {seconds:.0f} times as long as CoKriging, for {error:.2f} times the error.")
     print(flush=True)
@@ -114,6 +117,7 @@ def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("suites", nargs="*", metavar="suite", help=f"any of {', '.join(SUITES)}; default: all")
     parser.add_argument("--fresh", action="store_true", help="run SMT's models too, and store their results")
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS), help="default: all")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()}; choose from {', '.join(SUITES)}")
@@ -121,7 +125,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for suite in arguments.suites or SUITES:
-            run(suite, stored, arguments.fresh)
+            run(suite, stored, arguments.fresh, arguments.models)
             store(STORED, stored)
 
 

@@ -58,6 +58,13 @@ def mf2_suite() -> Iterator[Case]:
             yield _nested(name, seed, 10 * function.ndim + 5, 3 * function.ndim + 2)
 
 
+def few_suite(count: int) -> Iterator[Case]:
+    """As `mf2_suite`, with this many top samples whatever the dimension."""
+    for name, function in _mf2_functions().items():
+        for seed in range(5):
+            yield _nested(name, seed, 10 * function.ndim + 5, count)
+
+
 def speed_suite() -> Iterator[Case]:
     yield _nested("Hartmann6", 0, 200, 50)
 

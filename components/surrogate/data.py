@@ -21,15 +21,18 @@ def read_samples(
     names: Mapping[str, str],
     fidelity: str,
     decimal: str | None,
-) -> tuple[Floats, Floats]:
-    """(x, y) in the variables' units, without failed runs, and with NaN for a response or an input that is missing."""
+) -> tuple[Floats, Floats, list[Floats | None]]:
+    """x, y and each run's Jacobian (ny, nx) or None, in the variables' units and without failed runs.
+
+    A response, an input or a derivative that is missing is NaN.
+    """
     if unknown := set(names) - {variable.name for variable in (*inputs, *outputs)}:
         raise ValueError(
             f"'{unknown.pop()}' is no input or output. The keys of names= are the component's names, and the "
             "values those in the data."
         )
-    if isinstance(data, tuple | list) and len(data) == 2:
-        data, names = {"x": data[0], "y": data[1]}, {}
+    if isinstance(data, tuple | list) and len(data) in (2, 3):
+        data, names = dict(zip(("x", "y", ("y", "x")), data, strict=False)), {}
         inputs, outputs = [Variable("x", np.zeros(width(inputs)))], [Variable("y", np.zeros(width(outputs)))]
     given, wanted = ([_field(variable, names) for variable in each] for each in (inputs, outputs))
     table = read_table(data, given + wanted, decimal).of_fidelity(fidelity)
@@ -49,7 +52,8 @@ def read_samples(
         )
     if not (useful & placed).any():
         raise ValueError(f"{table.origin} has no results for '{fidelity}'. Check that its runs succeeded.")
-    return x[useful & placed], y[useful & placed]
+    rows, jacobians = np.flatnonzero(useful & placed), table.read_jacobians(wanted, given)
+    return x[rows], y[rows], [jacobians[row] for row in rows]
 
 
 def _inputs(table: Table, fields: Sequence[Field], source: str) -> tuple[Floats, Bools]:

@@ -10,6 +10,7 @@ from openmdao_mfego._arrays import Bools, Floats
 from openmdao_mfego._gp.training import missing_inputs
 from openmdao_mfego.surrogates._base import FidelityModel
 
+from . import derivatives
 from .variables import Variable, width, with_columns
 
 
@@ -23,13 +24,17 @@ class LeaveOneOut(NamedTuple):
 
 @dataclass
 class Dataset:
-    """For each source, `samples` holds x (n, nx) and y (n, ny), whose columns are the inputs and the outputs."""
+    """For each source, `samples` holds x (n, nx) and y (n, ny), whose columns are the inputs and the outputs.
+
+    `jacobians` may hold, for each of those rows, the derivatives (ny, nx) or None.
+    """
 
     inputs: dict[str, Variable] = field(default_factory=dict)
     outputs: dict[str, Variable] = field(default_factory=dict)
     samples: dict[str, tuple[Floats, Floats]] = field(default_factory=dict)
+    jacobians: dict[str, list[Floats | None]] = field(default_factory=dict)
 
-    def add(self, source: str, x: Floats, y: Floats) -> None:
+    def add(self, source: str, x: Floats, y: Floats, jacobians: Sequence[Floats | None]) -> None:
         earlier_x, earlier_y = self.samples.get(source, (x[:0], y[:0]))
         if len(earlier_x) and (name := self._input_at(missing_inputs(x) != missing_inputs(earlier_x))):
             raise ValueError(
@@ -37,6 +42,7 @@ class Dataset:
                 "or give each set a source name of its own."
             )
         self.samples[source] = np.vstack([earlier_x, x]), np.vstack([earlier_y, y])
+        self.jacobians.setdefault(source, [None] * len(earlier_x)).extend(jacobians)
 
     def order(self, fidelities: Sequence[str] | None) -> list[str]:
         """The sources, lowest first."""
@@ -45,7 +51,7 @@ class Dataset:
             raise ValueError(f"fidelities is {order}, but there are data of {list(self.samples)}. List each once.")
         return order
 
-    def train(self, model: FidelityModel, fidelities: Sequence[str] | None) -> None:
+    def train(self, model: FidelityModel, fidelities: Sequence[str] | None, with_derivatives: bool) -> None:
         """Without samples here, the model's own are used."""
         if self.samples:
             order = self.order(fidelities)
@@ -53,6 +59,9 @@ class Dataset:
             model.training_points.clear()
             for level, source in enumerate(order):
                 model.set_training_values(*self.samples[source], name=level if model.hierarchical else source)
+                if with_derivatives and source in self.jacobians:
+                    labels = [each.name for each in self.outputs.values() for _ in range(each.size)]
+                    derivatives.give(model, level, *self.samples[source], self.jacobians[source], source, labels)
         if self.samples or not model.trained:
             model.train()
         self.check_columns(model)

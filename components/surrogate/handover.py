@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from openmdao_mfego._arrays import Floats
+from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._study.checks.penalties import penalties_in
 from openmdao_mfego._study.data.tables import stem
 from openmdao_mfego.methods import METHODS
@@ -16,6 +16,10 @@ from openmdao_mfego.surrogates._base import FidelityModel
 from openmdao_mfego.surrogates._wrapped import as_fidelity_model
 
 from .variables import Variable
+
+Runs = tuple[Floats, Floats, list[Floats | None]]  # x, y and each run's Jacobian
+# Derivatives of one output that are taken from one source. A search's last are those near its optimum.
+_MOST_SLOPES = 1000
 
 
 def surrogate_of(driver: Any) -> Any:
@@ -39,7 +43,7 @@ def surrogate_of(driver: Any) -> Any:
     return surrogate
 
 
-def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, tuple[Floats, Floats]]]:
+def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, Runs]]:
     """Inputs, outputs, and the successful runs of each source, lowest first."""
     history = driver.history
     fidelities, units = _sources_of(driver), history.to_table().units
@@ -57,7 +61,25 @@ def contents_of(driver: Any) -> tuple[list[Variable], list[Variable], dict[str, 
         # A model that needs every input gets the values at which a cheap model was run, if all rows have them.
         if source.missing_variables and (np.isnan(x[cells]).any() or _searched_with(driver).takes_missing_inputs):
             x[cells] = np.nan
-    return inputs, outputs, {name: (x[r][:, x_columns], y[r][:, y_columns]) for name, r in rows.items() if r.any()}
+    data = {
+        name: (x[r][:, x_columns], y[r][:, y_columns], _jacobians(driver, np.flatnonzero(r), y_columns, x_columns))
+        for name, r in rows.items()
+        if r.any()
+    }
+    return inputs, outputs, data
+
+
+def _jacobians(driver: Any, rows: Ints, y_columns: list[int], x_columns: list[int]) -> list[Floats | None]:
+    """The latest of these runs' Jacobians, without the entries that the search did not trust."""
+    runs, study = list(driver.history), driver._study
+    found: dict[int, Floats] = {}
+    for row in [row for row in rows.tolist() if runs[row].jacobian is not None][::-1]:
+        trusted = study.jacobians.of_rows(np.array([row]))[0]
+        if trusted is not None and len(found) * len(x_columns) < _MOST_SLOPES:
+            known = np.zeros(runs[row].jacobian.shape, bool)
+            known[:, study.space.axes] = np.isfinite(trusted)
+            found[row] = np.where(known, runs[row].jacobian, np.nan)[np.ix_(y_columns, x_columns)]
+    return [found.get(row) for row in rows.tolist()]
 
 
 def _searched_with(driver: Any) -> FidelityModel:

@@ -35,6 +35,7 @@ class SurrogateComp(om.ExplicitComponent):
         declare("surrogate", None, recordable=False, desc="An SMT model, or its class. It is copied, not changed.")
         declare("vec_size", 1, types=int, lower=1, desc="Number of points evaluated at once.")
         declare("std", True, types=bool, desc="Give each output a standard deviation, <name>_std, if the model can.")
+        declare("derivatives", True, types=bool, desc="Also train on the derivatives in the data, if the model can.")
         declare(
             "fidelities",
             None,
@@ -75,7 +76,8 @@ class SurrogateComp(om.ExplicitComponent):
             The name of the fidelity. A second call with the same name adds to its samples.
         data : dict, tuple, History or path
             Arrays by variable name, a pair (x, y) of arrays, a driver's history, a CSV file, a case file or a
-            journal. Failed runs are left out, and NaN marks an output that was not observed.
+            journal. Failed runs are left out, and NaN marks an output that was not observed. Derivatives come from
+            a history or a journal, from arrays under keys (output, input), or from a triple (x, y, jacobians).
         names : dict, optional
             The data's name for each variable that it calls otherwise.
         fidelity : str, optional
@@ -96,7 +98,7 @@ class SurrogateComp(om.ExplicitComponent):
     @property
     def surrogate(self) -> FidelityModel:
         """The trained model. Its columns are the inputs, and the outputs, flattened in the order declared."""
-        wanted = self.options["surrogate"], self.options["fidelities"]
+        wanted = self.options["surrogate"], self.options["fidelities"], self.options["derivatives"]
         if self._model is None or wanted != self._trained_for:
             self._model, self._trained_for = self._train(), wanted
         return self._model
@@ -129,7 +131,11 @@ class SurrogateComp(om.ExplicitComponent):
                     add(entry["name"], entry["value"], units=entry["units"], desc=entry["desc"])
             component._data.check_columns(model)
             component._data.samples = dict(zip(described["fidelities"], model.training_sets.values(), strict=False))
-        component._model, component._trained_for = model, (model, None)
+            for source, level in zip(described["fidelities"], model.training_sets, strict=False):
+                if level in model.training_derivatives:
+                    slopes = model.training_derivatives[level]
+                    component._data.jacobians[source] = [None if np.isnan(row).all() else row.T for row in slopes]
+        component._model, component._trained_for = model, (model, None, True)
         return component
 
     @classmethod
@@ -139,7 +145,7 @@ class SurrogateComp(om.ExplicitComponent):
         The design variables are the inputs, and default to the best design. The objective and constraints are
         the outputs. A dot in a name becomes a colon.
         """
-        inputs, outputs, samples = handover.contents_of(driver)
+        inputs, outputs, data = handover.contents_of(driver)
         if options.get("surrogate") is None:
             options["surrogate"] = cls._inherited(handover.surrogate_of(driver))
         component = cls(**options)
@@ -147,7 +153,8 @@ class SurrogateComp(om.ExplicitComponent):
             for variable in variables:
                 add(variable.name, variable.value, units=variable.units)
         uses_all = as_fidelity_model(options["surrogate"]).multi_fidelity
-        component._data.samples = samples if uses_all else dict([samples.popitem()])
+        for source in list(data) if uses_all else list(data)[-1:]:
+            component._data.add(source, *data[source])
         return component
 
     def setup_partials(self) -> None:
@@ -208,7 +215,7 @@ class SurrogateComp(om.ExplicitComponent):
         if not (self._data.samples or model.training_points):
             raise RuntimeError(f"{self.msginfo} has no training data. Call add_data, or give it a trained surrogate.")
         try:
-            self._data.train(model, self.options["fidelities"])
+            self._data.train(model, self.options["fidelities"], self.options["derivatives"])
         except ValueError as error:
             raise ValueError(f"{self.msginfo}: {error}") from error
         return model

@@ -10,8 +10,6 @@ so a model of this family is only a rule that fills these arrays from its parame
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -25,14 +23,6 @@ NUGGET = 1e-11
 _ENDLESS = 1e30
 
 
-class Features(Protocol):
-    def __call__(self, x: Floats) -> Floats:
-        """(m, r) features at m points."""
-
-    def pull_back(self, x: Floats, weights: Floats) -> Floats:
-        """The gradients (k, m, d) of the features' sums with `weights` (k, m, r)."""
-
-
 @dataclass(frozen=True)
 class Covariance:
     """Hyper-parameters for Q latent processes, C outputs, d inputs in the unit cube and T trend terms."""
@@ -40,41 +30,17 @@ class Covariance:
     kernel: Kernel
     lengths: Floats  # (Q, d)
     coupling: Floats  # (Q, C, C), each positive semi-definite
-    trend: Floats  # (T, C, C) for a linear term, a quadratic one and the extras, as far as there are any
+    trend: Floats  # (T, C, C) for a linear term and a quadratic one, as far as there are any
     noise: Floats  # (C,) variances
     nugget: float = NUGGET
-    extras: tuple[Features, ...] = ()  # the features of the last trend terms, after the polynomial ones
-
-    @property
-    def polynomial_terms(self) -> int:
-        return len(self.trend) - len(self.extras)
 
     def constant_along(self, axes: Bools | None) -> "Covariance":
         """With each process constant along its `axes` (Q, d)."""
         return self if axes is None else replace(self, lengths=np.where(axes, _ENDLESS, self.lengths))
 
-    def among(self, outputs: Ints, count: int) -> "Covariance":
-        """As these `outputs` of `count`. The others are noise alone, so observing them tells nothing."""
-        placing, noise = np.eye(count)[outputs], np.ones(count)
-        noise[outputs] = self.noise
-        coupling, trend = (placing.T @ each @ placing for each in (self.coupling, self.trend))
-        return replace(self, coupling=coupling, trend=trend, noise=noise)
-
-    def terms_of(self, output: int) -> int:
-        """The number of trend terms, without the last extras if `output` has none of them."""
-        return self._terms[output]
-
-    @cached_property
-    def _terms(self) -> list[int]:
-        used = self.trend.diagonal(axis1=1, axis2=2) != 0
-        last = (used * np.arange(1, len(used) + 1)[:, None]).max(0, initial=0)
-        return np.maximum(last, self.polynomial_terms).tolist()
-
-    def features(self, x: Floats, output: int | None = None) -> list[Floats]:
-        """One (m, r) array for each trend term, or for those of `output`."""
-        polynomials = self.polynomial_terms
-        extras = self.extras if output is None else self.extras[: self.terms_of(output) - polynomials]
-        return trend_features(x, polynomials) + [extra(x) for extra in extras]
+    def features(self, x: Floats) -> list[Floats]:
+        """One (m, d) array for each trend term."""
+        return trend_features(x, len(self.trend))
 
 
 def trend_features(x: Floats, terms: int) -> list[Floats]:

@@ -7,7 +7,7 @@ from scipy.linalg.lapack import dgesv, dpotrs, dtrtri
 from scipy.spatial.distance import cdist
 
 from openmdao_mfego._arrays import Floats, Ints
-from openmdao_mfego._gp.covariance import NUGGET, Covariance, Features, factorise, mean_basis, trend_features
+from openmdao_mfego._gp.covariance import NUGGET, Covariance, factorise, mean_basis, trend_features
 
 
 class CovarianceGradient(NamedTuple):
@@ -37,12 +37,11 @@ class Likelihood:
         basis = mean_basis(output) if regressors is None else np.hstack([mean_basis(output), regressors])
         self._right_sides = np.column_stack([y, basis])
         self._polynomials = [features @ features.T for features in trend_features(x, 2)]
-        self._points, self._extras = x, dict[Features, Floats]()
 
     def __call__(self, covariance: Covariance) -> tuple[float, CovarianceGradient]:
         members = self._members
         matrix = np.diag(covariance.noise[self._output])
-        trends = self._polynomials[: covariance.polynomial_terms] + [self._products(each) for each in covariance.extras]
+        trends = self._polynomials[: len(covariance.trend)]
         for coupling, products in zip(covariance.trend, trends, strict=True):
             matrix += (members @ coupling @ members.T) * products
         processes = []
@@ -68,12 +67,6 @@ class Likelihood:
         for t in range(len(by_trend)):
             by_trend[t] = members.T @ (sensitivity * trends[t]) @ members
         return value, CovarianceGradient(by_lengths, by_coupling, by_trend, sensitivity.diagonal() @ members)
-
-    def _products(self, extra: Features) -> Floats:
-        if extra not in self._extras:
-            features = extra(self._points)
-            self._extras[extra] = features @ features.T
-        return self._extras[extra]
 
 
 def restricted_likelihood(matrix: Floats, right_sides: Floats, nugget: float = NUGGET) -> tuple[float, Floats]:

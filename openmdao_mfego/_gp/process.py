@@ -28,7 +28,7 @@ class OutputPrior:
     """
 
     def __init__(self, covariance: Covariance, x: Floats, output: Ints, features: list[Floats], target: int) -> None:
-        self._covariance, self._target = covariance, target
+        self._covariance = covariance
         self.own_mean = (np.unique(output) == target).astype(float)  # which of the outputs' means is its own
         self._process_variance = covariance.coupling[:, target, target].sum()
         self._links = []
@@ -38,20 +38,20 @@ class OutputPrior:
                 rows = slice(int(np.argmax(weights != 0)), None)
                 self._links.append(_Link(rows, lengths, x[rows] / lengths, weights[rows]))
 
-        widths = [each.shape[1] for each in features[: covariance.terms_of(target)]]
+        widths = [each.shape[1] for each in features]
         ends = np.cumsum(widths, dtype=int).tolist()
         self._columns = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
-        sizes = covariance.trend[: len(widths), target].repeat(widths, axis=0)
+        sizes = covariance.trend[:, target].repeat(widths, axis=0)
         self.trend_sizes = sizes[:, target]  # (R,)
         self.trend_links = self.joined(features, len(x)).T * sizes[:, output]  # (R, n)
 
     def features(self, x: Floats) -> Floats:
         """(m, R)."""
-        return self.joined(self._covariance.features(x, self._target), len(x))
+        return self.joined(self._covariance.features(x), len(x))
 
     def joined(self, features: list[Floats], count: int) -> Floats:
         """(count, R), from one array a trend term."""
-        return np.concatenate(features[: len(self._columns)], axis=1) if self._columns else np.empty((count, 0))
+        return np.concatenate(features, axis=1) if self._columns else np.empty((count, 0))
 
     def variance(self, features: Floats) -> Floats:
         return self._process_variance + features**2 @ self.trend_sizes
@@ -65,12 +65,6 @@ class OutputPrior:
             slopes.append(slope)
         return cross, slopes
 
-    def weighted_sum(self, x: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        """`cross @ weights` (m,) for weights (n,), and its gradient (m, d)."""
-        cross, slopes = self.cross(x, self.features(x))
-        by_features = (self.trend_links @ weights)[None, None, :]
-        return cross @ weights, self.kernel_gradient(x, slopes, weights) + self.trend_gradient(x, by_features)[0]
-
     def kernel_gradient(self, x: Floats, slopes: list[Floats], weights: Floats) -> Floats:
         """(..., m, d): the gradient of the stationary part of `cross`, summed with `weights` (..., m, n) or (n,)."""
         gradient = np.zeros(x.shape)
@@ -82,12 +76,9 @@ class OutputPrior:
 
     def trend_gradient(self, x: Floats, weights: Floats) -> Floats:
         """(k, m, d): the gradients of the features' sums with `weights` (k, m, R)."""
-        gradient, polynomials = np.zeros((len(weights), *x.shape)), self._covariance.polynomial_terms
+        gradient = np.zeros((len(weights), *x.shape))
         for term, columns in enumerate(self._columns):
-            if term < polynomials:
-                gradient += weights[..., columns] * trend_slope(x, term)
-            else:
-                gradient += self._covariance.extras[term - polynomials].pull_back(x, weights[..., columns])
+            gradient += weights[..., columns] * trend_slope(x, term)
         return gradient
 
 
@@ -126,12 +117,6 @@ class GaussianProcess:
         prior = self._prior(output)
         return prior.cross(x, prior.features(x))[0] @ self._weights + self._means @ prior.own_mean
 
-    def mean_and_slope(self, x: Floats, output: int) -> tuple[Floats, Floats]:
-        """The mean (m,) and its gradient (m, d), at a fraction of the cost of `predict`."""
-        prior = self._prior(output)
-        mean, gradient = prior.weighted_sum(x, self._weights)
-        return mean + self._means @ prior.own_mean, gradient
-
     def predict(self, x: Floats, output: int, gradients: bool = False) -> Prediction:
         prior = self._prior(output)
         features = prior.features(x)
@@ -152,20 +137,6 @@ class GaussianProcess:
         gradient = prior.kernel_gradient(x, slopes, weights) + prior.trend_gradient(x, by_features)
         return Prediction(mean, variance, gradient[0], gradient[1])
 
-    def covariance_between(self, xa: Floats, output_a: int, xb: Floats, output_b: int) -> Floats:
-        """(len(xa), len(xb)) posterior covariance."""
-        prior = self.covariance
-        features_a, features_b = prior.features(xa, output_a), prior.features(xb, output_b)
-        white_a, unexplained_a = self._explained(xa, output_a, features_a)
-        white_b, unexplained_b = self._explained(xb, output_b, features_b)
-        result = unexplained_a @ self._mean_covariance @ unexplained_b.T - white_a @ white_b.T
-        for lengths, size in zip(prior.lengths, prior.coupling[:, output_a, output_b], strict=True):
-            if size:
-                result += size * prior.kernel(cdist(xa / lengths, xb / lengths, "sqeuclidean"))[0]
-        for size, a, b in zip(prior.trend[:, output_a, output_b], features_a, features_b, strict=False):
-            result += size * (a @ b.T)
-        return result
-
     def output_covariance(self, x: Floats, outputs: Ints) -> Floats:
         """(len(x), k, k) posterior covariance between k outputs at the same point."""
         features = self.covariance.features(x)
@@ -177,11 +148,6 @@ class GaussianProcess:
         for sizes, feature in zip(self.covariance.trend, features, strict=True):
             result += sizes[pairs] * (feature**2).sum(1)[:, None, None]
         return result
-
-    def precision(self) -> Floats:
-        """(n, n): the inverse covariance of the observations, with the outputs' means integrated out."""
-        white = self._contrasts(np.eye(len(self.y)))
-        return white @ white.T
 
     def held_out_errors(self, groups: list[Ints]) -> list[Floats]:
         """For each group of rows: their prediction from all other rows, less what was observed.
@@ -200,15 +166,6 @@ class GaussianProcess:
         """The generalised least-squares coefficient of `regressor` (n,) in the observations."""
         white = self._contrasts(regressor[None, :])[0]
         return float(regressor @ self._weights / (white @ white))
-
-    def fantasize(self, x: Floats, output: Ints) -> "GaussianProcess":
-        """The process after runs at these points have returned its own mean: only the variance changes."""
-        y = np.empty(len(x))
-        for target in np.unique(output):
-            y[output == target] = self.mean(x[output == target], int(target))
-        return GaussianProcess(
-            self.covariance, np.vstack([self.x, x]), np.append(self.output, output), np.append(self.y, y)
-        )
 
     def _explained(self, x: Floats, output: int, features: list[Floats]) -> tuple[Floats, Floats]:
         prior = self._prior(output)

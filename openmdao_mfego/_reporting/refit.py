@@ -121,4 +121,9 @@ def _columns_of(samples: Samples, columns: list[int]) -> tuple[Samples, list[int
     goals, count = samples.goals, samples.goals.n_objectives
     objectives, constraints = [k for k in columns if k < count] or [0], [k for k in columns if k >= count]
     kept = Goals([goals.objectives[k] for k in objectives], [goals.constraints[k - count] for k in constraints])
-    return replace(samples, y=samples.y[:, objectives + constraints], goals=kept), objectives + constraints
+    modelled, jacobians = objectives + constraints, None
+    if samples.jacobians is not None:
+        jacobians = np.full(len(samples.x), None)
+        for row, jacobian in enumerate(samples.jacobians):
+            jacobians[row] = None if jacobian is None else jacobian[modelled]
+    return replace(samples, y=samples.y[:, modelled], goals=kept, jacobians=jacobians), modelled

@@ -319,7 +319,7 @@ class FidelityModel(SurrogateModel):
 
 
 # SMT's EGO admits a fixed list of classes. Of those, GPX is the one that promises no more than SMT's common calls.
-GPX.register(FidelityModel)
+GPX.register(FidelityModel)  # type: ignore[type-abstract]
 
 
 class KrigingModel(FidelityModel):

@@ -4,7 +4,6 @@ from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import RBF, Matern
 from surrogates.sampling import assert_close, differences, latin
 
-from openmdao_mfego._gp.autoregressive.parameters import AutoregressiveParameters
 from openmdao_mfego._gp.coregional import CoregionalParameters, student_penalty
 from openmdao_mfego._gp.kernels import KERNELS
 from openmdao_mfego._gp.likelihood import Likelihood, restricted_likelihood
@@ -27,13 +26,12 @@ def somewhere(layout):
 
 
 @pytest.mark.parametrize("kernel", NAMES)
-@pytest.mark.parametrize(("levels", "terms"), [(1, 0), (2, 1), (3, 2)])
-def test_autoregressive_gradient(kernel, levels, terms):
-    layout, likelihood = AutoregressiveParameters(levels, 2, terms), likelihood_of(levels)
+def test_gradient_with_each_kernel(kernel):
+    layout, likelihood = CoregionalParameters(2, 1, 2, 1, True), likelihood_of(2)
     theta = somewhere(layout)
-    gradient = layout.gradient(theta, likelihood(layout.covariance(theta, KERNELS[kernel]))[1])
+    covariance = layout.covariance(theta, KERNELS[kernel])
+    gradient = layout.gradient(theta, covariance, likelihood(covariance)[1])
     assert_close(gradient, differences(lambda t: likelihood(layout.covariance(t, KERNELS[kernel]))[0], theta), 1e-7)
-    assert_close(layout.penalty(theta)[1], differences(lambda t: layout.penalty(t)[0], theta), 1e-7)
 
 
 @pytest.mark.parametrize("separable", [True, False])

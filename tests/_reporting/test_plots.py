@@ -5,7 +5,8 @@ import pytest
 from stored_studies import ISHIGAMI_TOTAL_EFFECTS, ishigami, stored, unit_box
 
 from openmdao_mfego import Constraint, Objective, Variable, read_journal
-from openmdao_mfego._gp.process import GaussianProcess
+from openmdao_mfego._gp.cokriging.level import Level
+from openmdao_mfego._gp.cokriging.model import observations
 from openmdao_mfego._reporting.findings import Findings
 from openmdao_mfego._reporting.payoff import payoffs
 from openmdao_mfego._reporting.refit import MOST_POINTS
@@ -68,10 +69,9 @@ def test_leave_one_out_is_what_a_model_without_that_run_predicts():
     path = stored(unit_box(2), [Objective("f", 10)], [("fine", x, [np.sin(6 * x).sum()]) for x in points(9, 2)])
     actual, predicted = plots.leave_one_out(path).axes[0].lines[0].get_xydata().T
     assert actual == pytest.approx(read_journal(path).history.f[:, 0])
-    model = Findings(path).refit._posterior(0)
-    whole = model.process
-    rest = GaussianProcess(whole.covariance, whole.x[1:], whole.channel[1:], whole.y[1:])
-    assert 10 * predicted[0] == pytest.approx(model.centres[0] + model.scales[0] * rest.mean(whole.x[:1], 0)[0])
+    whole = Findings(path).refit._model.stacks[0].at(-1)
+    rest = Level(observations(whole.sites.x[1:], 10 * actual[1:, None]), None).condition(whole.parameters)
+    assert 10 * predicted[0] == pytest.approx(rest.mean(whole.sites.x[:1]).item())
     assert abs(predicted[0] - actual[0]) > 1e-3
 
 

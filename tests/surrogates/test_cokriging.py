@@ -3,6 +3,7 @@ import pytest
 from smt.applications import MFK
 from surrogates.sampling import assert_close, coarse, fine, forrester, forrester_levels, latin, levels, rmse, trained
 
+from openmdao_mfego._gp.cokriging import standalone
 from openmdao_mfego.surrogates import CoKriging
 
 
@@ -24,7 +25,43 @@ def test_forresters_example_is_as_accurate_as_published():
     assert error < 0.0852  # Korondi's table A.1
 
 
-def test_agrees_with_mfk_on_nested_data_with_fixed_hyperparameters():
+@pytest.mark.parametrize("count", [2, 3])
+def test_the_interval_stays_wide_with_very_few_top_samples(count):
+    grid, covered = np.linspace(0, 1, 100)[:, None], []
+    for seed in range(4):
+        x = np.random.default_rng(seed).random((50, 1))
+        model = trained(CoKriging, [(x, 0.5 * forrester(x) + 10 * x), (x[:count], forrester(x[:count]))])
+        mean, variance, _, _ = model.predict_moments(grid)
+        covered.append(np.mean(np.abs(mean - forrester(grid)) <= 1.96 * np.sqrt(variance)))
+    assert np.mean(covered) > 0.85
+
+
+@pytest.mark.parametrize("gain", [-1.0, 1e4, -1e-4])
+def test_a_cheap_level_may_have_another_unit_or_run_the_other_way(gain):
+    cheap, top = latin(15, 1), latin(5, 1, 1)
+    model = trained(CoKriging, [(cheap, gain * (forrester(cheap) + 2 * cheap + 7)), (top, forrester(top))])
+    assert rmse(model, forrester, 1) < 0.1
+
+
+def test_three_samples_to_a_wave_are_linked():
+    def waves(x):
+        return np.cos(20 * np.pi * x) + x
+
+    assert rmse(trained(CoKriging, [(latin(30, 1), waves(latin(30, 1)))]), waves, 1) < 0.1
+
+
+def test_many_samples_are_thinned_for_the_fit_but_all_predict(monkeypatch):
+    monkeypatch.setattr(standalone, "_LIKELIHOOD_ROWS", 12)
+    sets = [(x, function(x)[:, :1]) for x, function in [(latin(40), coarse), (latin(20, seed=1), fine)]]
+    assert_close(trained(CoKriging, sets).predict_values(sets[1][0]), sets[1][1], 1e-4)
+
+
+def test_hyperparameters_of_other_levels_are_refused():
+    with pytest.raises(ValueError, match="Fit afresh"):
+        trained(CoKriging, forrester_levels()[1:], trained(CoKriging, forrester_levels()).hyperparameters)
+
+
+def test_hyperparameters_of_the_release_agree_with_mfk_on_nested_data():
     cheap = latin(24)
     sets = [(cheap, coarse(cheap)[:, :1]), (cheap[:10], fine(cheap[:10])[:, :1])]
     mfk = trained(MFK(print_global=False, hyper_opt="NoOp", theta0=np.array([[0.6, 0.4], [0.3, 0.2]])), sets)

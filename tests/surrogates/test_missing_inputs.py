@@ -78,15 +78,15 @@ def test_gradients_of_the_top_agree_with_differences(kind):
 
 
 def test_lower_level_is_ordinary_kriging_of_the_inputs_that_it_has():
-    """The textbook formulas, in one variable, with a top level that owes it nothing."""
+    """The textbook formulas, in one variable."""
     low, top, length = np.linspace(0, 1, 6), np.array([[0.0, 0.0], [1.0, 1.0]]), 0.2
     model = CoKriging(corr="squar_exp", poly="constant", noise="none")
     model.set_training_values(np.column_stack([low, np.full(6, np.nan)]), np.sin(5 * low), name=0)
     model.set_training_values(top, [0.0, 1.0])
     model.train()
     held = model.hyperparameters
-    held["fit"][0]["lengths"][0][0] = length
-    held["fit"][0].update(coupling=[[[1, 0], [0, 0]], [[0, 0], [0, 1]]], scales=[1, 1])
+    lowest = held["fit"][0]["levels"][0]
+    lowest.update(theta=[np.log(length), *lowest["theta"][1:9]], variance=1.0, scale=1.0)
     model.train(held)
 
     x, ones = np.random.default_rng(0).random((9, 2)), np.ones(6)
@@ -128,7 +128,7 @@ def test_saved_and_copied_models_still_lack_the_input(kind, tmp_path):
     model, path = trained(kind), tmp_path / "model.json"
     model.save(path)
     content = json.loads(path.read_text())
-    assert content["version"] == 1 and content["levels"][0]["x"][0][1] is None
+    assert content["version"] == 1 + (kind == "CoKriging") and content["levels"][0]["x"][0][1] is None
     for again in type(model).load(path), deepcopy(model):
         for level in 0, None:
             np.testing.assert_array_equal(
@@ -136,7 +136,7 @@ def test_saved_and_copied_models_still_lack_the_input(kind, tmp_path):
             )
 
 
-def test_complete_model_is_saved_as_before_and_its_fit_suits_no_other(tmp_path):
+def test_complete_model_lists_no_missing_inputs_and_its_fit_suits_no_other(tmp_path):
     model = given(CoKriging())
     model.set_training_values(points(20, 0), cheap(points(20, 0)), name=0)
     with pytest.raises(ValueError, match="lack other inputs"):
@@ -144,7 +144,7 @@ def test_complete_model_is_saved_as_before_and_its_fit_suits_no_other(tmp_path):
     model.train()
     model.save(tmp_path / "model.json")
     content = json.loads((tmp_path / "model.json").read_text())
-    assert content["version"] == 1 and list(content["hyperparameters"]) == ["origin", "span", "fit"]
+    assert list(content["hyperparameters"]) == ["origin", "span", "fit"]
 
 
 @pytest.mark.parametrize(

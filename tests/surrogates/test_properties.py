@@ -109,11 +109,9 @@ def test_nan_is_a_value_that_was_not_observed(kind):
     assert_close(model.predict_values(x)[seen], y[seen], 1e-3)
     assert np.isfinite(model.predict_values(x)).all()
     np.testing.assert_array_equal(np.isfinite(model.leave_one_out()), seen)
-    if kind is CoKriging or kind.multi_response:
-        assert np.isnan(model.predict_moments(x, name=0).mean[:, 1]).all()
-    else:
-        with pytest.raises(ValueError, match="never observed at level 0"):
-            model.predict_moments(x, name=0)
+    with pytest.raises(ValueError, match="never observed at level 0"):
+        model.predict_moments(x, name=0)
+    assert np.isfinite(model.predict_moments(x, name=0, columns=[0]).mean).all()
 
 
 def test_leave_one_out_equals_training_without_the_sample(kind):

@@ -6,6 +6,7 @@ import pytest
 from smt.surrogate_models import RBF
 from surrogates.sampling import MODELS, assert_close, latin, levels, trained
 
+from openmdao_mfego import _constants
 from openmdao_mfego.surrogates import CoKriging
 from openmdao_mfego.surrogates import _storage as storage
 from openmdao_mfego.surrogates._wrapped import as_fidelity_model
@@ -21,6 +22,20 @@ def test_files_of_version_1_predict_what_they_did_when_saved(kind):
     assert_close(model.predict_variances(expected["x"]), expected[kind.name]["variance"], 1e-3)
 
 
+def test_a_file_of_version_2_predicts_what_it_did_whatever_the_searchs_constants(monkeypatch):
+    for name, value in {"WARINESS": 5.0, "DISCREPANCY": 1.0, "MOST_SHIFTS": 0}.items():
+        monkeypatch.setattr(_constants, name, value)
+    folder = SAMPLES.with_name("surrogates_v2")
+    expected, model = json.loads((folder / "predictions.json").read_text()), CoKriging.load(folder / "CoKriging.json")
+    assert_close(model.predict_values(expected["x"]), expected["mean"], 1e-6)
+    assert_close(model.predict_variances(expected["x"]), expected["variance"], 1e-3)
+
+
+def test_a_model_of_version_1_is_saved_again_as_that():
+    CoKriging.load(SAMPLES / "CoKriging.json").save("model.json")
+    assert json.loads(Path("model.json").read_text()) == json.loads((SAMPLES / "CoKriging.json").read_text())
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_file_resaved_by_an_editor(encoding):
     Path("model.json").write_text((SAMPLES / "CoKriging.json").read_text(), encoding=encoding, newline="\r\n")
@@ -33,7 +48,7 @@ def test_a_file_resaved_by_an_editor(encoding):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade openmdao-mfego"),
+        ({"version": 3}, "Upgrade openmdao-mfego"),
         ({"version": "1"}, "damaged"),
         ({"format": "other"}, "not a saved surrogate"),
         ({"model": "os.system"}, "no model named"),

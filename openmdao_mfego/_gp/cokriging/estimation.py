@@ -1,6 +1,7 @@
 """The most probable parameters of one level, given those of the level below."""
 
-from typing import NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +15,22 @@ from openmdao_mfego._gp.fit import Settings, descend, student_penalty
 _WEIGHT, _MOST_RESPONSES = 2.0, 16
 # A search afresh starts with some noise, which smooths the loss, and removes what is not needed.
 _FIRST_NOISE = -4.0
-# A search must be cautious with its first few runs. Where the samples are all there will be, the priors of the
-# trends and of the regressors are this many times as wide.
+# The search's priors are chosen for what it spends, and are cautious with its first few runs. Where the samples are
+# all there will be, these stand in, and those of the shares and the regressors are this many times as wide.
+_FOR_ACCURACY = SimpleNamespace(
+    LENGTH=(0.22, 1.0),
+    ROUGHNESS=(0.22, 1.5),
+    TREND=(0.6, 1.5),
+    DISCREPANCY_TREND=(1.7, 1.5),
+    NOISE=(1e-4, 3.0),
+    GAIN=(2.0, 1.0),
+    SHIFT=(0.19, 1.0),
+)
 _BREADTH = 3.0
 _THOROUGH_STEPS = 40
+# Observations for each variable, from which cross-validation may overrule the likelihood.
+_DATA_FOR_VALIDATION = 15
+_STRETCHES = np.array([2.0, 2.5, 3.0])
 
 
 def parameters_of(theta: Floats, level: Level, settings: Settings, is_top: bool) -> Parameters:
@@ -50,8 +63,8 @@ def estimate_thoroughly(
     level: Level, below: Floats | None, settings: Settings, is_top: bool, inheritance: float = 0.0
 ) -> tuple[Floats, float]:
     """`theta` from several starts. A level's `inheritance` is refined with it, if a guess at that is given."""
-    prior, d = _prior(level, below, settings), len(level.missing)
-    broad = [d + 1, d + 2] + [d + 5, d + 6] * (below is not None)
+    prior, d = _prior(level, below, settings, _FOR_ACCURACY), len(level.missing)
+    broad = [d, d + 1, d + 2] + [d + 5, d + 6] * (below is not None)
     prior.width[broad] *= _BREADTH
     prior.lower[broad] -= _BREADTH
     prior.upper[broad] += _BREADTH
@@ -61,14 +74,36 @@ def estimate_thoroughly(
         prior = _Prior(*map(np.append, prior, (guess, _BREADTH, guess - 6.0, guess + 9.0)))
     noisy, wiggly, plain = np.tile(prior.centre, (3, 1))
     noisy[d + 3 : d + 5] = _FIRST_NOISE
-    wiggly[:d] -= 1.2
-    wiggly[d] -= 3.0
+    wiggly[:d] -= 1.6
+    wiggly[d] -= 7.0
     plain[:d] += 1.0
     plain[[d, d + 1, d + 5]] += -2.0, 4.0, 4.0
     plain[size:] += 3.0
     tries = [(start, _THOROUGH_STEPS) for start in (noisy, wiggly, plain)]
     found = _most_probable(level, prior, settings, is_top, tries, quick=False, inherits=inheritance > 0)
+    if level.below is None and len(level.table) >= _DATA_FOR_VALIDATION * d:
+        found = _validated(level, found, prior.lower[d], settings, is_top)
     return found[:size], float(np.exp(2.0 * found[size:]).sum())
+
+
+def _validated(level: Level, theta: Floats, least_roughness: float, settings: Settings, is_top: bool) -> Floats:
+    """`theta` or, if that halves the error of cross-validation, a smoother model with longer lengths.
+
+    With three samples to a wave, the likelihood prefers lengths so short that they barely link the samples.
+    """
+    d = len(level.missing)
+
+    def error(theta: Floats) -> float:
+        errors = level.regression(parameters_of(theta, level, settings, is_top)).held_out_errors()[0]
+        return float(np.abs(errors[: len(level.sites.x)]).mean())
+
+    if not level.varies.all() or (first := error(theta)) < 0.1 * level.spread.mean():
+        return theta
+    others = np.tile(theta, (len(_STRETCHES), 1))
+    others[:, :d] += np.log(_STRETCHES)[:, None]
+    others[:, d] = least_roughness
+    other = np.round(min(others, key=error), 4)
+    return other if error(other) < 0.5 * first else theta
 
 
 class _Prior(NamedTuple):
@@ -91,7 +126,7 @@ def _most_probable(
 ) -> Floats:
     """Each try is a start and a number of steps. If the level `inherits`, the log root of that share comes last."""
     (n, d), sites, (centre, width, lower, upper) = level.sites.x.shape, level.sites, prior
-    level = level.standardised(_telling_responses(level) if quick else np.flatnonzero(level.varies))
+    level = level.standardised(_telling_responses(level))
     if not level.table.shape[1] or len(level.table) < 2:
         return centre
     weight, unit = min(_WEIGHT / level.table.shape[1], 1.0), np.minimum(width, 1.0)
@@ -123,20 +158,21 @@ def _most_probable(
     return np.round(unit * min(ends, key=lambda found: found[0])[1], 4)
 
 
-def _prior(level: Level, below: Floats | None, settings: Settings) -> _Prior:
-    d, c = len(level.missing), constants
+def _prior(level: Level, below: Floats | None, settings: Settings, c: Any = constants) -> _Prior:
+    """`c` holds the centres and widths, under their names in `constants`."""
+    d = len(level.missing)
     trend = c.TREND if below is None else c.DISCREPANCY_TREND
     # Distances grow as the root of the dimension, and so does the expected length scale.
     length = c.LENGTH[0] * np.sqrt(d), c.LENGTH[1]
     sizes, width = np.array([*[length] * d, c.ROUGHNESS, trend, trend, c.NOISE, c.NOISE, c.GAIN, c.SHIFT]).T
     centre = np.log(sizes)
-    if 1 < d <= c.MOST_OBLIQUE and settings.oblique:
+    if 1 < d <= constants.MOST_OBLIQUE and settings.oblique:
         # Few observations would bend the metric to fit them exactly.
-        allowed = c.OBLIQUE * min(len(level.table) / (c.DATA_FOR_OBLIQUE * d), 1.0) ** 2 / np.sqrt(d)
+        allowed = constants.OBLIQUE * min(len(level.table) / (constants.DATA_FOR_OBLIQUE * d), 1.0) ** 2 / np.sqrt(d)
         centre, width = np.append(centre, np.zeros(d * d)), np.append(width, np.full(d * d, max(allowed, 1e-3)))
     if below is not None:
         metric = (np.arange(len(centre)) < d) | (np.arange(len(centre)) >= d + 7)
-        centre[metric] += c.BORROWED * (below - centre)[metric]
+        centre[metric] += constants.BORROWED * (below - centre)[metric]
     lower, upper = centre - 6.0, centre + 6.0
     lower[:d] = centre[:d] - 2.5  # Shorter lengths would pass noise off as signal.
     upper[d + 3 : d + 5] = 1.0, 5.0
@@ -144,7 +180,7 @@ def _prior(level: Level, below: Floats | None, settings: Settings) -> _Prior:
 
 
 def _telling_responses(level: Level) -> Ints:
-    """The columns that are neither constant nor linear, which every metric fits."""
+    """The columns that vary. Linear ones say nothing of the metric, so they count only if there are no others."""
     (n, d), values = level.sites.x.shape, level.table[..., 0]
     telling = level.varies.copy()
     if len(values) > d + 2:
@@ -152,5 +188,5 @@ def _telling_responses(level: Level) -> Ints:
             [level.sites.constant, np.vstack([level.sites.x, np.eye(d)[np.nonzero(level.sites.known)[1]]])]
         )
         telling &= (values - basis @ np.linalg.lstsq(basis, values, rcond=None)[0]).std(0) > 1e-7 * values[:n].std(0)
-    columns = np.flatnonzero(telling)
+    columns = np.flatnonzero(telling if telling.any() else level.varies)
     return columns[np.linspace(0, len(columns) - 1, min(len(columns), _MOST_RESPONSES)).astype(int)]

@@ -149,6 +149,11 @@ class Level:
             own = own + (first @ self._covariance @ second.swapaxes(1, 2)).transpose(1, 2, 0)
         return own * self.variance
 
+    def held_out_errors(self, runs: Ints, column: int) -> Floats:
+        """A response's prediction at each of these sites, without that site's value and derivatives, less the value."""
+        owners = np.append(np.arange(len(self.sites.x)), np.nonzero(self.sites.known)[0])
+        return self.fitted.held_out_together([np.flatnonzero(owners == run) for run in runs], column)
+
     def fantasize(self, x: Floats, below: "Level | None") -> "Level":
         """After runs at `x` have returned the mean, on top of another fantasy `below`."""
         level, n = copy(self), len(self.sites.x)
@@ -208,7 +213,7 @@ class Level:
         assert self.below is not None
         if not self.shifts:
             return (self.below.mean(x, gradients) if base is None else base)[..., None]
-        m, d = x.shape
+        d = x.shape[1]
         jets = self.below.curved_mean(x) if gradients else self.below.mean(x, True)[:, None]
         stretches = jets[:, :, 1:] * (2.0 * x - 1.0)[:, None, :, None]
         if gradients:

@@ -167,11 +167,11 @@ class CoKrigingPosterior(PosteriorList):
         return CoKrigingPosterior(stacks, places, self._n_levels)
 
     def held_out(self, column: int) -> Floats:
-        """(2, n): a response's values at the top level, and the prediction of each from all other observations."""
+        """(2, n): a response's values at the top level, and the prediction of each from all other runs."""
         stack, own = next(pair for pair in zip(self.stacks, self._columns, strict=True) if column in pair[1])
         level, place = stack.at(-1), int(np.flatnonzero(own == column)[0])
         n = len(level.sites.x)
-        return level.table[:n, place, :2].sum(1) + np.outer([0.0, 1.0], level.fitted.held_out_errors()[0][:n, place])
+        return level.table[:n, place, :2].sum(1) + np.outer([0.0, 1.0], level.held_out_errors(np.arange(n), place))
 
     def _gathered(self, x: Floats, gradients: bool, ask: Callable[[Stack, Floats], Floats]) -> Floats:
         rows = max(len(level.table) for stack in self.stacks for level in stack.levels.values())

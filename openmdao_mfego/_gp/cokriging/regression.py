@@ -33,7 +33,7 @@ class Regression:
         self._constant, self._weight = white[:, 0], white[:, 0] @ white[:, 0]
         means = self._constant @ white[:, 1:] / self._weight
         self.means = means.reshape(responses, width)
-        self._white = (white[:, 1:] - np.outer(self._constant, means)).reshape(table.shape).swapaxes(0, 1)
+        self._white: Floats = (white[:, 1:] - np.outer(self._constant, means)).reshape(table.shape).swapaxes(0, 1)
 
         regressors = self._white[..., 1:].swapaxes(1, 2)
         precision = regressors @ self._white[..., 1:] + np.eye(width - 1)
@@ -76,15 +76,15 @@ class Regression:
         rest = rest / np.sqrt(self._weight)
         return self._whiten(white + np.outer(self._constant, rest), True), rest
 
-    def held_out_together(self, groups: list[Ints]) -> Floats:
-        """The first response's `held_out_errors` at the first row of each group, when the whole group is left out."""
+    def held_out_together(self, groups: list[Ints], column: int) -> Floats:
+        """One response's `held_out_errors` at the first row of each group, when the whole group is left out."""
         inverse = dtrtri(self._factor, lower=True)[0]
-        means, regressors = self._constant @ inverse, inverse.T @ self._white[0, :, 1:]
-        weights, errors = self._residuals[0] @ inverse, []
+        means, regressors = self._constant @ inverse, inverse.T @ self._white[column, :, 1:]
+        weights, errors = self._residuals[column] @ inverse, []
         for rows in groups:
             precision = inverse[:, rows].T @ inverse[:, rows] - np.outer(means[rows], means[rows]) / self._weight
-            precision -= regressors[rows] @ self.covariance[0] @ regressors[rows].T
-            errors.append(-np.linalg.solve(precision, weights[rows])[0])
+            precision -= regressors[rows] @ self.covariance[column] @ regressors[rows].T
+            errors.append(-np.linalg.lstsq(precision, weights[rows], rcond=0.0)[0][0])
         return np.array(errors)
 
     def held_out_errors(self) -> tuple[Floats, Floats]:

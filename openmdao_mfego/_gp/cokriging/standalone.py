@@ -28,9 +28,9 @@ from openmdao_mfego._gp.training import TrainingData, coarsen, spread, thin, var
 
 # Parameters are estimated from about this many observations of a level; predictions use them all.
 _LIKELIHOOD_ROWS = 400
-# The other parameters are held at their best, which makes s look better known than it is. So it is taken this many
-# standard errors too large. The search takes fewer, as wide intervals cost it runs.
-_WARINESS = 2.5
+# The other parameters are held at their best, which makes the errors look smaller than they are. So s is taken this
+# many standard errors too large, and then widened. benchmarks/surrogates.py shows the coverage that results.
+_WARINESS, _WIDENING = 2.0, 1.5
 # A level whose spread differs by more than this factor from that of the level below is taken to be in another unit.
 _OTHER_UNIT = 10.0
 # Correlations held at a time while predicting, which bounds the memory.
@@ -58,9 +58,8 @@ class ResponsePosterior(Posterior):
     def held_out_errors(self, rows: Ints) -> Floats:
         """At these rows of the top level: the prediction without that sample and its derivatives, less its value."""
         own, _, scale = self.levels[self.table.top]
-        order = _sloped_first(self.table.at(self.table.top))
-        owners = order[np.append(np.arange(len(order)), np.nonzero(own.sites.known)[0])]
-        return scale * own.fitted.held_out_together([np.flatnonzero(owners == row) for row in rows])
+        places = np.argsort(_sloped_first(self.table.at(self.table.top)))
+        return scale * own.held_out_errors(places[rows], 0)
 
     def _parts(self, x: Floats, gradients: bool) -> list[Floats]:
         rows = max(len(level.table) for level, _, _ in self.levels.values())
@@ -71,7 +70,9 @@ class ResponsePosterior(Posterior):
 def fit_response(table: TrainingData, settings: Settings) -> Fit:
     fits: list[Any] = [None] * table.n_levels
     table = replace(table, x=coarsen(table.x))
-    level, theta, scale = None, None, 0.0
+    level: JointLevel | None = None
+    below: Floats | None = None
+    scale = 0.0
     for number in np.unique(table.level).tolist():
         own, is_top = table.at(number), number == table.top
         scale = _scale(own, level, scale)
@@ -79,7 +80,7 @@ def fit_response(table: TrainingData, settings: Settings) -> Fit:
         some = _thinned(own)
         few = whole if some is own else JointLevel(_observations(some, scale, coarse=True), level, whole.shifts)
         few.unit = whole.unit
-        below, (theta, _) = theta, estimate_thoroughly(few, theta, settings, is_top)
+        theta, _ = estimate_thoroughly(few, below, settings, is_top)
         whole.condition(parameters_of(theta, whole, settings, is_top))
         # Where the errors of the level below matter, the first fit took them for this level's own.
         if level is not None and _inheritance(whole) * whole.inherited.diagonal()[: len(own.x)].mean() > 1e-6:
@@ -90,10 +91,11 @@ def fit_response(table: TrainingData, settings: Settings) -> Fit:
             "inheritance": _inheritance(whole),
             "shifts": whole.shifts,
             "unit": whole.unit.item(),
-            "variance": whole.fitted.wary_variance(_WARINESS).item(),
+            "variance": _variance(whole),
             "scale": scale,
         }
-        level = None if is_top else _conditioned(whole, fits[number], settings, is_top)
+        if not is_top:
+            level, below = _conditioned(whole, fits[number], settings, is_top), theta
     return {"settings": asdict(settings) | {"kernels": list(settings.kernels)}, "levels": fits}
 
 
@@ -118,8 +120,12 @@ def _conditioned(level: JointLevel, held: dict[str, Any], settings: Settings, is
     return level
 
 
+def _variance(level: JointLevel) -> float:
+    return _WIDENING**2 * level.fitted.wary_variance(_WARINESS).item()
+
+
 def _inheritance(level: JointLevel) -> float:
-    return 0.0 if level.below is None else (level.gain**2 / level.fitted.wary_variance(_WARINESS)).item()
+    return 0.0 if level.below is None else level.gain.item() ** 2 / _variance(level)
 
 
 def _scale(own: TrainingData, below: JointLevel | None, scale_below: float) -> float:
