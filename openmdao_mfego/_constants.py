@@ -20,6 +20,7 @@ WARINESS = 0.8  # a deviation is taken this many of its own standard errors too 
 # Model selection.
 LONG_SEARCH = 20  # reference runs, after which the metric may have cross terms
 STEEP_ODDS = 2.0  # log odds that it takes to compress a response
+UNRELATED_ODDS = 1.0  # and to model the reference without the cheap levels
 FALSE_SCORE = 3.0  # standard deviations by which a false result misses its prediction
 
 # The model's size, which bounds the time of a decision.

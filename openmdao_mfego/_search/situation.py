@@ -22,12 +22,16 @@ class Situation:
     """The runs so far, the posterior of all responses with pending runs fantasized, and what follows from them."""
 
     samples: Samples
-    posterior: PosteriorList
+    belief: PosteriorList  # the released name of `posterior`
     rng: np.random.Generator
     memory: dict[str, Any] = field(default_factory=dict)  # JSON data that lasts from one decision to the next
     optimizer: Optimizer | None = None  # searches in place of SciPy
     fitted: PosteriorList | None = None  # `posterior` before it took in the runs that are pending or have failed
     following: list[Suggestion] = field(default_factory=list)  # runs that a part wants made straight after its answer
+
+    @property
+    def posterior(self) -> PosteriorList:
+        return self.belief
 
     @cached_property
     def failure_models(self) -> list[FailureModel]:
@@ -100,14 +104,18 @@ class Situation:
 
     def with_posterior(self, posterior: PosteriorList) -> "Situation":
         """This situation, with its sites ranked as they are, but predicting by another posterior."""
-        other = replace(self, posterior=posterior)
+        other = replace(self, belief=posterior)
         vars(other).update({name: getattr(self, name) for name in ("failure_models", "sites", "predicted", "ranking")})
         return other
 
-    # The names under which these were released.
-    belief = property(lambda self: self.posterior)
-    hazards = property(lambda self: self.failure_models)
-    with_belief = with_posterior
+    def with_belief(self, belief: PosteriorList) -> "Situation":
+        """The name under which `with_posterior` was released."""
+        return self.with_posterior(belief)
+
+    @property
+    def hazards(self) -> list[FailureModel]:
+        """The name under which `failure_models` was released."""
+        return self.failure_models
 
     def chance_to_run(self, points: Floats, level: int = -1) -> Floats:
         """(m,): the chance that a run at each point succeeds."""

@@ -40,6 +40,8 @@ class CoKrigingModeller:
         samples, rows = warped(samples, memory["widths"])[0], np.arange(len(samples.x))
         posterior = self._posterior(samples.rows(np.setdiff1d(rows, memory["false"])), levels)
         if (false := _false_rows(samples, posterior, bool(memory["false"]))) != memory["false"]:
+            # The parameters have been bent by results that were not known to be false.
+            levels = {} if len(false) > 1.3 * len(memory["false"]) else levels
             posterior = self._posterior(samples.rows(np.setdiff1d(rows, false)), levels)
         state.update(memory, levels=levels, false=false)
         return posterior
@@ -62,14 +64,21 @@ class CoKrigingModeller:
             seen: dict[int, Observations] = {}
             for level in np.unique(own.level)[::-1].tolist():
                 seen[level] = _observations(own, level, columns, seen.get(min(seen, default=0)))
-            estimator = partial(_theta, memory, columns[0], np.bincount(own.level), samples.top, settings)
-            stacks.append(Stack.fit(seen, samples.top, settings, estimator))
+            counts, top = np.bincount(own.level, minlength=samples.top + 1), samples.top
+            stack = Stack.fit(seen, top, settings, partial(_theta, memory, f"{columns[0]}", counts, top, settings))
+            # A gain of zero would not do, as the reference would still take after the cheap levels' lengths and spread.
+            if len(seen) > 1 and counts[top] > 3:
+                estimator = partial(_theta, memory, f"{columns[0]} alone", counts, top, settings)
+                alone = Stack.fit({top: seen[top]}, top, settings, estimator)
+                odds = (stack.levels[top].fitted.loss - alone.levels[top].fitted.loss).mean()
+                stack = alone if odds > constants.UNRELATED_ODDS else stack
+            stacks.append(stack)
         return CoKrigingPosterior(stacks, groups, samples.top + 1)
 
 
 def _theta(
     memory: dict[str, Any],
-    column: int,
+    name: str,
     counts: Ints,
     top: int,
     settings: Settings,
@@ -78,7 +87,7 @@ def _theta(
     below: Any,
 ) -> Floats:
     """Parameters are refined once the runs have grown enough to move them, and sought afresh when they have doubled."""
-    runs, key = int(counts[number]), f"{column} {number}"
+    runs, key = int(counts[number]), f"{name} {number}"
     theta, refined_at, sought_at, oblique = memory.get(key, (None, 0, 0, None))
     if oblique != settings.oblique:
         theta, sought_at = None, 0

@@ -41,11 +41,15 @@ def test_a_narrow_basin_is_told_from_a_false_result(depth_beside, is_false):
     assert (0 in state["false"]) == is_false
 
 
-@pytest.mark.parametrize("n_cheap_levels", [1, 2])
-def test_useless_sources_do_the_reference_little_harm(n_cheap_levels):
-    useless, dear = [(CHEAP, 30 * np.sin(23 * CHEAP[:, 0] + k)) for k in range(n_cheap_levels)], CHEAP[:25]
-    assert error(fitted(*useless, (dear, hills(dear)))) < 0.25 * hills(PROBES).std()
 
 
 def test_a_source_that_points_the_wrong_way_is_turned_round():
     assert error(fitted((CHEAP, hills(CHEAP)), (DEAR, -hills(DEAR))), lambda x: -hills(x)) < 0.02
+
+
+@pytest.mark.parametrize("n_cheap_levels", [1, 2])
+def test_beside_useless_sources_the_reference_is_modelled_as_if_alone(n_cheap_levels):
+    useless = [(CHEAP, 30 * np.sin(23 * CHEAP[:, 0] + k)) for k in range(n_cheap_levels)]
+    both, alone = fitted(*useless, (DEAR, hills(DEAR))).predict(PROBES), fitted((DEAR, hills(DEAR))).predict(PROBES)
+    assert both.mean == pytest.approx(alone.mean, abs=1e-3)
+    assert both.variance == pytest.approx(alone.variance, rel=0.01)
