@@ -20,7 +20,7 @@ WARINESS = 0.8  # a deviation is taken this many of its own standard errors too 
 # Model selection.
 LONG_SEARCH = 20  # reference runs, after which the metric may have cross terms
 STEEP_ODDS = 2.0  # log odds that it takes to compress a response
-UNRELATED_ODDS = 1.0  # and to model the reference without the cheap levels
+UNRELATED_ODDS = 1.5  # and to model the reference without the cheap levels
 FALSE_SCORE = 3.0  # standard deviations by which a false result misses its prediction
 
 # The model's size, which bounds the time of a decision.
@@ -51,7 +51,7 @@ PENALTY = 10.0  # spreads of the objective, for one spread of violation
 LEAST_COST = 0.03  # cheaper runs are valued as if they cost this much, for the time that choosing them takes...
 PACK = 0.05  # ...and are chosen several at a time, up to this cost
 CHEAP_SPELL = 1.5  # the most to spend on cheap runs between two reference runs
-JACOBIAN_WORTH = 0.5  # runs that a Jacobian stands in for, for each variable
+JACOBIAN_WORTH = 0.3  # runs that a Jacobian stands in for, for each variable
 
 # The trust region.
 SHRINK = 0.5  # with Jacobians, what is left of a step that failed

@@ -63,12 +63,12 @@ def test_run_tells_nothing_of_a_response_that_its_source_lacks():
     y = [np.column_stack([np.sin(6 * x[:, 0]), np.cos(4 * x[:, 1]) * g]) for x, g in [(low, np.nan), (top, 1.0)]]
     modeller = build_strategy().modeller
     posterior = modeller.fit(samples_of((low, y[0]), (top, y[1]), goals=goals), {})
-    alone = modeller.fit(samples_of((top, y[1]), goals=goals), {})
+    alone = modeller.fit(samples_of((top, y[1][:, 1])), {})
     shifts = posterior.shifts(PROBES, PROBES[10:15], 0)
     assert np.abs(shifts[..., 0]).max() > 0.01 and not shifts[..., 1].any()
     for found in posterior, posterior.fantasize(PROBES[10:15], np.zeros(5, int)):
         for field, expected in zip(found.predict(PROBES, True), alone.predict(PROBES, True), strict=True):
-            np.testing.assert_allclose(field[:, 1], expected[:, 1], atol=1e-6)
+            np.testing.assert_allclose(field[:, 1], expected[:, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["auto", "park", "lam", "korondi", "ariyarit"])

@@ -106,6 +106,9 @@ class Level:
         self._coefficients[:, :1] += 1.0
         self._covariance = fitted.covariance * sizes[:, 1:, None] * sizes[:, None, 1:]
         self.variance = fitted.variance
+        if self.below is not None and (self.below.missing & ~self.missing).any():
+            # A few runs that agree with the level below say little of an input that it lacks.
+            self.variance = np.maximum(self.variance, (self.expected / len(self.table)) ** 2 * (len(self.table) < 5))
         return self
 
     @property

@@ -139,7 +139,11 @@ class CoKrigingPosterior(PosteriorList):
             mean, variances = stack.at(-1).predict(part)
             parts = np.zeros((len(part), n_levels, mean.shape[2]))
             parts[:, list(stack.levels)] = np.concatenate(variances, axis=1)
-            return np.concatenate([mean, parts.cumsum(1)], axis=1)
+            parts = parts.cumsum(1)
+            for number, level in list(stack.levels.items())[:-1]:
+                noise = level.parameters.noise[0] * level.variance + 1e-300
+                parts[:, number] *= parts[:, number] / (parts[:, number] + noise)
+            return np.concatenate([mean, parts], axis=1)
 
         found = self._gathered(x, False, moments)
         return found[:, 0], found[:, 1:].swapaxes(0, 1)

@@ -73,7 +73,7 @@ class Outlook:
     def shares(self, point: Floats) -> Floats:
         """(n_levels,): the share of the Lagrangian's variance at `point` (1, d) that is due to each level."""
         variances = self._moments(point)[1][:, 0] @ self._weights + 1e-18
-        return np.diff(variances, prepend=0.0) / variances[-1]
+        return np.diff(np.maximum.accumulate(variances), prepend=0.0) / variances[-1]
 
     def covariance(self, points: Floats, level: int) -> Floats:
         """(m, m): between runs at `level`, up to a factor, for the response that adds most to that variance."""

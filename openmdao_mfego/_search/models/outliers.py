@@ -23,7 +23,9 @@ def false_results(x: Floats, y: Floats, parameters: Parameters) -> Ints:
         regression = Level(observations(x[kept], y[kept, None]), None).regression(parameters)
         errors, variances = (each[:, 0] for each in regression.held_out_errors())
         tested = np.sort(cdist(x[kept], x[kept], "chebyshev"), axis=1)[:, 1] < _BESIDE
-        scores = np.abs(errors) / np.sqrt(variances) * (np.abs(errors) > 0.1 * y.std())
+        scores = np.abs(errors) / np.sqrt(variances)
+        # False results inflate the deviation, but not the median of the errors.
+        scores *= (np.abs(errors) > 0.1 * y.std()) / np.clip(1.5 * np.median(scores), 0.5, 1.0)
         # The worst results hide the others, and cast blame on their neighbours, so only a few go at a time.
         worst = np.argsort(-scores * (tested | (errors < 0)))[: max(len(x) // 25, 1)]
         worst = worst[

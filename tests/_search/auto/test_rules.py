@@ -113,7 +113,7 @@ def test_a_spell_of_cheap_runs_ends_at_the_reference():
 
 
 def test_a_jacobian_is_bought_only_if_it_costs_less_than_the_runs_that_it_saves():
-    samples = replace(situation_of(Bowl(), cost=0.1).samples, gradient_costs=np.array([0.05, 3.0]))
+    samples = replace(situation_of(Bowl(), cost=0.1).samples, gradient_costs=np.array([0.05, 1.0]))
     assert jacobian_pays(samples).tolist() == [True, False]
 
 

@@ -17,7 +17,7 @@ def ripples(x):
 
 def test_a_shifted_source_is_learned_from_a_few_runs(monkeypatch):
     rng = np.random.default_rng(0)
-    cheap, dear, test = rng.random((80, 2)), rng.random((7, 2)), rng.uniform(0.1, 0.9, (200, 2))
+    cheap, dear, test = rng.random((80, 2)), rng.random((9, 2)), rng.uniform(0.1, 0.9, (200, 2))
     samples = samples_of((cheap, ripples(cheap + np.array([0.03, -0.04]))), (dear, ripples(dear)))
 
     def error():
