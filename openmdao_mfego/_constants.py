@@ -13,15 +13,15 @@ GAIN = 2.0, 1.0
 SHIFT = 0.35, 1.0
 DISCREPANCY = 0.15  # the deviation expected of it, in spreads of the level below
 BORROWED = 0.7  # the share of its metric that a discrepancy expects to have from the level below
-OBLIQUE = 1.0  # the width of the metric's cross terms...
+OBLIQUE = 2.0  # the width of the metric's cross terms...
 DATA_FOR_OBLIQUE = 10  # ...once there are this many observations for each variable
 WARINESS = 0.8  # a deviation is taken this many of its own standard errors too large
 
 # Model selection.
-LONG_SEARCH = 20  # reference runs, after which the metric may have cross terms
+LONG_SEARCH = 15  # reference runs, after which the metric may have cross terms
 STEEP_ODDS = 2.0  # log odds that it takes to compress a response
 UNRELATED_ODDS = 1.5  # and to model the reference without the cheap levels
-FALSE_SCORE = 3.0  # standard deviations by which a false result misses its prediction
+FALSE_SCORE = 4.0  # standard deviations by which a false result misses its prediction
 
 # The model's size, which bounds the time of a decision.
 MOST_RUNS = 200  # of a cheap level
@@ -38,7 +38,7 @@ MOST_INITIAL = 100
 
 # The choice of a design.
 CANDIDATES = 100, 10  # how many are drawn, and how many more for each variable
-GREED = 3.5  # a predicted gain counts this many times an expected one
+GREED = 2.5  # a predicted gain counts this many times an expected one
 DOUBT = (
     0.45,
     0.8,

@@ -88,4 +88,5 @@ def minimise_elastically(task: Task, start: Floats, unit: float, steps: int, tol
         constraints=[limits] if len(task.is_equality) else [],
         options={"maxiter": steps, "ftol": tolerance},
     )
-    return np.clip(start + unit * found.x[:d], 0.0, 1.0) if np.isfinite(found.x).all() else start
+    end = start + unit * found.x[:d] if np.isfinite(found.x).all() else start
+    return np.where(np.abs(end - 0.5) > 0.5 - 1e-9, end > 0.5, end)  # A bound is met exactly.

@@ -85,12 +85,12 @@ def test_open_ends_and_equalities(scaling, factor, given, expected):
 
 
 @scalings
-def test_a_missing_bound_is_refused(scaling, factor):
+def test_a_missing_bound_stays_missing(scaling, factor):
     prob = temperatures()
     prob.model.add_design_var("x", lower=0, **scaling)
     prob.model.add_objective("f")
-    with pytest.raises(ValueError, match="bound"):
-        formulation(prob)
+    bounds = [(each.lower, each.upper) for each in formulation(prob).space.variables]
+    assert bounds == [(pytest.approx(0.0, abs=1e-9), np.inf)] * 2
 
 
 def test_indices_and_aliases_each_keep_their_own_scaling_and_units():
