@@ -18,7 +18,6 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 # The script, its arguments, and its top fidelity.
 STUDIES = {
     "reshape": ("reshaped_mesh", [], "fine"),
-    "reshape_without_adjoints": ("reshaped_mesh", ["--no-adjoints"], "fine"),
     "lift": ("naca0012_fusion", ["--method", "auto", "--mesh-level", "0"], "su2"),
 }
 SEARCHES = {"two levels": [], "top only": ["--top-only"]}
