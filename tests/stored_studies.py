@@ -1,6 +1,7 @@
 """Journals of runs that a test chooses, made without a search."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -28,7 +29,9 @@ def stored(variables, objectives, runs, constraints=(), costs=None, stop="the te
     """Each run is a fidelity, a design, and its responses or why it failed."""
     costs = costs or ({"cheap": 0.1} if any(run[0] == "cheap" for run in runs) else {}) | {"fine": 1.0}
     sources = [Source(name, cost) for name, cost in costs.items()]
-    study = Study(DesignSpace(variables), Goals(objectives, constraints), sources, None, Limits(1000), seed=0)
+    study = Study(
+        DesignSpace(variables), Goals(objectives, constraints), sources, SimpleNamespace(state={}), Limits(1000), seed=0
+    )
     with Journal("study.jsonl", study) as journal:
         for number, (fidelity, design, result) in enumerate(runs):
             x = np.array(design, float)

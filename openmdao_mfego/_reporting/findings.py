@@ -15,7 +15,7 @@ from openmdao_mfego._search.models.smoothing import KrigingSmoother
 from openmdao_mfego._study.checks.noise import NoiseTest
 from openmdao_mfego._study.checks.penalties import ordinary_responses
 from openmdao_mfego._study.journal.records import JournalContents, StoredRisk, read_journal
-from openmdao_mfego._study.records import Source
+from openmdao_mfego._study.records import Evaluation, Source
 from openmdao_mfego._study.samples import Samples
 from openmdao_mfego._study.study import Limits, Study
 
@@ -63,6 +63,7 @@ class Findings:
         self.study = Study(self.space, self.goals, sources, _Finished(), Limits(), stored.seed, data=known)
         self.study.noise_test = NoiseTest(KrigingSmoother())
         self.study.stop_reason, self.study.fault = stored.stop_reason, stored.fault
+        self.study.strategy.state["converged"] = bool(stored.converged)
         self.best, self.reference = self.study.best, self.study.reference.name
         self.values = ordinary_responses(list(self.history), self.goals)  # which penalties would dwarf
         self.columns = self._telling_columns() if responses is None else self._columns_of(responses)
@@ -73,6 +74,13 @@ class Findings:
             return verdict(self.study)
         under_way = len(self.stored.pending)
         return f"Still running, or killed, with {under_way} under way. So far: {describe_best(self.study)}."
+
+    @cached_property
+    def baseline(self) -> Evaluation | None:
+        """The first result of the reference that the study made itself, unless that is the best."""
+        made = (run for run in self.history if run.fidelity == self.reference and not run.given)
+        first = next((run for run in made if np.isfinite(run.f).all()), None)
+        return None if first is self.best else first
 
     @cached_property
     def accounts(self) -> list[Account]:

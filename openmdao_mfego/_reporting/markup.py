@@ -22,13 +22,14 @@ summary { cursor: pointer; color: #0072b2 }
 .note { color: #57606a; font-size: .9em }
 .verdict { padding: .7em 1em; border-left: 5px solid; border-radius: 3px }
 .verdict strong { display: block; font-size: 1.15em }
+.verdict p { margin: .3em 0 0 }
 .good { border-color: #009e73; background: #eaf7f2 }
 .open { border-color: #e69f00; background: #fdf6e5 }
 .bad { border-color: #d55e00; background: #fcefe6 }
 """
 # Whatever a name may hold, the page runs nothing and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_ROWS_OPEN, _MOST_ROWS = 20, 500
+ROWS_OPEN, _MOST_ROWS = 20, 500
 
 
 class Html(str):
@@ -52,7 +53,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Html:
     rows = list(rows)
     lines = [tag("tr", *map(_cell, row)) for row in rows[:_MOST_ROWS]]
     whole = tag("table", tag("tr", *(tag("th", name) for name in header)), *lines)
-    if len(rows) <= _ROWS_OPEN:
+    if len(rows) <= ROWS_OPEN:
         return whole
     count = f"{len(rows)} rows" if len(rows) <= _MOST_ROWS else f"the first {_MOST_ROWS} of {len(rows)} rows"
     return tag("details", tag("summary", f"{header[0]}: {count}"), whole)
@@ -63,6 +64,16 @@ def _cell(value: Any) -> Html:
         return tag("td", "" if value is None else value)
     written = str(value) if isinstance(value, Integral) else f"{value:.7g}" if np.isfinite(float(value)) else ""
     return tag("td", written, class_="number")
+
+
+def percent(share: float, signed: bool = False) -> str:
+    """To three digits, and never with an exponent."""
+    if not np.isfinite(share):
+        return ""
+    if 0 < abs(share) < 1e-5:
+        return "under 0.001%"
+    sign, size = ("-" if share < 0 else "+" * (signed and share > 0)), float(f"{100 * abs(share):.3g}")
+    return f"{sign}{size:,g}%" if size < 1e6 else f"{'below' if share < 0 else 'above'} {sign}1,000,000%"
 
 
 def image(svg: bytes, description: str) -> Html:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from openmdao_mfego._files import replace_text
-from openmdao_mfego._reporting import tables
+from openmdao_mfego._reporting import answer, tables
 from openmdao_mfego._reporting.findings import Findings, JournalLike, NothingToPlot
 from openmdao_mfego._reporting.markup import Html, document, image, note, tag
 from openmdao_mfego._reporting.plots import front_plots, run_plots, surrogate_plots
@@ -42,7 +42,7 @@ def write_report(
     """
     path, findings = Path(path).expanduser(), Findings(journal)
     _check_target(path)
-    body = [tag("h1", "Optimization report"), note(findings.stored.path.name), *tables.verdict(findings, message)]
+    body = [tag("h1", "Optimization report"), note(findings.stored.path.name), *answer.verdict(findings, message)]
     why_not = _why_matplotlib_is_missing() if plots else "The plots were left out."
     if why_not:
         body.append(note(f"{why_not} `openmdao mfego_report JOURNAL` draws the page again, with its plots."))
@@ -67,7 +67,7 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
         return [lambda findings: [image(_svg(draw, findings), caption), note(caption)]] if draws else []
 
     several = findings.goals.n_objectives > 1
-    yield "Compromise design" if several else "Best design", [tables.best_design, tables.noise]
+    yield "Compromise design" if several else "Best design", [answer.best_design, answer.constraints, tables.noise]
     yield "What the limits cost", [tables.limits]
     if findings.uncertain:
         caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."

@@ -84,7 +84,7 @@ def describe_objectives(study: Study, values: Floats, digits: int) -> str:
 
 def verdict(study: Study) -> str:
     """Why the study stopped, what is wrong with its answer if anything is, and the method's own estimate."""
-    on_runs = _verdict_on_runs(study) + _prospects(study) + _doubts(study) + _edges(study) + _faults(study)
+    on_runs = _verdict_on_runs(study) + prospects(study) + _doubts(study) + _edges(study) + _faults(study)
     if study.denoised is not None:
         return on_runs + _noise(study, study.denoised)
     if study.estimate is None:
@@ -96,7 +96,7 @@ def verdict(study: Study) -> str:
     )
 
 
-def _prospects(study: Study) -> str:
+def prospects(study: Study) -> str:
     """Whether to go on, where a limit on the runs is what stopped the search."""
     if not study.succeeded or not str(study.stop_reason).startswith(("the budget", "the limit")):
         return ""

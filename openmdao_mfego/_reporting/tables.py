@@ -6,64 +6,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from openmdao_mfego._reporting.findings import Findings
-from openmdao_mfego._reporting.markup import Html, note, table, tag
+from openmdao_mfego._reporting.markup import Html, note, percent, table
 from openmdao_mfego._reporting.payoff import payoffs
-from openmdao_mfego._reporting.summary import describe_best, describe_objectives, rounded
+from openmdao_mfego._reporting.summary import rounded
 from openmdao_mfego._study.derivatives.optimality import ActiveLimit, first_order
-from openmdao_mfego._study.goals import Constraint, Objective
+from openmdao_mfego._study.goals import Objective
 from openmdao_mfego._study.history import median
 from openmdao_mfego._study.records import Evaluation
 from openmdao_mfego._study.space import Variable
 
-# A value this close to a limit, as a share of the range or of the values' spread, is said to be at it.
-_CLOSE = 1e-3
 # Multipliers mean little if more than this share of the objective's gradient is left over.
 _UNEXPLAINED = 0.1
 _LONGEST_REASON, _VALUES_SHOWN = 600, 8
-
-
-def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
-    stored, best = findings.stored, findings.best
-    if findings.study.found_feasible:
-        standing = describe_best(findings.study)
-        headline, mood = standing[0].upper() + standing[1:], "good" if findings.study.succeeded else "bad"
-    else:
-        headline, mood = "No feasible design" if best else "No verified design", "bad"
-    mood = "open" if stored.stop_reason is None else mood
-    yield tag("p", tag("strong", headline), message or findings.verdict, class_=f"verdict {mood}")
-    yield note(f"Spent {stored.model_runs.spent:.6g} of a budget of {stored.budget:.6g}, with seed {stored.seed}.")
-
-
-def best_design(findings: Findings) -> Iterator[Html]:
-    best, goals = findings.best, findings.goals
-    if best is None:
-        return
-    origin = "From the existing data" if best.given else f"Evaluation {best.number}"
-    yield note(f"{origin}, at the reference fidelity, '{findings.reference}'.")
-    frame = findings.space.frame
-    spans = np.where(frame.log, best.x, frame.high - frame.low)
-    variables = [
-        (each.name, best.design[each.name], each.units, *_bounds(each, value, span))
-        for each, value, span in zip(findings.space.variables, best.x, spans, strict=True)
-    ]
-    yield table(["Design variable", "Value", "Units", "Lower", "Upper", ""], variables)
-    objectives = zip(goals.objectives, best.f, strict=True)
-    yield table(
-        ["Objective", "Value", "Units", ""],
-        [(each.name, value, each.units, "minimised" if each.scale > 0 else "maximised") for each, value in objectives],
-    )
-    results = (run for run in findings.history if run.fidelity == findings.reference and np.isfinite(run.f).all())
-    first = next(results, best)
-    if first is not best:
-        values = describe_objectives(findings.study, first.f, 7)
-        yield note(f"The first reference result had {values}{'' if first.feasible else ', and was infeasible'}.")
-    if goals.constraints:
-        spreads = np.nanstd(findings.values[:, goals.n_objectives :], axis=0)
-        constraints = zip(goals.constraints, best.g, spreads, strict=True)
-        yield table(
-            ["Constraint", "Value", "Units", "Lower", "Upper", ""],
-            [(c.name, value, c.units, c.lower, c.upper, _status(c, value, spread)) for c, value, spread in constraints],
-        )
 
 
 def limits(findings: Findings) -> Iterator[Html]:
@@ -120,23 +74,6 @@ def noise(findings: Findings) -> Iterator[Html]:
     )
 
 
-def _bounds(variable: Variable, value: float, span: float) -> tuple[float | None, float | None, str]:
-    if variable.choices is not None:
-        return None, None, f"one of {len(variable.choices)} choices"
-    lower, upper = variable.lower, variable.upper
-    if lower == upper:
-        return lower, upper, "fixed"
-    gap, side = min((value - lower, "lower"), (upper - value, "upper"))
-    return lower, upper, f"at its {side} bound" if gap <= _CLOSE * span else ""
-
-
-def _status(constraint: Constraint, value: float, spread: float) -> str:
-    slack = min(value - constraint.lower, constraint.upper - value)
-    if slack < -constraint.tolerance:
-        return tag("strong", "violated")
-    return "active" if slack <= max(constraint.tolerance, _CLOSE * spread) else ""
-
-
 def risks(findings: Findings) -> Iterator[Html]:
     yield note("Objectives and constraints on this page are these risks. A chance constraint shows as its quantile.")
     yield table(
@@ -161,7 +98,9 @@ def accounts(findings: Findings) -> Iterator[Html]:
     taken = [
         (each.source.name, findings.history.tally(each.source.name).gradient_seconds) for each in findings.accounts
     ]
-    if counts := [f"{len(times)} of '{name}' ({median(times):.3g} s each)" for name, times in taken if times]:
+    if counts := [
+        f"{len(times)} of '{name}' ({float(f'{median(times):.3g}'):g} s each)" for name, times in taken if times
+    ]:
         yield note(f"The costs include Jacobians: {', '.join(counts)}.")
 
 
@@ -181,7 +120,7 @@ def worth(findings: Findings) -> Iterator[Html]:
         [
             (
                 *(each.name, round(each.correlation, 3), round(each.price, 2)),
-                *(f"{100 * error:.3g}%" for error in (each.error, each.error_without)),
+                *(percent(error) for error in (each.error, each.error_without)),
                 each.verdict,
             )
             for each in found

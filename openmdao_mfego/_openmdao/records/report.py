@@ -45,4 +45,5 @@ def _unstored(study: Study) -> JournalContents:
         model_runs=study.runs,
         risks=risks,
         fault=study.fault,
+        converged=study.converged,
     )

@@ -1,5 +1,6 @@
 """What all plots share: the figure, the colours, and labels made from users' names."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -44,11 +45,20 @@ def grid(rows: int, columns: int, height: float = 2.4, left: float = 0.95, gap: 
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=8)
         each.locator_params(nbins=4 if width < 2.5 else 6)
-        each.ticklabel_format(scilimits=(-3, 5), useOffset=False)
         for axis in (each.xaxis, each.yaxis):
             axis.label.set_size(9)
-            axis.get_offset_text().set_size(8)
+            axis.set_major_formatter(partial(_tick, axis))
     return figure, axes
+
+
+def _tick(axis: Any, value: float, _: Any) -> str:
+    """Each tick has its own exponent. One for the whole axis would be printed over the label or the legend."""
+    low, high = axis.get_view_interval()
+    if abs(value) < 1e-9 * abs(high - low):
+        return "0"
+    if 1e-3 <= max(abs(low), abs(high)) < 1e5:
+        return np.format_float_positional(value, 10, fractional=False, trim="-")
+    return np.format_float_scientific(float(f"{value:.10g}"), trim="-", exp_digits=1).replace("+", "")
 
 
 def legend(figure: "Figure", *axes: Any) -> None:

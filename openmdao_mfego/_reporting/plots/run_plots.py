@@ -9,8 +9,6 @@ from openmdao_mfego._reporting.plots.canvas import BLUE, GREY, RED, colour_of, d
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def convergence(findings: Findings) -> "Figure":

@@ -59,7 +59,8 @@ def leave_one_out(findings: Findings) -> "Figure":
         actual, predicted = refit.held_out(column)
         each.plot(actual, predicted, "o", color=BLUE, markersize=4)
         _diagonal(each, actual)
-        score = f"Q² = {1 - refit.relative_error(column) ** 2:.3f}"
+        explained = 1 - refit.relative_error(column) ** 2
+        score = f"Q² = {explained:.3f}" if explained > -10 else "Q² < -10"
         each.text(0.04, 0.98, score, transform=each.transAxes, va="top", fontsize=8)
         each.set(xlabel=label(findings.goals.responses[column], 26), ylabel="predicted without that run")
     return figure
@@ -90,6 +91,8 @@ def slices(findings: Findings, variables: Sequence[str] | None = None) -> "Figur
     for row, column in zip(axes, refit.columns, strict=True):
         row[0].set_ylabel(label(findings.goals.responses[column], 22))
         _share_range(row)
+        for each in row[1:]:
+            each.tick_params(labelleft=False)
         for each in row:
             shade_infeasible(each, findings.goals.responses[column])
     legend(figure, *axes[:, 0])

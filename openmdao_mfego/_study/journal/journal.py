@@ -132,7 +132,8 @@ class Journal:
     def stopped(self) -> None:
         self._describe_best(with_errors=True)
         models = {"models": asdict(self.models)} if self.models.digests else {}
-        self._append("stop", {"reason": self._study.stop_reason, "fault": self._study.fault, **models})
+        study = self._study
+        self._append("stop", {"reason": study.stop_reason, "fault": study.fault, "converged": study.converged} | models)
 
     @property
     def _is_roomy(self) -> bool:

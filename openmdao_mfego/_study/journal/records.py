@@ -266,6 +266,7 @@ class JournalContents:
     model_runs: History  # under uncertainty, the runs behind `history`; otherwise the same
     risks: dict[int, dict[str, StoredRisk]]  # under uncertainty, at each evaluation that was once the best
     fault: str | None = None  # why even a feasible answer is no success
+    converged: bool | None = None  # None until it has stopped, and in journals of the first release
 
     def to_table(self) -> Table:
         return replace(self.history.to_table(f"'{self.path}'"), declared=tuple(s.name for s in self.sources))
@@ -302,6 +303,7 @@ def read_journal(path: str | Path) -> JournalContents:
             _inner_history(records, space, study["uncertainty"]) if study.get("uncertainty") else history,
             risks_in(records),
             records[-1].get("fault") if records[-1]["type"] == "stop" else None,
+            records[-1].get("converged") if records[-1]["type"] == "stop" else None,
         )
 
 
