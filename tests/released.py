@@ -70,7 +70,7 @@ def look_up(module, name):
 
 if __name__ == "__main__":
     checkout, target = map(Path, sys.argv[1:])
-    pages = [checkout / "README.md", *sorted((checkout / "docs").glob("*.md"))]
+    pages = [checkout / "README.md", *sorted((checkout / "docs").rglob("*.md"))]
     manual = {page.name: script for page in pages if (script := script_of(page))}
     names = {":".join(pair): members(look_up(*pair)) for pair in sorted(set(_promised(checkout, manual)))}
     for name, content in [("names", names), ("manual", manual)]:
