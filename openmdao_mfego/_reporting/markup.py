@@ -72,7 +72,7 @@ def percent(share: float, signed: bool = False) -> str:
         return ""
     if 0 < abs(share) < 1e-5:
         return "under 0.001%"
-    sign, size = ("-" if share < 0 else "+" * (signed and share > 0)), float(f"{100 * abs(share):.3g}")
+    sign, size = ("-" if share < 0 else "+" if signed and share > 0 else ""), float(f"{100 * abs(share):.3g}")
     return f"{sign}{size:,g}%" if size < 1e6 else f"{'below' if share < 0 else 'above'} {sign}1,000,000%"
 
 

@@ -149,7 +149,7 @@ def test_a_journal_of_the_first_format_is_drawn():
 def test_without_matplotlib_the_tables_remain(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     page = Page(stored(unit_box(1), [Objective("f")], FEW_RUNS))
-    assert "pip install matplotlib" in page.text and "x0|0.5" in page.text and not page.pictures
+    assert "pip install matplotlib" in page.text and "x0|0.25|0.5" in page.text and not page.pictures
 
 
 def test_the_users_plot_settings_are_neither_used_nor_changed():
