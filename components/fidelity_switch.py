@@ -32,6 +32,10 @@ class FidelitySwitch(GatedGroup):
         Components or groups by name, from the lowest fidelity to the highest.
     **kwargs
         Options.
+
+    Examples
+    --------
+    >>> aero = FidelitySwitch({"thin": ThinAirfoilComp(), "panel": PanelComp()})
     """
 
     def __init__(self, alternatives: Mapping[str, System] | None = None, **kwargs: Any) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import openmdao.api as om
 from openmdao.core.system import System
 
+from openmdao_mfego import _citations
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._openmdao.fidelities.separate import set_up, wrap
 from openmdao_mfego._openmdao.problem.slots import Slot, is_independent, read_all, size_and_units
@@ -52,13 +53,24 @@ class UncertaintyComp(om.ExplicitComponent):
         declare("propagation", "kriging", values=PROPAGATIONS, desc="A local surrogate, or plain samples.")
         declare("propagation_runs", None, types=int, allow_none=True, desc="Runs of the model for each call.")
         declare("step", 1e-5, types=float, lower=0.0, desc="Relative step of the finite differences.")
+        self.cite = _citations.KORONDI
 
     def add_uncertain(self, name: str, distribution: Any, units: str | None = None, indices: Any = None) -> None:
         """As the driver's. On one of `inputs`, the distribution is that of a perturbation of the incoming value."""
         self._declared.append(Declared(name, distribution, units, indices))
 
     def add_risk(self, name: str, response: str, measure: Measure) -> None:
-        """Add the output `name`: `measure` of each entry of `response`. The right tail is bad unless it says not."""
+        """Add an output that is a risk measure of each entry of a response.
+
+        Parameters
+        ----------
+        name : str
+            The name of the new output.
+        response : str
+            An output of `model`.
+        measure : Mean, MeanStd, Quantile, Superquantile or FailureProbability
+            Unless it says otherwise, high values are the bad ones.
+        """
         checked_measure(measure)([0.0])
         if name in self._wanted:
             raise ValueError(f"There is a risk named '{name}' already. Give each output its own name.")

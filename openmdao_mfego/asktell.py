@@ -54,6 +54,14 @@ class AskTell:
         A design to run first.
     budget, target, seed, method, surrogate, noisy
         As the options of `MFEGODriver`.
+
+    Examples
+    --------
+    >>> with AskTell([Variable("span", 1.0, 10.0)], "drag", budget=8, seed=0) as study:
+    ...     while (run := study.ask()) is not None:
+    ...         _ = study.tell(run, {"drag": (run.design["span"] - 7) ** 2})
+    >>> round(study.best.design["span"])
+    7
     """
 
     def __init__(
@@ -100,7 +108,13 @@ class AskTell:
             self.recover()
 
     def ask(self) -> Proposal | None:
-        """A new run to make, unlike those pending. None means that `stop_reason` says why there is none."""
+        """Choose a new run to make, unlike those that are pending.
+
+        Returns
+        -------
+        Proposal or None
+            The run's `number`, `fidelity` and `design`. If there is none to make, `stop_reason` says why.
+        """
         proposal = self._study.ask()
         if proposal is None and self._journal is not None and not self.pending:
             self._journal.stopped()
@@ -135,6 +149,11 @@ class AskTell:
             given, that counts as a failure, and after three in a row no more are asked for.
         jacobian_seconds : float, optional
             How long it took, which `gradient_cost='measured'` needs, along with `seconds`.
+
+        Returns
+        -------
+        Evaluation
+            The run as it now stands in `history`.
         """
         run = self._pending(proposal)
         if isinstance(responses, Mapping):
@@ -150,7 +169,13 @@ class AskTell:
         return evaluation
 
     def withdraw(self, proposal: Proposal | int) -> None:
-        """Give up a pending run that will not be made. It costs nothing."""
+        """Give up a pending run that will not be made. It costs nothing.
+
+        Parameters
+        ----------
+        proposal : Proposal or int
+            The run, or its number.
+        """
         self._study.withdraw(self._pending(proposal))
 
     def recover(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import openmdao.api as om
 from openmdao.core.system import System
 
+from openmdao_mfego import _citations
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._execution.files.run_folders import RunFolders
 from openmdao_mfego._openmdao.derivatives.linear import LearnsLinear, with_linear
@@ -62,6 +63,17 @@ class MFEGODriver(StudyDriver):
     **options
         Values for `options`; `driver.options.to_table()` describes them.
 
+    Examples
+    --------
+    >>> import openmdao.api as om
+    >>> prob = om.Problem(driver=MFEGODriver(budget=8, seed=0, disp=False))
+    >>> _ = prob.model.add_subsystem("wing", om.ExecComp("drag = (span - 7)**2"), promotes=["*"])
+    >>> prob.model.add_design_var("span", lower=1.0, upper=10.0)
+    >>> prob.model.add_objective("drag")
+    >>> result = prob.setup().run_driver()
+    >>> result.success, round(result.best.design["span"])
+    (True, 7)
+
     References
     ----------
     Jones, Schonlau and Welch (1998), Efficient global optimization of expensive black-box functions,
@@ -71,6 +83,7 @@ class MFEGODriver(StudyDriver):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.result = MFEGOResult(self)
+        self.cite = _citations.DRIVER
         # Has no effect. It lets a script written for ScipyOptimizeDriver run unchanged.
         self.opt_settings: dict[str, Any] = {}
         self._data: list[ExistingData] = []
@@ -123,6 +136,12 @@ class MFEGODriver(StudyDriver):
         gradient_cost : float or 'measured', optional
             Lets the search use this fidelity's total derivatives: the cost of one Jacobian, on top of its run, in
             the unit of `budget`. With 'measured', that follows from its time beside that of a run.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.add_fidelity("coarse", cost=0.1, inputs={"cells": 5})
+        >>> driver.add_fidelity("fine", cost=1.0, inputs={"cells": 100})
         """
         source = declared_source(name, cost, max_runs, variance, gradient_cost)
         self._fidelities.append(Fidelity(source, inputs or {}, model, names or {}, options or {}))
@@ -152,6 +171,11 @@ class MFEGODriver(StudyDriver):
             Of data that hold several fidelities, the one to take, if it is not called `source`.
         decimal : {'.', ','}, optional
             The decimal mark of a CSV file, where its numbers leave that in doubt.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.add_data("tunnel", {"span": [3.0, 11.0], "drag": [19.0, 18.5]})
         """
         self._data.append(ExistingData(source, data, names, fidelity, decimal))
 
@@ -166,6 +190,11 @@ class MFEGODriver(StudyDriver):
             Strings, numbers or booleans.
         ordered : bool, optional
             Whether neighbours in the list behave alike, as stock thicknesses do. That takes fewer runs.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.set_choices("skin", ["steel", "aluminium", "carbon"])
         """
         self._choices[name] = checked_choices(name, choices), ordered
 
@@ -199,6 +228,11 @@ class MFEGODriver(StudyDriver):
             Names given to `add_objective` or `add_constraint`.
         given : list of str, optional
             Outputs of the expensive analysis from which they are computed. These are modelled in their place.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.set_cheap("endurance", given=["cl", "cd"])
         """
         inputs = [given] if isinstance(given, str) else list(given)
         if not responses or not all(isinstance(name, str) for name in (*responses, *inputs)):
@@ -221,6 +255,12 @@ class MFEGODriver(StudyDriver):
             Those of the distribution, if they are not the variable's.
         indices : list of int or slice, optional
             The entries of an array that are uncertain, as flat indices.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> from scipy import stats
+        >>> driver.add_uncertain("alpha", stats.norm(2.0, 0.25), units="deg")
         """
         self._uncertain.append(Declared(name, distribution, units, indices))
 
@@ -233,19 +273,46 @@ class MFEGODriver(StudyDriver):
             The name or alias given to `add_objective` or `add_constraint`, or one entry, such as 'stress[2]'.
         measure : Mean, MeanStd, Quantile, Superquantile or FailureProbability
             Unless it has a `tail`, it looks at the side that is bad for this response, or at both.
+
+        Examples
+        --------
+        >>> driver = MFEGODriver()
+        >>> driver.set_risk("drag", Superquantile(0.95))
         """
         if not isinstance(response, str):
             raise TypeError(f"set_risk() takes the name of an objective or constraint first, not {response!r}.")
         self._measures[response] = checked_measure(measure)
 
     def risk_at(self, evaluation: Evaluation) -> dict[str, Risk]:
-        """What `result.risk` holds for the best design, for any row of `history` or `pareto_front`."""
+        """What `result.risk` holds for the best design, for any row of `history` or `pareto_front`.
+
+        Parameters
+        ----------
+        evaluation : Evaluation
+            A row of `history` or `pareto_front`, such as `result.best`.
+
+        Returns
+        -------
+        dict
+            The `Risk` of each objective and constraint, by name.
+        """
         if not isinstance(self._study, UncertainStudy):
             raise RuntimeError("There are no risks yet. Call add_uncertain(), and then run_driver().")
         return self._study.risks_at(evaluation)
 
     def folder_of(self, evaluation: Evaluation) -> Path | None:
-        """With `run_files`, the folder of `result.best`, of a run on the front or of a failed run. Others have none."""
+        """With `run_files`, the folder of `result.best`, of a run on the front or of a failed run. Others have none.
+
+        Parameters
+        ----------
+        evaluation : Evaluation
+            A row of `history` or `pareto_front`, such as `result.best`.
+
+        Returns
+        -------
+        Path or None
+            The folder, if it was kept.
+        """
         if self._study is None or self._folders is None:
             raise RuntimeError("Runs have no folders yet. Set the option run_files, and then call run_driver().")
         return self._folders.kept_for(self._study, evaluation)

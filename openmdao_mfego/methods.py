@@ -85,6 +85,10 @@ class Method:
     explores : bool
         Whether cheap runs bypass the infill to look for other basins, and a trust region takes over once the
         reference runs crowd round the best design, as in "auto". For one objective only.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(method=Method(HybridRBFKriging, "ei", "sevr"))
     """
 
     surrogate: Any = CoKriging

@@ -5,6 +5,8 @@ from typing import Any
 import openmdao.api as om
 from openmdao.core.system import System
 
+from openmdao_mfego import _citations
+
 from ..airfoil.panel import PanelComp
 from ..airfoil.points import DEFAULT_NUM_POINTS
 from ..airfoil.solver import AirfoilSolver
@@ -27,9 +29,22 @@ class _Incidence(om.ExplicitComponent):
 class AeroelasticAirfoil(om.Group):
     """An airfoil on a torsion spring: the loads twist it, and the twist changes the loads.
 
-    It takes the inputs of its airfoil solver, with `alpha` as the angle of the unloaded wing, and
-    those of TorsionSpringComp. It gives the solver's outputs, `twist`, and `incidence`, which is
-    `alpha + twist`. Static divergence is an AnalysisError.
+    Static divergence is an AnalysisError.
+
+    Inputs
+    ------
+    - `alpha` [deg]: Angle of attack of the unloaded wing.
+    - The other inputs of the airfoil solver, and those of TorsionSpringComp but for its two coefficients.
+
+    Outputs
+    -------
+    - `twist` [deg]: Elastic twist, nose up positive.
+    - `incidence` [deg]: Angle of attack that the flow sees, which is the sum of the two.
+    - The outputs of the airfoil solver.
+
+    Examples
+    --------
+    >>> wing = AeroelasticAirfoil(aero=PanelComp())
 
     References
     ----------
@@ -56,6 +71,7 @@ class AeroelasticAirfoil(om.Group):
             desc="Accepted imbalance of twist, in deg. By default the least that the solver resolves.",
         )
         declare("max_twist", 30.0, types=(int, float), lower=0, desc="More twist, in deg, is divergence.")
+        self.cite = _citations.PARK
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import COMPLEX_STEP
 
 
@@ -13,10 +15,28 @@ class TorsionSpringComp(om.ExplicitComponent):
 
     The lift acts at the quarter chord, a distance e ahead of the elastic axis.
 
+    Inputs
+    ------
+    - `cl`: Lift coefficient.
+    - `cm`: Moment coefficient about the quarter chord, nose up positive.
+    - `rho` [kg/m**3]: Air density.
+    - `velocity` [m/s]: Free-stream speed.
+    - `chord` [m]: Chord length.
+    - `elastic_axis`: Station of the spring, in chords from the nose.
+    - `stiffness` [N/rad]: Spring constant for each unit of span.
+
+    Outputs
+    -------
+    - `twist` [deg]: Elastic twist, nose up positive.
+
     References
     ----------
     Park, dissertation, 2019, eq. 5.3.
     """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.cite = _citations.PARK
 
     def setup(self) -> None:
         self.add_input("cl", 0.0, desc="Lift coefficient")

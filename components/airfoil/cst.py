@@ -6,6 +6,8 @@ import numpy as np
 import openmdao.api as om
 from scipy.special import comb
 
+from openmdao_mfego import _citations
+
 from .points import cosine_stations, declare_num_points
 
 
@@ -21,6 +23,16 @@ class CSTComp(om.ExplicitComponent):
     Each surface is sqrt(x) (1 - x) times a Bernstein polynomial with the given weights.
     Weights of a surface that lies below the chord line are negative.
 
+    Inputs
+    ------
+    - `upper`: Weights of the upper surface.
+    - `lower`: Weights of the lower surface.
+    - `te_thickness`: Gap at the trailing edge, in chords.
+
+    Outputs
+    -------
+    - `coords`: Outline in Selig order.
+
     References
     ----------
     Kulfan, "Universal parametric geometry representation method", Journal of Aircraft 45, 2008.
@@ -30,6 +42,7 @@ class CSTComp(om.ExplicitComponent):
         declare_num_points(self.options)
         for side in ("upper", "lower"):
             self.options.declare(f"num_{side}", 3, types=int, lower=1, desc=f"Number of {side} weights.")
+        self.cite = _citations.KULFAN
 
     def setup(self) -> None:
         x, side = cosine_stations(self.options["num_points"])

@@ -29,7 +29,26 @@ class CSTFit(NamedTuple):
 
 
 def fit_cst(coords: ArrayLike, num_upper: int = 6, num_lower: int = 6) -> CSTFit:
-    """Fit CST weights to an (n, 2) outline by least squares."""
+    """Fit CST weights to an (n, 2) outline by least squares.
+
+    Parameters
+    ----------
+    coords : array_like
+        An outline of shape (n, 2), in Selig order.
+    num_upper, num_lower : int, optional
+        The number of weights for each surface.
+
+    Returns
+    -------
+    CSTFit
+        `upper`, `lower` and `te_thickness`, for CSTComp; the `incidence` in degrees by which the section was turned;
+        and the greatest `error`, in chords.
+
+    Examples
+    --------
+    >>> fit_cst(naca4("0012")).upper.shape
+    (6,)
+    """
     if min(num_upper, num_lower) < 1:
         raise ValueError("num_upper and num_lower must be at least 1.")
     points = repanel(ordered_outline(as_outline(coords)), _SAMPLES) @ [1, 1j]

@@ -69,7 +69,25 @@ def with_sharp_tail(outline: np.ndarray, power: float = 4) -> np.ndarray:
 
 
 def repanel(coords: ArrayLike, num_points: int) -> np.ndarray:
-    """Return `num_points` points along a spline through an outline, bunched at both edges."""
+    """Return `num_points` points along a spline through an outline, bunched at both edges.
+
+    Parameters
+    ----------
+    coords : array_like
+        An outline of shape (n, 2), in Selig order.
+    num_points : int
+        At least 5.
+
+    Returns
+    -------
+    ndarray
+        The new outline, of shape (num_points, 2).
+
+    Examples
+    --------
+    >>> repanel(naca4("2412"), 61).shape
+    (61, 2)
+    """
     if num_points < 5:
         raise ValueError(f"num_points must be 5 or more, not {num_points}.")
     return along_both_sides(without_repeats(as_outline(coords)), num_points, _eased_cosine)

@@ -18,6 +18,15 @@ class EdgeComp(om.ExplicitComponent):
     """The radius of the nose, and the angle between the surfaces at the tail; negative where they cross.
 
     Both come from the few nearest points, so bunch the points at the edges.
+
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+
+    Outputs
+    -------
+    - `le_radius`: Radius at the point farthest from the trailing edge, in chords.
+    - `te_angle` [deg]: Angle between the tangents at the trailing edge.
     """
 
     def initialize(self) -> None:

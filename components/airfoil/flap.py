@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import COMPLEX_STEP
 from .naca import naca4
 from .points import as_outline, declare_num_points
@@ -17,6 +19,19 @@ class FlapComp(om.ExplicitComponent):
     `gap` is the distance from the trailing edge of `coords` to the flap, negative from inside it.
     `overlap` is how far the flap's nose lies ahead of that edge.
 
+    Inputs
+    ------
+    - `coords`: Outline of the main element.
+    - `deflection` [deg]: Turn from the baseline, trailing edge down positive.
+    - `dx`: Movement aft, in chords.
+    - `dy`: Movement up, in chords.
+
+    Outputs
+    -------
+    - `flap_coords`: Outline of the flap, in place.
+    - `gap`: Width of the slot, in chords.
+    - `overlap`: Distance of the flap's nose ahead of the main trailing edge, in chords.
+
     References
     ----------
     Park, dissertation, 2019, section 5.2.
@@ -26,6 +41,7 @@ class FlapComp(om.ExplicitComponent):
         declare_num_points(self.options)
         self.options.declare("baseline", desc="The (m, 2) outline of the flap, in place beside the main element.")
         self.options.declare("hinge", None, desc="The (x, y) about which it turns; by default its foremost point.")
+        self.cite = _citations.PARK
 
     def setup(self) -> None:
         self._baseline = as_outline(self.options["baseline"], f"{self.msginfo}: baseline")

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from .outline import unit_outline
 from .points import declare_num_points
 from .sections import baseline_outline
@@ -15,6 +17,15 @@ class ModalShapeComp(om.ExplicitComponent):
 
     A weight is the greatest change that its mode makes, in chords: of the thickness, of the camber,
     or outwards of one surface. The source shows its modes only as a figure, so the formulas are ours.
+
+    Inputs
+    ------
+    - `weights`: Weight of each mode, in chords.
+    - `deviations`: Added to the weights, as for errors of manufacture.
+
+    Outputs
+    -------
+    - `coords`: Outline in Selig order.
 
     References
     ----------
@@ -28,6 +39,7 @@ class ModalShapeComp(om.ExplicitComponent):
             "baseline", "mh114", desc="'mh114', a NACA designation, or an outline of num_points points."
         )
         self.options.declare("peaks", (0.15, 0.5, 0.85), desc="The x/c at which the bumps peak.")
+        self.cite = _citations.KORONDI + _citations.HICKS_HENNE
 
     def setup(self) -> None:
         baseline = baseline_outline(self.options["baseline"], self.options["num_points"], self.msginfo)

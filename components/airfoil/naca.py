@@ -27,6 +27,23 @@ def with_naca_thickness(x: np.ndarray, side: np.ndarray, mean: Any, slope: Any, 
 def naca4(designation: str, num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
     """Return the (num_points, 2) outline of a NACA 4-digit section such as "2412", in Selig order.
 
+    Parameters
+    ----------
+    designation : str
+        The four digits.
+    num_points : int, optional
+        How many points to give it.
+
+    Returns
+    -------
+    ndarray
+        The outline, of shape (n, 2), in chords.
+
+    Examples
+    --------
+    >>> naca4("2412").shape
+    (161, 2)
+
     References
     ----------
     Jacobs, Ward and Pinkerton, NACA Report 460, 1933.
@@ -41,7 +58,18 @@ def naca4(designation: str, num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
 
 
 class NACA4Comp(om.ExplicitComponent):
-    """A NACA 4-digit section whose three parameters vary continuously."""
+    """A NACA 4-digit section whose three parameters vary continuously.
+
+    Inputs
+    ------
+    - `camber`: Greatest camber, in chords.
+    - `camber_position`: Station of the greatest camber, in chords.
+    - `thickness`: Greatest thickness, in chords.
+
+    Outputs
+    -------
+    - `coords`: Outline in Selig order.
+    """
 
     def initialize(self) -> None:
         declare_num_points(self.options)

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from openmdao.api import AnalysisError
 
+from openmdao_mfego import _citations
+
 from ..common import COMPLEX_STEP, LastResult
 from .critical_pressure import PressureMargin, margin_of_incompressible
 from .curve import repanel, with_sharp_tail
@@ -25,11 +27,29 @@ class PanelComp(MultiElementSolver):
     With several elements, blunt trailing edges are closed. The output `pressure_margin` is negative,
     and a warning is given once, where the flow turns supersonic and the method no longer holds.
 
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+    - `alpha` [deg]: Angle of attack, from the x axis.
+    - `reynolds`: Reynolds number on the chord.
+    - `mach`: Free-stream Mach number.
+
+    Outputs
+    -------
+    - `cl`: Lift coefficient.
+    - `cd`: Drag coefficient.
+    - `cm`: Moment coefficient about the quarter chord, nose up positive.
+    - `pressure_margin`: Least surface pressure less the sonic one, over the free stream's; negative if supercritical.
+
     References
     ----------
     Drela, "XFOIL: an analysis and design system for low Reynolds number airfoils", 1989, section 2.
     Schlichting, "Boundary-Layer Theory", 1979, chapter 25.
     """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.cite = _citations.XFOIL
 
     def setup(self) -> None:
         super().setup()

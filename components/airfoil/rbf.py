@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import COMPLEX_STEP
 from .points import declare_num_points
 from .sections import baseline_outline
@@ -15,6 +17,16 @@ class RBFShapeComp(om.ExplicitComponent):
 
     Each control point moves by exactly (dx, dy) and takes its surroundings along, by a Gaussian
     whose standard deviation is its `radius`.
+
+    Inputs
+    ------
+    - `dx`: Movement of each control point in x, in chords.
+    - `dy`: Movement of each control point in y, in chords.
+    - `radius`: Radius of influence, in chords.
+
+    Outputs
+    -------
+    - `coords`: Outline in Selig order.
 
     References
     ----------
@@ -27,6 +39,7 @@ class RBFShapeComp(om.ExplicitComponent):
             "baseline", "0012", desc="'mh114', a NACA designation, or an outline of num_points points."
         )
         self.options.declare("control_points", ((0.0, 0.0), (1.0, 0.0)), desc="The (x, y) of each point.")
+        self.cite = _citations.PARK
 
     def setup(self) -> None:
         self._baseline = baseline_outline(self.options["baseline"], self.options["num_points"], self.msginfo)

@@ -37,6 +37,23 @@ _MH114_COEFFICIENTS = (
 def naca5(designation: str, num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
     """Return the (num_points, 2) outline of a NACA 5-digit section such as "23012", in Selig order.
 
+    Parameters
+    ----------
+    designation : str
+        The five digits.
+    num_points : int, optional
+        How many points to give it.
+
+    Returns
+    -------
+    ndarray
+        The outline, of shape (n, 2), in chords.
+
+    Examples
+    --------
+    >>> naca5("23012", 81).shape
+    (81, 2)
+
     References
     ----------
     Jacobs and Pinkerton, NACA Report 537, 1935.
@@ -57,7 +74,23 @@ def naca5(designation: str, num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
 
 
 def mh114(num_points: int = DEFAULT_NUM_POINTS) -> np.ndarray:
-    """Return the (num_points, 2) outline of Martin Hepperle's propeller section MH 114, in Selig order."""
+    """Return the (num_points, 2) outline of Martin Hepperle's propeller section MH 114, in Selig order.
+
+    Parameters
+    ----------
+    num_points : int, optional
+        How many points to give it.
+
+    Returns
+    -------
+    ndarray
+        The outline, of shape (n, 2), in chords.
+
+    Examples
+    --------
+    >>> mh114(81).shape
+    (81, 2)
+    """
     x, side = cosine_stations(num_points)
     height = BSpline([-1] * 4 + list(_MH114_KNOTS) + [1] * 4, _MH114_COEFFICIENTS, 3)
     return np.column_stack([x, height(side * np.sqrt(x))])

@@ -12,7 +12,17 @@ from .points import declare_num_points
 
 
 class ThicknessComp(om.ExplicitComponent):
-    """Thickness over chord at given stations and at its maximum; negative where the surfaces cross."""
+    """Thickness over chord at given stations and at its maximum; negative where the surfaces cross.
+
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+
+    Outputs
+    -------
+    - `thickness`: Thickness at the stations, in chords.
+    - `max_thickness`: Greatest thickness, in chords.
+    """
 
     def initialize(self) -> None:
         declare_num_points(self.options)

@@ -15,6 +15,15 @@ class ThicknessScalingComp(om.ExplicitComponent):
     """Scales `unscaled_coords` about its mean line, so that its greatest thickness is `target_thickness`.
 
     That meets an equality constraint on the thickness by construction, and keeps the camber.
+
+    Inputs
+    ------
+    - `unscaled_coords`: Outline in Selig order.
+    - `target_thickness`: Greatest thickness, in chords.
+
+    Outputs
+    -------
+    - `coords`: Outline in Selig order, at unit chord.
     """
 
     def initialize(self) -> None:

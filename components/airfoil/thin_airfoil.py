@@ -18,6 +18,19 @@ class ThinAirfoilComp(AirfoilSolver):
 
     `cd` is an estimate: turbulent flat-plate friction times Hoerner's factor for thickness.
 
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+    - `alpha` [deg]: Angle of attack, from the x axis.
+    - `reynolds`: Reynolds number on the chord.
+    - `mach`: Free-stream Mach number.
+
+    Outputs
+    -------
+    - `cl`: Lift coefficient.
+    - `cd`: Drag coefficient.
+    - `cm`: Moment coefficient about the quarter chord, nose up positive.
+
     References
     ----------
     Glauert, "The Elements of Aerofoil and Airscrew Theory", 1926, chapter 7.

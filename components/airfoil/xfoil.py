@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import LastResult, refuse_complex_step
 from ..external import (
     Finished,
@@ -72,6 +74,21 @@ class XfoilComp(AirfoilSolver):
     Partials are finite differences, which take one run for every input value. XFOIL has no shock waves:
     the output `pressure_margin` is negative, and a warning is given once, where the flow turns supersonic.
 
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+    - `alpha` [deg]: Angle of attack, from the x axis.
+    - `reynolds`: Reynolds number on the chord.
+    - `mach`: Free-stream Mach number.
+    - With `given="cl"`, `cl_target` takes the place of `alpha`, which becomes an output.
+
+    Outputs
+    -------
+    - `cl`: Lift coefficient.
+    - `cd`: Drag coefficient.
+    - `cm`: Moment coefficient about the quarter chord, nose up positive.
+    - `pressure_margin`: Least surface pressure less the sonic one, over the free stream's; negative if supercritical.
+
     References
     ----------
     Drela, "XFOIL: an analysis and design system for low Reynolds number airfoils", 1989.
@@ -90,6 +107,7 @@ class XfoilComp(AirfoilSolver):
         declare("num_panels", 160, types=int, lower=_MIN_PANELS, upper=_MAX_PANELS, desc="Nodes that XFOIL lays.")
         declare_attempt_options(self.options, max_iterations=60, attempts=len(_ATTEMPTS), timeout=10.0)
         declare_program_options(self.options, "xfoil")
+        self.cite = _citations.XFOIL
 
     def setup(self) -> None:
         super().setup()

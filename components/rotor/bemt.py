@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import LastResult
 from .elements import PER_NODE, Elements, cut_blade
 from .momentum import DuctedAnnuli, OpenAnnuli
@@ -28,6 +30,38 @@ class BEMTComp(RotorSolver):
     Each element's inflow angle is found inside a bracket, so there is no starting guess and no
     iteration that can fail. Partials are exact.
 
+    Inputs
+    ------
+    - `r` [m]: Radius of each station, rising; the first is at the hub.
+    - `chord` [m]: Chord at each station.
+    - `twist` [deg]: From the plane of rotation.
+    - `radius` [m]: Radius of the tip.
+    - `omega` [rad/s]: Speed of rotation; 0 is a stopped rotor.
+    - `velocity` [m/s]: Speed along the axis; 0 is hover.
+    - `collective` [deg]: Added to the twist at every station.
+    - `rho` [kg/m**3]: Density.
+    - `mu` [Pa*s]: Dynamic viscosity.
+    - `speed_of_sound` [m/s]: Speed of sound.
+
+    Outputs
+    -------
+    - `thrust` [N]: Thrust, that of the duct included.
+    - `torque` [N*m]: Shaft torque.
+    - `power` [W]: Shaft power.
+    - `duct_thrust` [N]: The duct's part of the thrust.
+    - `efficiency`: Thrust times velocity over power; 0 unless thrust and power are positive.
+    - `figure_of_merit`: Ideal hover power of an open rotor over power; 0 unless thrust and power are positive.
+    - `thrust_coefficient`: C_T = thrust / (rho n^2 D^4), with n in revolutions a second; 0 if stopped.
+    - `power_coefficient`: C_P = power / (rho n^3 D^5); 0 if stopped.
+    - `tc`: T_c = thrust / (rho V^2 pi R^2 / 2); 0 in hover.
+    - `pc`: P_c = power / (rho V^3 pi R^2 / 2); 0 in hover.
+    - `thrust_per_span` [N/m]: Thrust of all blades for each metre of radius, without the duct's.
+    - `torque_per_span` [N]: Torque of all blades for each metre of radius.
+    - `section_alpha` [deg]: Angle of attack.
+    - `section_cl`: Section lift coefficient.
+    - `section_cd`: Section drag coefficient.
+    - `section_mach`: Section Mach number.
+
     References
     ----------
     Korondi, dissertation, 2020, section 7.3.2. Ariyarit, dissertation, section 3.5.1.
@@ -38,6 +72,7 @@ class BEMTComp(RotorSolver):
         self.options.declare("tip_loss", True, types=bool, desc="Apply Prandtl's tip loss. A duct has none.")
         self.options.declare("hub_loss", True, types=bool, desc="Apply Prandtl's hub loss. A duct has none.")
         self.options.declare("compressible", True, types=bool, desc="Correct lift and drag for the Mach number.")
+        self.cite = _citations.KORONDI + _citations.ARIYARIT
 
     def setup(self) -> None:
         super().setup()

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..airfoil.modal import hicks_henne
 from ..common import COMPLEX_STEP
 from .solver import declare_num_stations
@@ -39,10 +41,26 @@ class ModalBladeComp(_BladeShape):
     straight line between them: a parabola, and Hicks-Henne bumps 80 % and 30 % of the way to the tip.
     The source does not give their width.
 
+    Inputs
+    ------
+    - `radius` [m]: Radius of the tip.
+    - `chord_modes` [m]: Tip, root, and bumps at 50, 80 and 30 % of the span.
+    - `twist_modes` [deg]: Tip, root, and bumps at 50, 80 and 30 % of the span.
+
+    Outputs
+    -------
+    - `r` [m]: Radius of each station.
+    - `chord` [m]: Chord at each station.
+    - `twist` [deg]: From the plane of rotation.
+
     References
     ----------
     Korondi, dissertation, 2020, section 7.3.1.
     """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.cite = _citations.KORONDI
 
     def setup(self) -> None:
         super().setup()
@@ -66,10 +84,27 @@ class TipTwistBladeComp(_BladeShape):
 
     The cubics start level, join with one slope at 0.875 R, and each ends without curvature.
 
+    Inputs
+    ------
+    - `radius` [m]: Radius of the tip.
+    - `blade_chord` [m]: Chord of the whole blade.
+    - `linear_twist` [deg]: Change of twist over one radius, inside 0.75 R.
+    - `tip_twist` [deg]: Twist at 0.875 R and at the tip.
+
+    Outputs
+    -------
+    - `r` [m]: Radius of each station.
+    - `chord` [m]: Chord at each station.
+    - `twist` [deg]: From the plane of rotation.
+
     References
     ----------
     Ariyarit, dissertation, section 3.5.2.
     """
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.cite = _citations.ARIYARIT
 
     def setup(self) -> None:
         super().setup()

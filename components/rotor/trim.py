@@ -13,8 +13,17 @@ from .thrust_balance import ThrustBalance
 class TrimmedRotor(om.Group):
     """A rotor whose collective pitch is set so that it gives `target_thrust`.
 
-    It has the variables of its rotor solver, with `collective` as an output. A thrust that is out
-    of reach is an AnalysisError.
+    A thrust that is out of reach is an AnalysisError.
+
+    Inputs
+    ------
+    - `target_thrust` [N]: Thrust to reach.
+    - The inputs of its rotor solver, but for the collective pitch.
+
+    Outputs
+    -------
+    - `collective` [deg]: Added to the twist at every station.
+    - The outputs of its rotor solver.
     """
 
     def initialize(self) -> None:

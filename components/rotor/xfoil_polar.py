@@ -29,6 +29,15 @@ def xfoil_polar(
         Angles in degrees. By default from -8 to 16, one degree apart.
     **options
         Options of XfoilComp, such as `transition` or `ncrit`.
+
+    Returns
+    -------
+    TablePolar
+        Lift and drag at the angles that converged.
+
+    Examples
+    --------
+    >>> polar = xfoil_polar("4412", reynolds=5e5)
     """
     coords = named_outline(section) if isinstance(section, str) else as_outline(section, "section")
     angles = np.arange(-8.0, 17.0) if alpha is None else np.unique(np.asarray(alpha, float))

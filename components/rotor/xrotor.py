@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
+
 from ..common import refuse_complex_step
 from ..external import (
     Finished,
@@ -44,6 +46,14 @@ class XrotorComp(RotorSolver):
     retries in fresh processes, is an AnalysisError. Partials are coarse finite differences, which
     take one run for every input value.
 
+    Inputs
+    ------
+    Those of BEMTComp, in the same units.
+
+    Outputs
+    -------
+    Those of BEMTComp, in the same units.
+
     References
     ----------
     Drela and Youngren, XROTOR 7.55.
@@ -56,6 +66,7 @@ class XrotorComp(RotorSolver):
         )
         declare_attempt_options(self.options, max_iterations=80, attempts=len(_APPROACHES), timeout=120.0)
         declare_program_options(self.options, "xrotor")
+        self.cite = _citations.XROTOR
 
     def setup(self) -> None:
         super().setup()

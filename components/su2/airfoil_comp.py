@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
 from openmdao_mfego._openmdao.relevance import relevant
 
 from ..airfoil.elements import MAIN, MultiElementSolver, placed_elements
@@ -61,6 +62,20 @@ class SU2AirfoilComp(MultiElementSolver):
     With `drag="far_field"`, cd leaves out the error of the mesh, and the further outputs cd_viscous, cd_wave and
     cd_spurious give the parts.
 
+    Inputs
+    ------
+    - `coords`: Outline in Selig order.
+    - `alpha` [deg]: Angle of attack, from the x axis.
+    - `reynolds`: Reynolds number on the chord.
+    - `mach`: Free-stream Mach number.
+    - With `given="cl"`, `cl_target` takes the place of `alpha`, which becomes an output.
+
+    Outputs
+    -------
+    - `cl`: Lift coefficient.
+    - `cd`: Drag coefficient.
+    - `cm`: Moment coefficient about the quarter chord, nose up positive.
+
     References
     ----------
     Economon and others, "SU2: an open-source suite for multiphysics simulation and design", AIAA Journal 54, 2016.
@@ -96,6 +111,7 @@ class SU2AirfoilComp(MultiElementSolver):
         declare_run_options(self.options, settled_within=3e-4)
         declare_partials_options(self.options)
         declare_restart_option(self.options)
+        self.cite = _citations.SU2
 
     def setup(self) -> None:
         super().setup()

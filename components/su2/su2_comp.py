@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import openmdao.api as om
 
+from openmdao_mfego import _citations
 from openmdao_mfego._openmdao.relevance import relevant
 
 from ..common import LastResult, refuse_complex_step, refuse_non_finite
@@ -73,6 +74,7 @@ class SU2Comp(om.ExplicitComponent):
         declare_run_options(self.options, settled_within=0.0)
         declare_partials_options(self.options)
         declare_restart_option(self.options)
+        self.cite = _citations.SU2
 
     def setup(self) -> None:
         runner = Runner(self.options)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from openmdao_mfego import _citations
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego.surrogates import NonseparableMultiResponseKriging
 from openmdao_mfego.surrogates.multi_response import MultiResponseKriging
@@ -21,6 +22,10 @@ class MultiResponseSurrogateComp(SurrogateComp):
     """
 
     _default_surrogate = NonseparableMultiResponseKriging
+
+    def initialize(self) -> None:
+        super().initialize()
+        self.cite = _citations.PARK + _citations.PARK_ARORA_CHOI
 
     @property
     def correlation(self) -> Floats:

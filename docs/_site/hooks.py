@@ -86,7 +86,8 @@ def _reference(name: str) -> str:
     for member in sorted(module.__all__, key=lambda member: member != "MFEGODriver"):
         # The sources are read as they lie in the repository, where components/ stands at the top.
         parts.append(f"::: {name.replace(f'{PACKAGE}.components', 'components')}.{member}")
-        if inspect.isclass(thing := getattr(module, member)) and issubclass(thing, System):
+        thing = getattr(module, member)
+        if name.endswith("components") and inspect.isclass(thing) and issubclass(thing, System):
             parts.append(_options(thing()))
     return "\n\n".join(parts)
 

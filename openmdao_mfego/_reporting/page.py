@@ -39,6 +39,15 @@ def write_report(
         False leaves out the plots and all that needs a surrogate, and takes no time.
     message : str, optional
         The verdict, in place of the one that the journal gives.
+
+    Returns
+    -------
+    Path
+        The file written.
+
+    Examples
+    --------
+    >>> page = write_report("wing.jsonl", "wing.html")
     """
     path, findings = Path(path).expanduser(), Findings(journal)
     _check_target(path)

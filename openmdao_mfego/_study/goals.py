@@ -22,7 +22,21 @@ def check_count(responses: int) -> None:
 
 @dataclass(frozen=True)
 class Objective:
-    """A scalar response whose product with `scale` is minimised: a negative scale maximises it."""
+    """A scalar response whose product with `scale` is minimised: a negative scale maximises it.
+
+    Parameters
+    ----------
+    name : str
+        The response's name.
+    scale : float, optional
+        Negative to maximise.
+    units : str, optional
+        For the journal and the report, and to convert existing data.
+
+    Examples
+    --------
+    >>> lift = Objective("lift", scale=-1, units="N")
+    """
 
     name: str
     scale: float = 1.0
@@ -31,9 +45,24 @@ class Objective:
 
 @dataclass(frozen=True)
 class Constraint:
-    """A scalar response kept within limits, to `tolerance`; all three are in the user's units.
+    """A scalar response that must stay within limits.
 
-    Equal limits make an equality. `scale` weighs its violation against those of the others.
+    Parameters
+    ----------
+    name : str
+        The response's name.
+    lower, upper : float, optional
+        The limits, in its own units. Equal ones make an equality.
+    tolerance : float, optional
+        The violation that still counts as feasible, in the same units.
+    scale : float, optional
+        Weighs its violation against those of the other constraints.
+    units : str, optional
+        For the journal and the report, and to convert existing data.
+
+    Examples
+    --------
+    >>> thrust = Constraint("thrust", lower=40.0, units="N")
     """
 
     name: str

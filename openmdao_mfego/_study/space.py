@@ -18,13 +18,29 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Variable:
-    """One scalar design variable, in the user's units. Equal bounds fix it.
+    """One scalar design variable, in the user's units.
 
-    Where a bound is missing or huge, the search works outwards from the start. `scale` is "log" or "linear", and
-    has the search cover all that lies between finite bounds. Without it, the search chooses the scale.
+    Parameters
+    ----------
+    name : str
+        Its name in designs.
+    lower, upper : float, optional
+        Equal bounds fix it. Where one is missing or huge, the search works outwards from the start.
+    units : str, optional
+        For the journal and the report, and to convert existing data.
+    integer : bool, optional
+        Whether it takes whole numbers only.
+    choices : list, optional
+        The values that it may take, in place of bounds. Arrays hold the position of the choice.
+    ordered : bool, optional
+        Whether neighbours among the choices behave alike. Otherwise they are categories.
+    scale : {'log', 'linear'}, optional
+        Has the search cover all that lies between finite bounds. Without it, the search chooses the scale.
 
-    With `choices` it takes no bounds, and arrays hold the position of the choice. They are categories,
-    unless `ordered` says that neighbours in the list behave alike.
+    Examples
+    --------
+    >>> chord = Variable("chord", 0.1, 0.4, units="m")
+    >>> skin = Variable("skin", choices=["steel", "carbon"])
     """
 
     name: str

@@ -53,7 +53,12 @@ class Measure:
 
 @dataclass(frozen=True, repr=False)
 class Mean(Measure):
-    """The expected value."""
+    """The expected value.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("drag", Mean())
+    """
 
     def _of(self, values: Floats) -> float:
         return float(values[0] + (values - values[0]).mean())
@@ -80,7 +85,19 @@ class TailMeasure(Measure):
 
 @dataclass(frozen=True, repr=False)
 class MeanStd(TailMeasure):
-    """The mean, moved `k` standard deviations towards the bad tail."""
+    """The mean, moved `k` standard deviations towards the bad tail.
+
+    Parameters
+    ----------
+    k : float
+        Zero or more.
+    tail : {'left', 'right'}, optional
+        The side that is bad. By default the driver takes it from the objective's sign or the constraint's limit.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("drag", MeanStd(3))
+    """
 
     k: float
 
@@ -94,7 +111,19 @@ class MeanStd(TailMeasure):
 
 @dataclass(frozen=True, repr=False)
 class Quantile(TailMeasure):
-    """The value that the response is no worse than with probability `level`: the value at risk."""
+    """The value that the response is no worse than with probability `level`: the value at risk.
+
+    Parameters
+    ----------
+    level : float
+        A probability, such as 0.95.
+    tail : {'left', 'right'}, optional
+        The side that is bad. By default the driver takes it from the objective's sign or the constraint's limit.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("stress", Quantile(0.99))
+    """
 
     level: float
 
@@ -112,7 +141,19 @@ class Quantile(TailMeasure):
 
 @dataclass(frozen=True, repr=False)
 class Superquantile(TailMeasure):
-    """The mean of the worst `1 - level` of outcomes: the conditional value at risk. Level 0 is the mean."""
+    """The mean of the worst `1 - level` of outcomes: the conditional value at risk. Level 0 is the mean.
+
+    Parameters
+    ----------
+    level : float
+        A probability, such as 0.95.
+    tail : {'left', 'right'}, optional
+        The side that is bad. By default the driver takes it from the objective's sign or the constraint's limit.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("drag", Superquantile(0.95))
+    """
 
     level: float
 
@@ -133,9 +174,18 @@ class Superquantile(TailMeasure):
 
 @dataclass(frozen=True, repr=False)
 class FailureProbability(Measure):
-    """The probability that a response is `above` one limit or `below` another.
+    """The probability that a response passes a limit.
 
-    A constraint has its own limits, and takes `at_most`, the probability with which it may break them.
+    Parameters
+    ----------
+    at_most : float, optional
+        For a constraint, which has its own limits: the probability with which it may break them.
+    above, below : float, optional
+        Otherwise the limits beyond which the response fails, in its units.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("stress", FailureProbability(at_most=0.01))
     """
 
     at_most: float | None = field(default=None, kw_only=True)

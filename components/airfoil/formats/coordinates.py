@@ -34,6 +34,15 @@ def read_airfoil(
         Which of several outlines in the file to read, counted from 0.
     normalize
         False keeps the file's size and position, as a flap needs.
+
+    Returns
+    -------
+    ndarray
+        The outline, of shape (n, 2).
+
+    Examples
+    --------
+    >>> coords = read_airfoil("wing.dat", num_points=161)
     """
     text = read_text(path, SIZE_LIMIT)
     try:
@@ -62,7 +71,21 @@ def _at_unit_chord(points: np.ndarray) -> np.ndarray:
 
 
 def write_airfoil(path: str | os.PathLike[str], coords: ArrayLike, title: str | None = None) -> None:
-    """Save an (n, 2) outline in Selig format, in full precision. The title defaults to the file's name."""
+    """Save an (n, 2) outline in Selig format, in full precision. The title defaults to the file's name.
+
+    Parameters
+    ----------
+    path : path
+        The file to write.
+    coords : array_like
+        An outline of shape (n, 2), in Selig order.
+    title : str, optional
+        The file's first line.
+
+    Examples
+    --------
+    >>> write_airfoil("wing.dat", naca4("2412"))
+    """
     points = as_outline(coords)
     heading = plain_title(title, path, "Airfoil")
     full_path(path).write_text("\n".join([heading, *(f"{x: .16e} {y: .16e}" for x, y in points), ""]), encoding="utf-8")

@@ -25,7 +25,17 @@ _LIES: dict[str, Callable[[Floats], float]] = {"min": np.min, "mean": np.mean, "
 
 @dataclass(frozen=True, kw_only=True)
 class KrigingBeliever:
-    """Plans `batch` designs at a time. Those not yet finished are taken to return the predicted value."""
+    """Plans `batch` designs at a time. Those not yet finished are taken to return the predicted value.
+
+    Parameters
+    ----------
+    batch : int, optional
+        Designs planned at a time.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(infill=KrigingBeliever(batch=4))
+    """
 
     batch: int = 3
 
@@ -62,7 +72,19 @@ class KrigingBeliever:
 
 @dataclass(frozen=True, kw_only=True)
 class ConstantLiar(KrigingBeliever):
-    """As `KrigingBeliever`, but the objective is taken to be the "min", "mean" or "max" of the reference's so far."""
+    """As `KrigingBeliever`, but the objective is taken to be the "min", "mean" or "max" of the reference's so far.
+
+    Parameters
+    ----------
+    batch : int, optional
+        Designs planned at a time.
+    lie : {'min', 'mean', 'max'}, optional
+        The value that unfinished runs are taken to return.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(infill=ConstantLiar(lie="max"))
+    """
 
     lie: str = "min"
 

@@ -15,7 +15,19 @@ CROSSOVERS = ("mmdx", "blx", "undx")
 
 @dataclass(frozen=True)
 class GeneticSearch:
-    """A real-coded GA. `crossover` is "mmdx", "blx", "undx" or any crossover of pymoo."""
+    """A real-coded genetic algorithm, to search the infill's criterion. It needs pymoo.
+
+    Parameters
+    ----------
+    crossover : {'mmdx', 'blx', 'undx'} or a crossover of pymoo, optional
+        How parents are combined.
+    population, generations : int, optional
+        The size and the length of each search.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(infill_optimizer=GeneticSearch("blx", population=60))
+    """
 
     crossover: Any = "mmdx"
     population: int = 40

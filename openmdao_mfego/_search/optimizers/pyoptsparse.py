@@ -31,7 +31,19 @@ _EVOLUTIONARY = ("NSGA2", "ALPSO")
 
 
 class PyOptSparse:
-    """An optimizer of pyoptsparse, by its name there. `options` are that optimizer's own."""
+    """An optimizer of pyoptsparse, to search the infill's criterion.
+
+    Parameters
+    ----------
+    name : str
+        Its name in pyoptsparse.
+    options : dict, optional
+        That optimizer's own options.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(infill_optimizer=PyOptSparse("SLSQP", {"MAXIT": 100}))
+    """
 
     def __init__(self, name: str, options: dict[str, Any] | None = None) -> None:
         self.name = name.strip().upper()

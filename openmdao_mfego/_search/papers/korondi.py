@@ -24,7 +24,17 @@ _BLUR = 1e-4
 
 @dataclass(frozen=True, kw_only=True)
 class LowerBoundHypervolume:
-    """Each objective is taken `alpha` standard deviations below its mean. Constraints enter by their chance."""
+    """Each objective is taken `alpha` standard deviations below its mean. Constraints enter by their chance.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        More explores more.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(infill=LowerBoundHypervolume(alpha=1.0))
+    """
 
     alpha: float = 2.0
 

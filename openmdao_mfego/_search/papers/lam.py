@@ -74,6 +74,10 @@ class LooseImprovement:
     threshold : float, optional
         Below this improvement of the scaled objective, run the predicted optimum under the strict constraints.
         By default a ten-thousandth of the objective's spread, or what noise leaves at designs already run.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(method="lam", infill=LooseImprovement(sigmas=2))
     """
 
     sigmas: float = 3.0

@@ -188,6 +188,10 @@ class Balancing(_Batches):
     stop_on : {None, 'prediction', 'change'}
         Stop when the reference confirms the value predicted at the optimum, or when that value stays the same
         from one batch to the next, to within `atol + rtol * |value|` of the scaled objective.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(method="park", infill=Balancing(uncertainty="variance"))
     """
 
     def pick(self, front: Front, size: float, memory: dict[str, Any]) -> Floats:
@@ -211,6 +215,10 @@ class Switching(_Batches):
         Least distance between exploring designs, as `local_gap` is for the others.
     uncertainty, local_gap, stop_on, rtol, atol
         As for `Balancing`.
+
+    Examples
+    --------
+    >>> driver = MFEGODriver(method="park", infill=Switching(kappa=0.2))
     """
 
     kappa: float = 0.3

@@ -119,6 +119,20 @@ def repair_journal(path: str | Path) -> int:
     """Make a damaged journal fit to resume from, and return the number of evaluations that it keeps.
 
     The file as it was is kept beside it, with `.damaged` in its name.
+
+    Parameters
+    ----------
+    path : path
+        The journal, which no run may be writing.
+
+    Returns
+    -------
+    int
+        The number of evaluations kept.
+
+    Examples
+    --------
+    >>> kept = repair_journal("wing.jsonl")  # doctest: +SKIP
     """
     path = Path(path).expanduser().resolve()
     read_records(path)  # or locking would create a file that is absent

@@ -273,7 +273,22 @@ class JournalContents:
 
 
 def read_journal(path: str | Path) -> JournalContents:
-    """Read a journal, also while a run is writing it. Of a damaged one, read what is intact, and warn."""
+    """Read a journal, also while a run is writing it. Of a damaged one, read what is intact, and warn.
+
+    Parameters
+    ----------
+    path : path
+        The journal.
+
+    Returns
+    -------
+    JournalContents
+        The study's `history`, `budget`, `pending` runs, `stop_reason` and more.
+
+    Examples
+    --------
+    >>> read_journal("wing.jsonl").history.to_csv("wing.csv")  # doctest: +SKIP
+    """
     path = Path(path).expanduser()
     found = read_records(path)
     records, study = found.intact, latest(found.intact, "study")
