@@ -36,5 +36,6 @@ def test_the_examples_of_a_public_name_run(name):
 def test_openmdao_finds_the_papers():
     prob = om.Problem(driver=MFEGODriver())
     prob.model.add_subsystem("shape", components.CSTComp())
-    found = find_citations(prob.setup())
+    prob.setup().final_setup()
+    found = find_citations(prob)
     assert "@article{jones1998," in found[MFEGODriver] and "Kulfan" in found[components.CSTComp]
