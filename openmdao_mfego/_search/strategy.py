@@ -12,6 +12,7 @@ from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.threads import blas_threads_for
 from openmdao_mfego._search.acquisition.optimum import optimum_to_run
+from openmdao_mfego._search.auto.descent import Descent
 from openmdao_mfego._search.auto.lookahead import cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.auto.trust_region import TrustRegion
@@ -25,6 +26,7 @@ from openmdao_mfego._search.situation import Infill, Shortlist, Situation
 from openmdao_mfego._study.samples import Samples, Suggestion
 
 EXHAUSTED = "every design has been evaluated"
+_CONVERGED = "the search has converged"
 # Raise this when the meaning of anything in `state` changes: a journal's older state is then set aside.
 _STATE_VERSION = 2
 
@@ -78,6 +80,13 @@ class SurrogateStrategy:
             point, level = np.array(waiting[0][0]), waiting.pop(0)[1]
             if samples.allowed[level] and samples.is_new(point[None, :], level)[0]:
                 return Suggestion(point, level)
+        if self.explores and samples.gradient_costs is not None:
+            memory = self.state["memory"].setdefault("descent", {})
+            if run := Descent(samples, memory).next_run():
+                return run
+            if self.tol == "auto" and memory.get("end") == "converged":
+                self.state["converged"] = True
+                return _CONVERGED
         first = initial_run(samples, (self.initial_runs or initial_counts)(samples, self.modeller.least_runs), rng)
         if first is not None:
             return first
@@ -160,7 +169,7 @@ class SurrogateStrategy:
         state["converged"] = "quiet" in state and runs - state["quiet"][0] >= crowd
         if not (self.tol and state["converged"]):
             return None
-        return "the search has converged" if is_auto else f"the expected improvement stayed below tol={self.tol:g}"
+        return _CONVERGED if is_auto else f"the expected improvement stayed below tol={self.tol:g}"
 
 
 def _with_jacobian(samples: Samples, run: Suggestion) -> Suggestion:
