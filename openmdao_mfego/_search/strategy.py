@@ -82,8 +82,8 @@ class SurrogateStrategy:
                 return Suggestion(point, level)
         if self.explores and samples.gradient_costs is not None:
             memory = self.state["memory"].setdefault("descent", {})
-            if run := Descent(samples, memory).next_run():
-                return run
+            if step := Descent(samples, memory).next_run():
+                return step
             if self.tol == "auto" and memory.get("end") == "converged":
                 self.state["converged"] = True
                 return _CONVERGED
@@ -174,7 +174,7 @@ class SurrogateStrategy:
 
 def _with_jacobian(samples: Samples, run: Suggestion) -> Suggestion:
     """Not at the start of a level above the lowest, which only shows that it works: the optimum is elsewhere."""
-    is_start = run.level > 0 and not (samples.level == run.level).any()
+    is_start = run.level > 0 and samples.start is not None and np.array_equal(run.point, samples.start)
     return Suggestion(*run, run.gradient or (prices(samples)[run.level] > samples.costs[run.level] and not is_start))
 
 

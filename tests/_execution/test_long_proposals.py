@@ -58,7 +58,9 @@ def test_a_result_that_arrives_meanwhile_survives_a_kill(ending, cost):
         prob.driver.add_fidelity("fine", cost=cost)
         return prob
 
-    solve(study(bowl, budget=100, maxiter=1))  # a first run that is timed is made alone
+    Path("first").touch()
+    solve(study(late(ending), budget=100, maxiter=1))  # a first run that is timed is made alone
+    Path("first").unlink()
     slow = {"workers": 2, "budget": 100, "infill": SimpleNamespace(shortlist=endless)}
     job = multiprocessing.get_context("fork").Process(target=lambda: solve(study(late(ending), **slow)))
     job.start()
@@ -71,7 +73,11 @@ def test_a_result_that_arrives_meanwhile_survives_a_kill(ending, cost):
     assert records()[-1]["type"] == "arrival"
     assert before[-1].success == (ending is bowl)
     assert before[-1].cost == (before[-1].seconds if cost == "measured" else 1)
-    solve(resumed := study(bowl, budget=100, maxiter=len(before) + 1))
+    solve(
+        resumed := study(
+            lambda x, _: ending(x) if x[0] == before[-1].x[0] else bowl(x), budget=100, maxiter=len(before) + 1
+        )
+    )
     assert [run.design for run in resumed.driver.history][:-1] == [run.design for run in before]
     assert sum(record["type"] == "evaluation" for record in records()) == len(before) + 1
 

@@ -17,7 +17,7 @@ class Correction:
 
     def __init__(self, x: Floats, cheap: Floats, reference: Floats) -> None:
         n, d = x.shape
-        self._sites = Sites(x, np.isfinite(reference[:, 1:] - cheap[:, 1:]).all(2))
+        self._sites = Sites(x, np.asarray(np.isfinite(reference[:, 1:] - cheap[:, 1:]).all(2)))
         base, rest = self._sites.rows_of(cheap), self._sites.rows_of(reference - cheap)
         size = np.linalg.norm(cheap[0, 1:], axis=0) + 1e-9 * np.abs(cheap[0, 0]) + 1e-100
         error = np.abs(np.vstack([rest[:n] - rest[0], rest[n:]])).max(0)

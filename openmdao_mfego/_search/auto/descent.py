@@ -74,9 +74,13 @@ class Descent:
             memory["step"] = self._optimum(centre, tried).tolist()
         step = np.array(memory["step"])
         length = float(np.abs(step - centre).max())
-        if self._guide == top or (len(tried) and not samples.distances(step[None], tried, top, "chebyshev").min() > SAME_DESIGN):
+        if self._guide == top or (
+            len(tried) and not samples.distances(step[None], tried, top, "chebyshev").min() > SAME_DESIGN
+        ):
             is_solved = samples.goals.feasible(self._jet(step, top, False)[0]) and memory.pop("solved", False)
-            memory["end"] = "converged" if is_solved and (self._guide == top or jacobian_pays(samples)[top]) else "stalled"
+            memory["end"] = (
+                "converged" if is_solved and (self._guide == top or jacobian_pays(samples)[top]) else "stalled"
+            )
             return
         try:
             self._jet(step, self._guide)
@@ -103,7 +107,9 @@ class Descent:
 
     def _optimum(self, centre: Floats, tried: Floats) -> Floats:
         samples, goals, radius = self._samples, self._samples.goals, self._memory["radius"]
-        near = tried[np.argsort(np.linalg.norm(tried - centre, axis=1))[: max(3 * constants.MOST_SLOPES // len(centre), 2)][:15]]
+        near = tried[
+            np.argsort(np.linalg.norm(tried - centre, axis=1))[: max(3 * constants.MOST_SLOPES // len(centre), 2)][:15]
+        ]
         pairs = [[self._jet(x, level, False) for x in near] for level in (self._guide, samples.top)]
         correction, seen = Correction(near, *map(np.array, pairs)) if len(near) else None, {}
 
@@ -118,6 +124,11 @@ class Descent:
         sizes = np.linalg.norm(at(centre)[1:], axis=0) * np.append(5.0, np.ones(len(goals.lower)))
         sizes = np.where(sizes > 0, sizes, 1.0)
 
+        # Steps that aim at a limit keep missing it by a little. After two such, they aim inside by as much.
+        excess = goals.excess(np.reshape([self._jet(x, samples.top, False)[0] for x in tried[-2:]], (-1, len(sizes))))
+        missed_twice = len(excess) == 2 and (excess > goals.tolerance).any(1).all()
+        margin = excess[-1] * ~goals.is_equality if missed_twice else 0.0
+
         def limits(kind: str, chosen: Any, bounds: Floats, sign: float) -> dict[str, Any]:
             columns = 1 + np.flatnonzero(chosen & np.isfinite(bounds))
             unit = sign * sizes[columns]
@@ -128,7 +139,11 @@ class Descent:
             }
 
         equal, iterates = goals.is_equality, [centre]
-        sides = [("eq", equal, goals.lower, 1.0), ("ineq", ~equal, goals.lower, 1.0), ("ineq", ~equal, goals.upper, -1.0)]
+        sides = [
+            ("eq", equal, goals.lower, 1.0),
+            ("ineq", ~equal, goals.lower + margin, 1.0),
+            ("ineq", ~equal, goals.upper - margin, -1.0),
+        ]
         steps, tolerance = self._effort(tried, centre)
         try:
             found = minimize(

@@ -103,7 +103,8 @@ def test_each_run_of_a_worker_has_its_own_folder(client):
 def test_runs_that_share_a_file_are_stopped(client, tmp_path):
     def function(x, level):
         (tmp_path / "in.txt").write_text(str(x[0]))
-        return float(subprocess.check_output(["sh", "-c", "sleep 0.3; cat $0", tmp_path / "in.txt"]))
+        # Another run may have just emptied it.
+        return float(subprocess.check_output(["sh", "-c", "sleep 0.3; cat $0", tmp_path / "in.txt"]) or -1.0)
 
     with pytest.raises(RuntimeError, match=r"in\.txt.*run_files="):
         solve(prob := problem(function, budget=6, executor=client))

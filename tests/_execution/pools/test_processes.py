@@ -127,18 +127,20 @@ def test_sigterm_to_every_process_blames_no_design_and_the_study_resumes():
     assert not multiprocessing.active_children()
     resumed = problem(budget=result.cost + 2, journal="run.jsonl")
     solve(resumed)
-    assert resumed.model.function.calls[0][0].tolist() == START
+    # The function is another, so the best design is checked first.
+    assert [x.tolist() for x, _ in resumed.model.function.calls[:2]] == [result.best.x.tolist(), START]
 
 
 def test_workers_of_a_killed_run_end_and_do_not_hold_its_journal():
     options = {"budget": 5, "workers": 2, "journal": "run.jsonl"}
-    child = multiprocessing.get_context("fork").Process(target=lambda: solve(problem(at_start(hang), **options)))
+    function = at_start(lambda: Path("pid").exists() or hang())
+    child = multiprocessing.get_context("fork").Process(target=lambda: solve(problem(function, **options)))
     child.start()
     # A kill between the journal and the snapshot would rightly cost one more run, to restore the model.
     wait_for(lambda: Path("pid").exists() and stored() == 4 and best_state_is_stored())
     child.kill()
     wait_for(lambda: not child.is_alive())
-    assert solve(problem(**options)).model_evals == 1
+    assert solve(problem(function, **options)).model_evals == 1
     wait_for(lambda: has_ended(Path("pid").read_text()))
 
 

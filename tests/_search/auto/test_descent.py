@@ -13,3 +13,46 @@ BEST = np.sqrt(WEIGHTS) * np.sqrt(WEIGHTS).sum() / 120.0
 
 def truss(x, weights):
     return np.array([x.sum(), (weights / x).sum() / 120.0]), np.array([np.ones(len(x)), -weights / x**2 / 120.0])
+
+
+def optimised(fidelities, gradient_cost, budget, noise=0.0, fails=lambda x: False):
+    variables = [Variable(f"x{k}", 0.05, 1.0) for k in range(12)]
+    start, rng = {each.name: 0.6 for each in variables}, np.random.default_rng(0)
+    options = {"fidelities": fidelities, "gradient_cost": gradient_cost, "budget": budget, "start": start, "seed": 0}
+    search = AskTell(variables, "mass", [Constraint("sag", upper=1.0)], **options)
+    while run := search.ask():
+        y, jacobian = truss(run.x, WEIGHTS if run.fidelity == "fine" else 0.9 * WEIGHTS + 0.3 * np.sin(WEIGHTS))
+        jacobian = jacobian * (1 + noise * rng.standard_normal(jacobian.shape)) if run.gradient else None
+        search.tell(run, failure="diverged") if fails(run.x) else search.tell(run, y, jacobian=jacobian)
+    return search
+
+
+PAIR = {"coarse": 0.02, "fine": 1.0}
+
+
+@pytest.mark.parametrize(("fidelities", "budget"), [(PAIR, 18), ({"fine": 1.0}, 50)])
+def test_it_converges_to_lagranges_optimum_and_runs_the_users_start_too(fidelities, budget):
+    search = optimised(fidelities, fidelities, budget)
+    assert search.best.f[0] == pytest.approx(BEST.sum(), rel=1e-5)
+    assert (search.history.x[search.history.fidelity == "fine"] == 0.6).all(1).any()
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [{"gradient_cost": {"coarse": 0.02}, "budget": 8}, {"noise": 0.05}, {"fails": lambda x: x.min() < 0.1}],
+    ids=["cheap Jacobians alone", "noisy Jacobians", "failed runs"],
+)
+def test_it_comes_close_despite(trouble):
+    search = optimised(PAIR, **{"gradient_cost": PAIR, "budget": 16} | trouble)
+    assert search.best.feasible
+    assert search.best.f[0] == pytest.approx(BEST.sum(), rel=0.01)
+
+
+def test_the_correction_matches_the_reference_at_its_runs_and_learns_a_gain():
+    def jets(x, gain):
+        return np.stack([gain * np.append(np.sin(3 * each).sum(), 3 * np.cos(3 * each))[:, None] for each in x])
+
+    x, elsewhere = np.random.default_rng(0).random((4, 3)), np.array([[0.9, 0.1, 0.5]])
+    correction = Correction(x, jets(x, 1.0), jets(x, 1.5))
+    for point in (x[:1], elsewhere):
+        assert correction(point[0], jets(point, 1.0)[0]) == pytest.approx(jets(point, 1.5)[0], abs=1e-3)

@@ -20,7 +20,7 @@ SITES = np.array([[0.8, 0.8], [0.9, 0.4], [0.4, 0.9]])
 
 
 class Bowl(Posterior):
-    """`slope . x + |x - centre|**2 * depth`. Its doubt is the same everywhere, and `cheap` is the cheap level's share."""
+    """`slope . x + |x - centre|**2 * depth`. `cheap` is the cheap level's share of its constant variance."""
 
     def __init__(self, centre=0.3, depth=1.0, slope=0.0, std=0.01, cheap=0.0):
         self.centre, self.depth, self.slope, self.std, self.cheap = centre, depth, slope, std, cheap

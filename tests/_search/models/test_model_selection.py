@@ -41,8 +41,6 @@ def test_a_narrow_basin_is_told_from_a_false_result(depth_beside, is_false):
     assert (0 in state["false"]) == is_false
 
 
-
-
 def test_a_source_that_points_the_wrong_way_is_turned_round():
     assert error(fitted((CHEAP, hills(CHEAP)), (DEAR, -hills(DEAR))), lambda x: -hills(x)) < 0.02
 
