@@ -55,8 +55,7 @@ JACOBIAN_WORTH = 0.3  # runs that a Jacobian stands in for, for each variable
 
 # The trust region.
 DESCENT_COST = 0.4, 0.04  # with Jacobians, the cheap runs of one round cost the first plus the second for each variable
-FIRST_RADIUS = 0.3
-SHRINK = 0.5  # with Jacobians, what is left of a step that failed
+STEPS = 0.3, 0.5  # with Jacobians: the first radius, and what is left of a step that failed
 RADIUS = 0.01  # the box round the best design gets a model of its own once the reference runs crowd within this
 
 CONVERGED = 1e-4  # the expected improvement, in spreads of the objective, that is no longer worth a run

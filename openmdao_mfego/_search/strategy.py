@@ -15,6 +15,7 @@ from openmdao_mfego._search.acquisition.optimum import optimum_to_run
 from openmdao_mfego._search.auto.descent import Descent
 from openmdao_mfego._search.auto.lookahead import cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
+from openmdao_mfego._search.auto.restarts import is_exhausted, restart
 from openmdao_mfego._search.auto.trust_region import TrustRegion
 from openmdao_mfego._search.fidelity_rules import FidelityRule
 from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run, jacobian_pays, prices
@@ -80,6 +81,7 @@ class SurrogateStrategy:
             point, level = np.array(waiting[0][0]), waiting.pop(0)[1]
             if samples.allowed[level] and samples.is_new(point[None, :], level)[0]:
                 return Suggestion(point, level)
+        counts = np.array((self.initial_runs or initial_counts)(samples, self.modeller.least_runs))
         if self.explores and samples.gradient_costs is not None:
             memory = self.state["memory"].setdefault("descent", {})
             if step := Descent(samples, memory).next_run():
@@ -87,7 +89,11 @@ class SurrogateStrategy:
             if self.tol == "auto" and memory.get("end") == "converged":
                 self.state["converged"] = True
                 return _CONVERGED
-        first = initial_run(samples, (self.initial_runs or initial_counts)(samples, self.modeller.least_runs), rng)
+            if "end" in memory and samples.top:
+                # The runs of a descent do not cover the box, so the initial design comes on top of them.
+                level = samples.lowest_allowed
+                counts[level] += memory.setdefault("runs", int((samples.level == level).sum()))
+        first = initial_run(samples, counts, rng)
         if first is not None:
             return first
         if _too_few(samples):
@@ -109,6 +115,8 @@ class SurrogateStrategy:
 
     def _choice(self, situation: Situation, judges: bool) -> Suggestion | str | None:
         samples = situation.samples
+        if self.explores and judges and is_exhausted(situation) and (run := restart(situation)):
+            return run
         if self.explores and (run := cheap_run(situation, anywhere=True)):
             return run
         shortlist = self.infill.shortlist(situation)

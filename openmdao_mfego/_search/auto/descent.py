@@ -93,10 +93,10 @@ class Descent:
             is_better = False
         del memory["step"]
         if is_better:
-            radius = min(max(memory["radius"], 2.0 * length), 0.5) if len(tried) else constants.FIRST_RADIUS
+            radius = min(max(memory["radius"], 2.0 * length), 0.5) if len(tried) else constants.STEPS[0]
             memory.update(centre=step.tolist(), radius=radius)
         else:
-            memory.update(radius=constants.SHRINK * min(memory["radius"], 1.5 * length), misses=memory["misses"] + 1)
+            memory.update(radius=constants.STEPS[1] * min(memory["radius"], 1.5 * length), misses=memory["misses"] + 1)
         # Steps keep failing at a kink, or for want of the reference's slopes. The global model copes with both.
         if memory["misses"] >= (5 if jacobian_pays(samples)[top] else 1):
             memory["end"] = "stalled"
@@ -171,7 +171,7 @@ class Descent:
         price = samples.costs[self._guide] + samples.gradient_costs[self._guide]
         steps = int(np.clip(np.dot(constants.DESCENT_COST, [1, samples.dimension]) / price, 5, 40 + samples.dimension))
         gaps = np.sort(np.abs(tried - centre).max(1))
-        gap = 1.0 if not len(tried) else np.append(gaps, np.inf)[1].clip(max=constants.FIRST_RADIUS)
+        gap = 1.0 if not len(tried) else np.append(gaps, np.inf)[1].clip(max=constants.STEPS[0])
         return steps, 1e-3 * gap**2
 
     def _merit(self, point: Floats, centre: Floats) -> float:

@@ -28,7 +28,7 @@ class Lookahead:
         shares, costs = situation.once(Outlook).shares(point), prices(samples)
         levels = [k for k in _open_levels(samples, point) if situation.likely_to_run(point, k)[0]]
         # A run that settles much of the doubt may change the design, which is then chosen anew.
-        for level in levels if _has_room(samples) else []:
+        for level in levels if has_room(samples) else []:
             gaps = samples.distances(point, samples.x[samples.level == level], level, "chebyshev")
             if (gaps > 1e-3).all() and shares[level] > 2.0 * max(costs[level], constants.LEAST_COST):
                 return _first_of(situation, point, level)
@@ -42,7 +42,7 @@ class Lookahead:
 def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
     """The cheap run of most value for its cost, if that beats every reference run. More may follow it."""
     samples = situation.samples
-    if not (samples.allowed[:-1].any() and _has_room(samples)):
+    if not (samples.allowed[:-1].any() and has_room(samples)):
         return None
     outlook, price = situation.once(Outlook), prices(samples)
     points, near = outlook.candidates
@@ -98,7 +98,7 @@ def _open_levels(samples: Samples, point: Floats) -> list[int]:
     return [k for k in range(samples.top) if samples.allowed[k] and samples.is_new(point, k)[0]]
 
 
-def _has_room(samples: Samples) -> bool:
+def has_room(samples: Samples) -> bool:
     """A nearly free source could otherwise win for ever, and never be checked against the reference."""
     costs = np.maximum(np.where(samples.allowed, prices(samples), 0.0), 0.5 * constants.LEAST_COST)
     return bool(samples.streaks @ costs < constants.CHEAP_SPELL or not samples.allowed[-1])

@@ -13,11 +13,11 @@ from openmdao_mfego._search.situation import Situation
 
 
 class PredictedOptimum:
-    """Sought from the best site. Where the limits cannot be met, it breaks them least."""
+    """Sought from the best site, or from `start`. Where the limits cannot be met, it breaks them least."""
 
-    def __init__(self, situation: Situation) -> None:
+    def __init__(self, situation: Situation, start: Floats | None = None, reach: float | None = None) -> None:
         self._situation, samples, best = situation, situation.samples, situation.ranking[0]
-        self._start, self._reach = situation.sites[best], _reach(situation)
+        self._start, self._reach = situation.sites[best] if start is None else start, reach or _reach(situation)
         latest = samples.y[samples.observed & samples.at_reference][-3:]
         misses = 3 if samples.remaining < 3 else np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
         self._margin = constants.MARGIN * (misses + (samples.jacobians is not None))
@@ -81,8 +81,8 @@ def _reach(situation: Situation) -> float:
     That needs Jacobians. Without them a step fails for want of slopes, which no shorter step would mend.
     """
     reach, before, tried = situation.memory.get("step", (1.0, None, None))
-    if tried is None or situation.samples.jacobians is None or not constants.SHRINK:
+    if tried is None or situation.samples.jacobians is None:
         return reach
     ends = np.array([before, tried])
     (old, new), step = situation.merit(ends), float(np.abs(ends[1] - ends[0]).max())
-    return min(max(reach, 2.0 * step), 1.0) if new < old else max(constants.SHRINK * max(step, 0.2 * reach), 1e-3)
+    return min(max(reach, 2.0 * step), 1.0) if new < old else max(constants.STEPS[1] * max(step, 0.2 * reach), 1e-3)

@@ -67,7 +67,7 @@ class CoKrigingModeller:
             counts, top = np.bincount(own.level, minlength=samples.top + 1), samples.top
             stack = Stack.fit(seen, top, settings, partial(_theta, memory, f"{columns[0]}", counts, top, settings))
             # A gain of zero would not do, as the reference would still take after the cheap levels' lengths and spread.
-            if len(seen) > 1 and counts[top] > 3:
+            if len(seen) > 1 and counts[top] > 3 and np.median(stack.levels[top].gain) < 0.7:
                 estimator = partial(_theta, memory, f"{columns[0]} alone", counts, top, settings)
                 alone = Stack.fit({top: seen[top]}, top, settings, estimator)
                 odds = (stack.levels[top].fitted.loss - alone.levels[top].fitted.loss).mean()
@@ -112,14 +112,15 @@ def _false_rows(samples: Samples, posterior: CoKrigingPosterior, had_any: bool) 
 def _alike(samples: Samples) -> list[Ints]:
     """The columns, grouped by which of their values are known, and at which levels any of their derivatives.
 
-    Of several objectives, each stands alone.
+    Of several objectives each stands alone, as does one that many constraints would outvote.
     """
     known = [np.isfinite(samples.y)]
     for level in range(samples.top + 1):
         latest = [each for each in _jacobians(samples)[samples.level == level] if each is not None][-1:]
         known += [np.isfinite(each).any(1)[None] for each in latest]
     groups: dict[tuple[bytes, int], list[int]] = {}
-    own = samples.goals.n_objectives if samples.goals.n_objectives > 1 else 0
+    own = samples.goals.n_objectives
+    own = own if own > 1 or samples.y.shape[1] > 1 + 2 * samples.dimension else 0
     for column, pattern in enumerate(np.packbits(np.vstack(known), axis=0).T):
         groups.setdefault((pattern.tobytes(), min(column, own)), []).append(column)
     return [np.array(columns) for columns in groups.values()]

@@ -12,6 +12,7 @@ from openmdao_mfego._search.acquisition.knowledge_gradient import FrontLookahead
 from openmdao_mfego._search.auto.greedy import GreedyImprovement
 from openmdao_mfego._search.auto.lookahead import Lookahead, cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
+from openmdao_mfego._search.auto.restarts import restart
 from openmdao_mfego._search.initial_design import jacobian_pays
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego.extend import Posterior, PosteriorList, Prediction, Shortlist, Situation
@@ -126,3 +127,10 @@ def test_the_search_says_when_it_has_converged_and_can_stop_there():
     stopped = run_study(bowl, 1, budget=25, tol="auto")
     assert stopped.stop_reason == "the search has converged"
     assert stopped.best.f[0] == pytest.approx(min(bowl(x, 0) for x in np.linspace([0], [1], 2001)), abs=1e-4)
+
+
+def test_a_restart_steps_downhill_from_a_site_far_from_the_best():
+    situation = situation_of(Bowl(cheap=0.9), cost=0.1)
+    point, level = restart(situation)
+    assert level == 0
+    assert point == pytest.approx(situation.sites[situation.ranking[1]].clip(0.45) - 0.15, abs=1e-3)

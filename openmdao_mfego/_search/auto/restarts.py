@@ -1,0 +1,47 @@
+"""Once a basin has no more to give, spend what is left on other basins.
+
+A model that has learned one basin rules the others out too confidently, so these runs ignore the best value.
+"""
+
+import numpy as np
+
+from openmdao_mfego import _constants as constants
+from openmdao_mfego._search.auto.lookahead import has_room
+from openmdao_mfego._search.auto.optimum import PredictedOptimum
+from openmdao_mfego._search.auto.outlook import Outlook
+from openmdao_mfego._search.initial_design import fill_space
+from openmdao_mfego._search.optimizers.multistart import apart
+from openmdao_mfego._search.situation import Situation
+from openmdao_mfego._study.samples import Suggestion
+
+# Sites this far apart may lie in different basins.
+_APART = 0.25
+
+
+def is_exhausted(situation: Situation) -> bool:
+    """Whether the latest d + 3 reference runs have gained nothing, though several lie right beside the best."""
+    samples = situation.samples
+    runs = samples.rows(samples.at_reference & samples.observed)
+    values, latest = np.where(runs.verified, runs.y[:, 0], np.inf), samples.dimension + 3
+    if not np.isfinite(before := values[:-latest].min(initial=np.inf)):
+        return False
+    beside = np.abs(runs.x - runs.x[values.argmin()]).max(1) < 2.0 * constants.RADIUS
+    return bool(before - values.min() < 10.0 * constants.CONVERGED * situation.spread[0] and beside.sum() > 4)
+
+
+def restart(situation: Situation) -> Suggestion | None:
+    """A step downhill from the best site elsewhere that has one left, or a run in an empty place.
+
+    None leaves the turn to the reference run that would have been made anyway.
+    """
+    samples, rng = situation.samples, situation.rng
+    level = samples.lowest_allowed
+    if situation.once(Outlook).shares(rng.random((1, samples.dimension)))[level] < samples.costs[level] ** 2:
+        level = samples.top
+    if samples.remaining < 3 or not (has_room(samples) if level < samples.top else samples.reference_runs % 3):
+        return None
+    for site in apart(situation.sites[situation.ranking], 8, _APART)[1:]:
+        point = PredictedOptimum(situation, site, 0.6 * _APART).point
+        if (samples.distances(point[None], samples.x[samples.level >= level], level, "chebyshev") > 0.1 * _APART).all():
+            return Suggestion(point, level)
+    return fill_space(samples, level, rng)
