@@ -80,6 +80,13 @@ nav:
           - contributing.md
   - Reference:
       - options.md
+      - surrogates.md
+      - test-problems.md
+      - file-formats.md
+      - journal-format.md
+      - compatibility.md
+      - glossary.md
+      - bibliography.md
       - API:
           - Driver and ask/tell: api/openmdao_mfego.md
           - Results: api/results.md
@@ -90,13 +97,6 @@ nav:
           - Plots: api/reporting.plots.md
           - Problems: api/problems.md
           - Extending: api/extend.md
-      - surrogates.md
-      - test-problems.md
-      - file-formats.md
-      - journal-format.md
-      - compatibility.md
-      - glossary.md
-      - bibliography.md
   - Explanation:
       - search.md
       - methods.md

@@ -62,6 +62,7 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
 
     def drawn(found: re.Match[str]) -> str:
         kind, latex = found[1], html.unescape(found[2]).replace("{aligned}", "{align*}")
+        latex = re.sub(r"\\arg(?![a-z])", r"\\operatorname{arg}", latex)  # which the converter lacks
         mathml = convert(latex, display="block" if kind == "div" else "inline")
         if unknown := re.findall(r"\\[a-zA-Z]+", mathml):
             log.warning("%s: an equation has commands that cannot be drawn: %s", page.file.src_uri, unknown)
@@ -86,6 +87,8 @@ def _reference(name: str) -> str:
     for member in sorted(module.__all__, key=lambda member: member != "MFEGODriver"):
         # The sources are read as they lie in the repository, where components/ stands at the top.
         parts.append(f"::: {name.replace(f'{PACKAGE}.components', 'components')}.{member}")
+        if name.endswith("surrogates") or member.endswith("SurrogateComp"):
+            parts[-1] += "\n    options:\n      inherited_members: true"
         thing = getattr(module, member)
         if name.endswith("components") and inspect.isclass(thing) and issubclass(thing, System):
             parts.append(_options(thing()))

@@ -17,7 +17,6 @@ from openmdao_mfego._study.space import Variable
 _CLOSE = 1e-3
 _TIGHTEST = 10
 _VIOLATED = tag("strong", "violated")
-_RESUME = "run the script again with this journal. No finished run is paid for twice."
 
 
 def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
@@ -35,27 +34,30 @@ def verdict(findings: Findings, message: str | None) -> Iterator[Html]:
 def _standing(findings: Findings) -> tuple[str, str, str]:
     """A headline, its colour, and the advice."""
     stored, study = findings.stored, findings.study
+    again = f"run the script again with journal={str(stored.path)!r}, which keeps the finished runs."
+    if not stored.path.name:
+        again = "run the script again. This study kept no journal, so it will start over."
     lacking = "No feasible design" if findings.best else "No verified design"
     if stored.stop_reason is None:
         headline = "Not finished" if study.found_feasible else lacking
-        return headline, "open", f"wait or, if the job has ended, {_RESUME}"
+        return headline, "open", f"wait or, if the job has ended, {again}"
     if findings.best is None:
-        return lacking, "bad", f"mend whatever 'Failed runs' lists below, or raise the budget. Then {_RESUME}"
+        return lacking, "bad", f"mend whatever 'Failed runs' lists below, or raise the budget. Then {again}"
     if not study.found_feasible:
         return (
             lacking,
             "bad",
-            f"check that the violated limits below can be met. Relax them or raise the budget, and {_RESUME}",
+            f"check that the violated limits below can be met. Relax them or raise the budget, and {again}",
         )
     if not study.succeeded:
-        return "Not to be relied on", "bad", f"mend the cause named above, and {_RESUME}"
+        return "Not to be relied on", "bad", f"mend the cause named above, and {again}"
     if stored.converged:
         advice = (
             "use this result. More runs are unlikely to better it, though that is the model's judgement and no proof."
         )
         return "Converged", "good", advice
     if stored.stop_reason.startswith("the target"):
-        return "Target reached", "good", f"use this design. To look for a better one, remove the target and {_RESUME}"
+        return "Target reached", "good", f"use this design. To look for a better one, remove the target and {again}"
     if stored.converged is None:
         return (
             "Stopped",
@@ -63,8 +65,8 @@ def _standing(findings: Findings) -> tuple[str, str, str]:
             "see under 'Progress' if it was still gaining. This journal does not say if it converged.",
         )
     if stored.stop_reason.startswith(("the budget", "the limit")):
-        return "Not converged", "open", f"more runs may well help. Raise that limit, and {_RESUME}"
-    return "Not converged", "open", f"to go on, {_RESUME}"
+        return "Not converged", "open", f"more runs may well help. Raise that limit, and {again}"
+    return "Not converged", "open", f"to go on, {again}"
 
 
 def best_design(findings: Findings) -> Iterator[Html]:
@@ -96,7 +98,7 @@ def best_design(findings: Findings) -> Iterator[Html]:
 
 
 def constraints(findings: Findings) -> Iterator[Html]:
-    """Many are summed up by array, and listed from the tightest."""
+    """Many are summed up by array, and listed by the room left, as a share of each one's spread over the runs."""
     best, goals = findings.best, findings.goals
     if best is None or not goals.constraints:
         return
