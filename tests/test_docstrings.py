@@ -9,7 +9,7 @@ import pytest
 from openmdao.utils.find_cite import find_citations
 
 import openmdao_mfego
-from openmdao_mfego import MFEGODriver, components
+from openmdao_mfego import MFEGODriver, components, surrogates
 
 # The others need a program, a model or data before they can be set up.
 PLAIN = "BEMT CST Edge ModalBlade ModalShape NACA4 Panel RBFShape Thickness ThicknessScaling ThinAirfoil TipTwistBlade"
@@ -26,9 +26,12 @@ def test_a_component_lists_its_variables_and_their_units(name):
         assert listed == {key: each["units"] or "" for key, each in component.get_io_metadata(kind, ["units"]).items()}
 
 
-@pytest.mark.parametrize("name", sorted(set(openmdao_mfego.__all__) - {"JournalError"}))
-def test_the_examples_of_a_public_name_run(name):
-    found = doctest.DocTestFinder().find(getattr(openmdao_mfego, name), globs=vars(openmdao_mfego))
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [(module, name) for module in (openmdao_mfego, surrogates) for name in module.__all__ if name != "JournalError"],
+)
+def test_the_examples_of_a_public_name_run(module, name):
+    found = doctest.DocTestFinder().find(getattr(module, name), globs=vars(module))
     assert any(each.examples for each in found)
     assert not sum(doctest.DocTestRunner(verbose=False).run(each).failed for each in found)
 

@@ -27,6 +27,21 @@ class CalibratedKriging(KrigingModel):
     these, is kept if its distribution overlaps that of the top level's own Kriging by at least
     `overlap_threshold`. Every `train()` judges all samples afresh.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 9), CalibratedKriging()
+    >>> model.set_training_values(x, np.sin(3 * x) + x, name=0)
+    >>> model.set_training_values(x[::2], np.sin(3 * x[::2]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 1)
+
     References
     ----------
     Park, dissertation, 2019, sections 2.2 and 2.3.1.

@@ -46,6 +46,7 @@ class CoKriging(KrigingModel):
 
         Examples
         --------
+        >>> import numpy as np
         >>> x, model = np.array([0.0, 1.0, 2.0]), CoKriging()
         >>> model.set_training_values(x, np.sin(x))
         >>> model.set_training_derivatives(x, np.cos(x), 0)

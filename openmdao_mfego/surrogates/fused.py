@@ -29,6 +29,21 @@ class FusedKriging(KrigingModel):
     If none is stated, the reference source has zero, and any other its mean squared difference from the
     reference's samples. The reference is the unnamed source, or else the last.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 9), FusedKriging()
+    >>> model.set_training_values(x, np.sin(3 * x) + x, name=0)
+    >>> model.set_training_values(x[::2], np.sin(3 * x[::2]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 1)
+
     References
     ----------
     Lam, Allaire and Willcox (2015), Multifidelity optimization using statistical surrogate modeling for

@@ -28,6 +28,21 @@ class HybridRBFKriging(RecursiveModel, KrigingModel):
     samples should be dense. Each further level scales the one below and adds its own deviation. With one
     level it is ordinary Kriging.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 9), HybridRBFKriging()
+    >>> model.set_training_values(x, np.sin(3 * x) + x, name=0)
+    >>> model.set_training_values(x[::2], np.sin(3 * x[::2]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 1)
+
     References
     ----------
     Ariyarit, dissertation, section 3.2.2.

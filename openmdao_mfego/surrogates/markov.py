@@ -20,6 +20,21 @@ class MarkovFieldRegression(RecursiveModel):
     a field of its own. It is a regression: it passes close to the samples, and only where the lattice is
     fine enough to tell them apart.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 9), MarkovFieldRegression()
+    >>> model.set_training_values(x, np.sin(3 * x) + x, name=0)
+    >>> model.set_training_values(x[::2], np.sin(3 * x[::2]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 1)
+
     References
     ----------
     Korondi, dissertation, 2020, appendix A.1.

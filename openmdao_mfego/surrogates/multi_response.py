@@ -86,6 +86,20 @@ class SeparableMultiResponseKriging(MultiResponseKriging):
 
     With several levels, each adds a discrepancy of the same form to a multiple of the level below.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 6), SeparableMultiResponseKriging()
+    >>> model.set_training_values(x, np.column_stack([np.sin(3 * x), np.sin(3 * x) + x]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 2)
+
     References
     ----------
     Park, dissertation, 2019, sections 3.1.1 and 3.2.
@@ -99,6 +113,20 @@ class NonseparableMultiResponseKriging(MultiResponseKriging):
     """FEC-MRK: the responses mix as many latent processes, each with its own length scales.
 
     With several levels, each adds a discrepancy of the same form to a multiple of the level below.
+
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 6), NonseparableMultiResponseKriging()
+    >>> model.set_training_values(x, np.column_stack([np.sin(3 * x), np.sin(3 * x) + x]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).shape
+    (1, 2)
 
     References
     ----------
