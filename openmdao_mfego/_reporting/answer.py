@@ -114,7 +114,7 @@ def constraints(findings: Findings) -> Iterator[Html]:
     rows = [rows[k] for k in sorted(range(len(rows)), key=lambda k: (rows[k][-1] != _VIOLATED, room[k]))]
     arrays = defaultdict(list)
     for name, *_, status in rows:
-        arrays[re.sub(r"\[[\d, ]+\]$", "", name)].append(status)
+        arrays[re.sub(r"\[[\d, ]+\]$", "", str(name))].append(status)
     statuses = [row[-1] for row in rows]
     yield note(
         f"Of {len(rows)} constraints, violated: {statuses.count(_VIOLATED)}; active: {statuses.count('active')}."
