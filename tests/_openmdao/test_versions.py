@@ -16,7 +16,9 @@ from openmdao_mfego._openmdao.versions import NEWEST_TESTED
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-EXTRAS = [each for name, each in PROJECT["optional-dependencies"].items() if name not in ("test", "benchmark", "lint")]
+EXTRAS = [
+    each for name, each in PROJECT["optional-dependencies"].items() if name not in ("test", "benchmark", "lint", "docs")
+]
 FOR_USERS = [Requirement(text) for texts in (PROJECT["dependencies"], *EXTRAS) for text in texts]
 FLOORS = {each.name: spec.version for each in FOR_USERS for spec in each.specifier if spec.operator == ">="}
 

@@ -19,6 +19,7 @@ _FIRST_NOISE = -4.0
 # all there will be, these stand in, and those of the shares and the regressors are this many times as wide.
 _FOR_ACCURACY = SimpleNamespace(
     LENGTH=(0.22, 1.0),
+    OBLIQUE=1.0,
     ROUGHNESS=(0.22, 1.5),
     TREND=(0.6, 1.5),
     DISCREPANCY_TREND=(1.7, 1.5),
@@ -168,7 +169,7 @@ def _prior(level: Level, below: Floats | None, settings: Settings, c: Any = cons
     centre = np.log(sizes)
     if 1 < d <= constants.MOST_OBLIQUE and settings.oblique:
         # Few observations would bend the metric to fit them exactly.
-        allowed = constants.OBLIQUE * min(len(level.table) / (constants.DATA_FOR_OBLIQUE * d), 1.0) ** 2 / np.sqrt(d)
+        allowed = c.OBLIQUE * min(len(level.table) / (constants.DATA_FOR_OBLIQUE * d), 1.0) ** 2 / np.sqrt(d)
         centre, width = np.append(centre, np.zeros(d * d)), np.append(width, np.full(d * d, max(allowed, 1e-3)))
     if below is not None:
         metric = (np.arange(len(centre)) < d) | (np.arange(len(centre)) >= d + 7)

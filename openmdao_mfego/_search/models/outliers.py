@@ -1,5 +1,7 @@
 """Find the runs in which a cheap source converged to a false answer."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -18,7 +20,11 @@ def false_results(x: Floats, y: Floats, parameters: Parameters) -> Ints:
     A result that is better than predicted may be a narrow basin. It is believed until there is a run right beside it,
     which the search is drawn to make.
     """
-    kept = np.arange(len(x))
+    kept, correlation, length = np.arange(len(x)), parameters.correlation, constants.LENGTH[0] * np.sqrt(x.shape[1])
+    # Lengths this short have been bent to pass through the false results, which would then look true.
+    if correlation.axes.diagonal().max() > 1.5 / length:
+        smooth = replace(correlation, axes=np.eye(x.shape[1]) / length)
+        parameters = parameters._replace(correlation=smooth, noise=np.maximum(parameters.noise, 0.1))
     for _ in range(5 * (len(x) >= 12)):
         regression = Level(observations(x[kept], y[kept, None]), None).regression(parameters)
         errors, variances = (each[:, 0] for each in regression.held_out_errors())

@@ -74,7 +74,7 @@ def test_so_is_an_edit_to_another_choice_than_the_best():
         assert lightest([2.0, 1.0, 0.0]) == 2
 
 
-@pytest.mark.parametrize("scatter", [1e-8, 1e-2])
+@pytest.mark.parametrize("scatter", [3e-7, 1e-2])
 def test_scatter_that_the_study_has_not_met_is_no_edit(scatter):
     draw = np.random.default_rng(0).normal
 

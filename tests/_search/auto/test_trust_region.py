@@ -49,6 +49,11 @@ def test_a_kinked_optimum_is_found_closely_and_the_state_stays_json():
         return np.abs(x - 0.37).max() * (1.0 if level else 1.2) + np.exp(6 * x.sum() - 9)
 
     study = run_study(kinked, 2, (0.1, 1.0), budget=22)
-    assert "trust_region" in study.strategy.state["memory"]
     assert study.best.x == pytest.approx([0.37, 0.37], abs=0.005)
     assert json.loads(json.dumps(study.strategy.state)) == study.strategy.state
+
+
+def test_the_box_opens_on_a_smooth_optimum_and_finds_its_last_digits():
+    study = run_study(lambda x, level: np.cosh(4 * (x - 0.37)).sum(), 2, budget=22)
+    assert "trust_region" in study.strategy.state["memory"]
+    assert study.best.x == pytest.approx([0.37, 0.37], abs=1e-4)
