@@ -261,6 +261,7 @@ def test_each_run_of_a_problem_that_a_component_holds_counts():
 
 def test_a_solver_that_diverges_after_the_optimisation_is_warned_of():
     prob = study(om.ExecComp("y = (x - 3)**2"), budget=5)
+    prob.options["group_by_pre_opt_post"] = True  # not the default in every OpenMDAO
     prob.model.add_subsystem("after", loop(1.5), promotes=["x"])
     with pytest.warns(UserWarning, match="after the optimisation failed: the NonlinearBlockGS of 'after'"):
         assert prob.setup().run_driver().success
