@@ -96,7 +96,7 @@ class SurrogateStrategy:
         first = initial_run(samples, counts, rng)
         if first is not None:
             return first
-        if _too_few(samples):
+        if _too_few(samples) or _is_flat(samples):
             return fill_space(samples, samples.top, rng)
 
         situation = self._situation(samples, rng, self.state)
@@ -194,3 +194,11 @@ def _current(state: dict[str, Any]) -> dict[str, Any]:
 def _too_few(samples: Samples) -> bool:
     sloped = samples.jacobians is not None and any(each is not None for each in samples.jacobians[:10])
     return bool((np.isfinite(samples.y).sum(0) < 2 - sloped).any())
+
+
+def _is_flat(samples: Samples) -> bool:
+    """Whether a design is feasible, but no level has seen an objective change. A model then has nothing to go by."""
+    f = samples.y[samples.observed, : samples.goals.n_objectives]
+    by_level = [f[samples.level[samples.observed] == level] for level in range(samples.top + 1)]
+    is_level = all((each == each[:1]).all() for each in by_level) and max(map(len, by_level)) > 1
+    return bool(is_level and samples.verified.any())

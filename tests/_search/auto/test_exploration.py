@@ -74,3 +74,10 @@ class Dictated:
 
     def suggest(self, samples, rng):
         return Suggestion(next(self.points), len(samples.x) % 2)
+
+
+def test_equal_results_do_not_trap_the_search():
+    flat = run_study(lambda x, level: 2.0, 2, budget=40)
+    assert np.bincount((flat.history.x > 0.5) @ [1, 2], minlength=4).min() >= 4
+    plateau = run_study(lambda x, level: min(((x - 0.8) ** 2).sum(), 0.03), 2, budget=35)
+    assert plateau.best.f[0] < 1e-3
