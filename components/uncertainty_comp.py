@@ -1,7 +1,8 @@
 """Risk measures as outputs, for any model under any driver."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import openmdao.api as om
@@ -12,10 +13,20 @@ from openmdao_mfego._arrays import Floats
 from openmdao_mfego._openmdao.fidelities.separate import set_up, wrap
 from openmdao_mfego._openmdao.problem.slots import Slot, is_independent, read_all, size_and_units
 from openmdao_mfego._openmdao.problem.state import ModelState
-from openmdao_mfego._openmdao.problem.uncertain_inputs import Declared, bind, source_of, write_uncertain
+from openmdao_mfego._openmdao.problem.uncertain_inputs import (
+    Declared,
+    bind,
+    bind_intervals,
+    has_intervals,
+    source_of,
+    write_uncertain,
+)
 from openmdao_mfego._openmdao.run.failures import FailureRules
-from openmdao_mfego._uncertainty.measures import FailureProbability, Measure, checked_measure
+from openmdao_mfego._search.worst_case.one_design import Run, worst_cases
+from openmdao_mfego._uncertainty.intervals import Box
+from openmdao_mfego._uncertainty.measures import FailureProbability, Measure, WorstCase, checked_measure
 from openmdao_mfego._uncertainty.propagation import PROPAGATIONS, Propagation, Risk, Runs
+from openmdao_mfego._uncertainty.worst_risk import WorstRisk
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,7 @@ class UncertaintyComp(om.ExplicitComponent):
     """Runs `model` a few times over its uncertain inputs, and outputs risk measures of its responses.
 
     Every call uses the same samples, so the outputs are smooth and their partials can be finite differences.
+    With intervals, each call searches for the worst cases, and a finite difference reruns only the worst inputs.
     A run that fails is tried once more, close by. If that fails too, the result is an AnalysisError.
 
     Attributes
@@ -43,6 +55,7 @@ class UncertaintyComp(om.ExplicitComponent):
         self._declared: list[Declared] = []
         self._wanted: dict[str, _Output] = {}
         self._inner: om.Problem | None = None
+        self._box: Box | None = None
 
     judges_its_solvers = True  # It tries a failed sample again, so the driver need not watch its model.
 
@@ -51,7 +64,9 @@ class UncertaintyComp(om.ExplicitComponent):
         declare("model", types=(System, om.Problem), recordable=False, desc="A Group, Component or Problem of its own.")
         declare("inputs", (), types=(list, tuple), desc="The model's inputs that become inputs of this component.")
         declare("propagation", "kriging", values=PROPAGATIONS, desc="A local surrogate, or plain samples.")
-        declare("propagation_runs", None, types=int, allow_none=True, desc="Runs of the model for each call.")
+        declare(
+            "propagation_runs", None, types=int, allow_none=True, desc="Runs for each call; with intervals, the least."
+        )
         declare("step", 1e-5, types=float, lower=0.0, desc="Relative step of the finite differences.")
         self.cite = _citations.KORONDI
 
@@ -68,7 +83,7 @@ class UncertaintyComp(om.ExplicitComponent):
             The name of the new output.
         response : str
             An output of `model`.
-        measure : Mean, MeanStd, Quantile, Superquantile or FailureProbability
+        measure : Mean, MeanStd, Quantile, Superquantile, FailureProbability or WorstCase
             Unless it says otherwise, high values are the bad ones.
         """
         checked_measure(measure)([0.0])
@@ -95,7 +110,13 @@ class UncertaintyComp(om.ExplicitComponent):
             self.add_output(
                 name, shape=np.shape(model.get_val(slot.source)), units=None if is_probability else slot.units
             )
-        self._uncertain, inputs = bind(model, self._declared, {s.source: s.units for s in self._passed.values()})
+        self.risk, self._box = {}, None
+        varied = {slot.source: slot.units for slot in self._passed.values()}
+        measures = {name: each.measure for name, each in self._wanted.items()}
+        if has_intervals(self._declared, measures, self.options["propagation"]):
+            self._uncertain, self._box = bind_intervals(model, self._declared, varied)
+            return
+        self._uncertain, inputs = bind(model, self._declared, varied)
         rarity = min(each.measure.rarity for each in self._wanted.values())
         self._propagation = Propagation(inputs, self.options["propagation"], rarity)
         count = self.options["propagation_runs"] or self._propagation.run_counts[0]
@@ -110,19 +131,40 @@ class UncertaintyComp(om.ExplicitComponent):
     def compute(self, inputs: Any, outputs: Any) -> None:
         if any(np.imag(inputs[name]).any() for name in self._passed):
             raise RuntimeError(f"{self.msginfo}: Risks cannot take a complex step. Use method='fd'.")
-        start = ModelState.of(self._model)
-        made = [self._run(inputs, start, *choices) for choices in zip(*self._plan, strict=True)]
-        spread = self._propagation.spread(Runs(*map(np.array, zip(*made, strict=True))))
+        run, entries = partial(self._run, inputs, ModelState.of(self._model)), self._entries()
+        if self._box is not None and self.under_approx and self.risk:
+            values = self._at_worst_inputs(run, entries)
+        else:
+            risks = dict(zip(entries, self._risks(run, list(entries.values())), strict=True))
+            values, self.risk = [risk.value for risk in risks.values()], self.risk if self.under_approx else risks
+        ends = np.cumsum([np.size(outputs[name]) for name in self._wanted])
+        for name, part in zip(self._wanted, np.split(np.array(values), ends[:-1]), strict=True):
+            outputs[name] = part.reshape(np.shape(outputs[name]))
+
+    def _entries(self) -> dict[str, tuple[int, Measure]]:
+        """For each entry of each output, the place of its response in a run's results, and its measure."""
         ends = dict(zip(self._measured, np.cumsum([len(s.indices) for s in self._measured.values()]), strict=True))
-        found: dict[str, Risk] = {}
+        found = {}
         for name, each in self._wanted.items():
             size = len(self._measured[each.response].indices)
-            columns = range(ends[each.response] - size, ends[each.response])
-            risks = [Risk(each.measure, spread, column, self._propagation.inputs, made) for column in columns]
-            outputs[name] = np.reshape([risk.value for risk in risks], np.shape(outputs[name]))
-            found |= {f"{name}[{k}]" if size > 1 else name: risk for k, risk in enumerate(risks)}
-        if not self.under_approx:
-            self.risk = found
+            for k in range(size):
+                found[f"{name}[{k}]" if size > 1 else name] = int(ends[each.response]) - size + k, each.measure
+        return found
+
+    def _risks(self, run: Run, entries: list[tuple[int, Measure]]) -> list[Risk]:
+        if self._box is not None:
+            wanted = cast(list[tuple[int, WorstCase]], entries)
+            return worst_cases(self._box, run, wanted, self.options["propagation_runs"])
+        made = [run(*choices) for choices in zip(*self._plan, strict=True)]
+        spread = self._propagation.spread(Runs(*map(np.array, zip(*made, strict=True))))
+        return [Risk(measure, spread, column, self._propagation.inputs, made) for column, measure in entries]
+
+    def _at_worst_inputs(self, run: Run, entries: dict[str, tuple[int, Measure]]) -> list[float]:
+        """To first order, a worst case changes as the response does at fixed inputs (Danskin's theorem)."""
+        worst = {name: tuple(cast(WorstRisk, risk).run[0]) for name, risk in self.risk.items()}
+        # No substitute is given, as its result would pass for a slope.
+        results = {values: run(np.array(values), np.array(values))[1] for values in dict.fromkeys(worst.values())}
+        return [float(results[worst[name]][column]) for name, (column, _) in entries.items()]
 
     def _whole(self, name: str, role: str) -> Slot:
         source = source_of(self._model, name, role)

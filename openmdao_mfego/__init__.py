@@ -11,7 +11,8 @@ from openmdao_mfego._study.journal.file import repair_journal
 from openmdao_mfego._study.journal.lines import JournalError
 from openmdao_mfego._study.journal.records import read_journal
 from openmdao_mfego._study.space import Variable
-from openmdao_mfego._uncertainty.measures import FailureProbability, Mean, MeanStd, Quantile, Superquantile
+from openmdao_mfego._uncertainty.intervals import Interval
+from openmdao_mfego._uncertainty.measures import FailureProbability, Mean, MeanStd, Quantile, Superquantile, WorstCase
 from openmdao_mfego.asktell import AskTell
 from openmdao_mfego.driver import MFEGODriver
 
@@ -22,6 +23,7 @@ __all__ = [
     "AskTell",
     "Constraint",
     "FailureProbability",
+    "Interval",
     "JournalError",
     "MFEGODriver",
     "Mean",
@@ -30,6 +32,7 @@ __all__ = [
     "Quantile",
     "Superquantile",
     "Variable",
+    "WorstCase",
     "read_journal",
     "repair_journal",
 ]

@@ -30,7 +30,9 @@ from openmdao_mfego._openmdao.run.failures import FailureRules
 from openmdao_mfego._options import declare_options
 from openmdao_mfego._reporting.summary import describe_best, describe_runs
 from openmdao_mfego._search.models.smoothing import KrigingSmoother
-from openmdao_mfego._search.screening import with_structure
+from openmdao_mfego._search.screening import Screened, with_structure
+from openmdao_mfego._search.worst_case.adversary import KrigingAdversary
+from openmdao_mfego._search.worst_case.minmax import MinMax
 from openmdao_mfego._study.checks.noise import NoiseTest
 from openmdao_mfego._study.data.tables import SOLE_SOURCE
 from openmdao_mfego._study.derivatives.prices import offered, why_unused
@@ -39,7 +41,9 @@ from openmdao_mfego._study.journal.journal import OtherProblemError
 from openmdao_mfego._study.journal.records import outdated_in
 from openmdao_mfego._study.measured_costs import declared_source, study_class
 from openmdao_mfego._study.records import Evaluation, Source
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.risk.study import UncertainStudy, Uncertainty
+from openmdao_mfego._study.risk.worst_case.study import Intervals, WorstCaseStudy
 from openmdao_mfego._study.samples import Strategy
 from openmdao_mfego._study.space import checked_choices, checked_scale
 from openmdao_mfego._study.study import Limits, Study
@@ -241,16 +245,16 @@ class MFEGODriver(StudyDriver):
         self._given += inputs
 
     def add_uncertain(self, name: str, distribution: Any, units: str | None = None, indices: Any = None) -> None:
-        """Make an input random. The search then optimises and constrains risks, by default the means.
+        """Make an input uncertain. The search then works on risks: by default means or, with intervals, worst cases.
 
         Parameters
         ----------
         name : str
             An input that nothing computes. On a design variable, the distribution is that of a perturbation,
             which is added to the nominal value.
-        distribution : frozen SciPy distribution
+        distribution : frozen SciPy distribution, Interval or list of Interval
             Scalar parameters make the entries of an array independent and alike. Parameters may also be
-            arrays, and the distribution multivariate.
+            arrays, and the distribution multivariate. Either all inputs have intervals, or none.
         units : str, optional
             Those of the distribution, if they are not the variable's.
         indices : list of int or slice, optional
@@ -271,7 +275,7 @@ class MFEGODriver(StudyDriver):
         ----------
         response : str
             The name or alias given to `add_objective` or `add_constraint`, or one entry, such as 'stress[2]'.
-        measure : Mean, MeanStd, Quantile, Superquantile or FailureProbability
+        measure : Mean, MeanStd, Quantile, Superquantile, FailureProbability or WorstCase
             Unless it has a `tail`, it looks at the side that is bad for this response, or at both.
 
         Examples
@@ -296,7 +300,7 @@ class MFEGODriver(StudyDriver):
         dict
             The `Risk` of each objective and constraint, by name.
         """
-        if not isinstance(self._study, UncertainStudy):
+        if not isinstance(self._study, NestedStudy):
             raise RuntimeError("There are no risks yet. Call add_uncertain(), and then run_driver().")
         return self._study.risks_at(evaluation)
 
@@ -386,7 +390,9 @@ class MFEGODriver(StudyDriver):
         has, where = (f"'{names[-1]}'", "its add_fidelity()") if self._fidelities else ("the model", "the driver")
         return f"MFEGO {has} has analytic derivatives. To save runs with them, give {where} gradient_cost='measured'."
 
-    def _optimise(self, analyses: Analyses, uncertainty: Uncertainty | None, recipe: Recipe | None) -> Study:
+    def _optimise(
+        self, analyses: Analyses, uncertainty: Uncertainty | Intervals | None, recipe: Recipe | None
+    ) -> Study:
         """The study starts over if its journal proves to be of an earlier stage, or of a model since edited."""
         models = ModelLog(analyses, self.options)
         optimisation: Optimisation | None = None
@@ -406,7 +412,7 @@ class MFEGODriver(StudyDriver):
             except OtherProblemError as error:
                 self._stages.move_on(error)
 
-    def _new_study(self, analyses: Analyses, uncertainty: Uncertainty | None, journal: Any) -> Study:
+    def _new_study(self, analyses: Analyses, uncertainty: Uncertainty | Intervals | None, journal: Any) -> Study:
         options, formulation = self.options, analyses.formulation
         space, start, seed = formulation.space, formulation.start, options["seed"]
         sources, data = gather(self._data, formulation.layout, analyses.sources)
@@ -416,14 +422,23 @@ class MFEGODriver(StudyDriver):
         data = data if uncertainty is None else data_as_risks(data, sources, uncertainty.risks)
         outdated = outdated_in(journal, space, goals) if journal else []
         earlier = [Source(name, runnable=False) for name in dict.fromkeys(run.fidelity for run in outdated)]
-        shared = [*sources[:-1], *earlier, sources[-1]], self._new_strategy(analyses, uncertainty), limits, seed, start
+        sources = [*sources[:-1], *earlier, sources[-1]]
+        if isinstance(uncertainty, Intervals):
+            adversary = KrigingAdversary()
+            own = MinMax.if_suited(adversary, goals, options)
+            strategy = self._new_strategy(analyses, uncertainty, own)
+            given = [*data, *outdated]
+            return WorstCaseStudy(space, uncertainty, adversary, sources, strategy, limits, seed, start, given, not own)
+        shared = sources, self._new_strategy(analyses, uncertainty), limits, seed, start
         if uncertainty is None:
             study = certain_study(space, goals, *shared, [*data, *outdated])
             study.noise_test = NoiseTest(KrigingSmoother(), options["noisy"])
             return study
         return UncertainStudy(space, uncertainty, *shared, [*data, *outdated])
 
-    def _new_strategy(self, analyses: Analyses, uncertainty: Uncertainty | None) -> Strategy:
+    def _new_strategy(
+        self, analyses: Analyses, uncertainty: Uncertainty | Intervals | None, minmax: MinMax | None = None
+    ) -> Strategy:
         problem, formulation = analyses.problem, analyses.formulation
         strategy = build_strategy(
             *(self.options[key] for key in ("method", "surrogate", "infill", "fidelity_rule", "tol")),
@@ -441,11 +456,12 @@ class MFEGODriver(StudyDriver):
                 formulation,
             )
         if not parts:
-            return strategy
+            return minmax or strategy
         if uncertainty is None:
             return with_structure(strategy, parts, formulation.goals)
         parts = certain_parts(problem.model, formulation, parts, uncertainty.risks)
-        return with_structure(strategy, parts, uncertainty.risks.goals)
+        goals = uncertainty.risks.goals
+        return Screened(minmax, parts[0], goals) if minmax else with_structure(strategy, parts, goals)
 
     def _print_result(self, study: Study) -> None:
         print(f"MFEGO {self.result.message}")

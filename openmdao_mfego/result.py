@@ -7,7 +7,7 @@ from openmdao.core.driver import Driver, DriverResult
 from openmdao_mfego._reporting.summary import jacobians_by_fidelity, outages, runs_by_fidelity, verdict
 from openmdao_mfego._study.derivatives.optimality import first_order
 from openmdao_mfego._study.records import Estimate, Evaluation
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.study import Study
 from openmdao_mfego._uncertainty.propagation import Risk
 
@@ -92,7 +92,7 @@ class MFEGOResult(DriverResult):
                 f" Mend the cause, and run again with journal={str(self.journal)!r}: that refunds those failed runs,"
                 " so there is no need to start a new journal."
             )
-        if isinstance(study, UncertainStudy) and self.best is not None:
+        if isinstance(study, NestedStudy) and self.best is not None:
             self.risk = study.risks_at(self.best)
 
     def __repr__(self) -> str:

@@ -8,7 +8,7 @@ from openmdao_mfego._execution.interrupts import Interrupts
 from openmdao_mfego._execution.outcome import Outcome
 from openmdao_mfego._study.records import Evaluation, Proposal
 from openmdao_mfego._study.risk.inner_runs import InnerProposal
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.study import Study
 
 # How long a wait for results lasts before signals and time limits are looked at.
@@ -25,7 +25,7 @@ class Agenda:
 
     def next(self) -> Proposal | None:
         study = self._study
-        if not isinstance(study, UncertainStudy):
+        if not isinstance(study, NestedStudy):
             return self._unfinished.pop(0) if self._unfinished else self._ask()
         # A new design is chosen only when those in hand have no run left to start.
         while (run := study.next_run()) is None and self._ask() is not None:
@@ -42,7 +42,7 @@ class Agenda:
 
 
 def tell(study: Study, proposal: Proposal, outcome: Outcome) -> Evaluation:
-    if isinstance(study, UncertainStudy) and isinstance(proposal, InnerProposal):
+    if isinstance(study, NestedStudy) and isinstance(proposal, InnerProposal):
         return study.tell_run(proposal, outcome.responses, outcome.failure, outcome.seconds)
     return study.tell(proposal, outcome.responses, outcome.failure, outcome.seconds, derivatives=outcome.derivatives)
 

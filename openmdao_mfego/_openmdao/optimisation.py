@@ -232,9 +232,10 @@ class Optimisation:
         """Take note of new evaluations. Under uncertainty most runs complete none, and one may complete two."""
         study, states = self._study, self._states
         new, self._noted = study.history[self._noted :], len(study.history)
-        if not new:
+        # A run that finds a worse case changes an earlier evaluation, and adds none.
+        if not new and study.best is self._best:
             return
-        if self._best is not None and (shown := study.run_of(self._best)) and shown not in new:
+        if self._best and self._best_state and (shown := study.run_of(self._best)) and shown not in new:
             states[shown] = self._best_state
         # A given result gets its state only from the run that confirms it.
         if (best := study.best) is not None and (best is not self._best or study.run_of(best) in new):

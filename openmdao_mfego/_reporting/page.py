@@ -80,6 +80,8 @@ def _sections(findings: Findings, draws: bool, fits: bool) -> Iterator[tuple[str
     yield "What the limits cost", [tables.limits]
     if findings.uncertain:
         caption = "The distribution of each response. Unless the runs were plain samples, it is a local surrogate's."
+        if any(risk.at for risks in findings.stored.risks.values() for risk in risks.values()):
+            caption = "The intervals allow any distribution between these two curves, which come from the surrogate."
         yield "Under uncertainty", [tables.risks, *plot(risk_plots.distributions, caption)]
     if several:
         front = plot(front_plots.front, "The feasible reference runs.")

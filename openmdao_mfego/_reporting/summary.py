@@ -10,7 +10,8 @@ from openmdao_mfego._study.checks.noise import Denoised
 from openmdao_mfego._study.checks.outages import Streak
 from openmdao_mfego._study.framing import at_artificial_edge
 from openmdao_mfego._study.goals import Constraint, Objective
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
+from openmdao_mfego._study.risk.worst_case.study import WorstCaseStudy
 from openmdao_mfego._study.study import Study
 
 _NOISY_SHOWN = 4
@@ -155,14 +156,18 @@ def _edges(study: Study) -> str:
 
 
 def _doubts(study: Study) -> str:
-    """What failed runs mean for the risks."""
-    if not isinstance(study, UncertainStudy):
+    """What failed or missing runs mean for the risks."""
+    if not isinstance(study, NestedStudy):
         return ""
     if (best := study.best) is None:
         remedy = " If the model cannot run that far out, use a bounded distribution, such as scipy.stats.truncnorm."
+        if isinstance(study, WorstCaseStudy):
+            remedy = " A design counts only if the model runs all over the intervals: narrow them, or mend the model."
         return remedy if study.runs.success.any() and not study.runs.success.all() else ""
     if failed := [run for run in study.runs_behind(best) if not run.success]:
         return f" At this design {len(failed)} of the runs failed, and the risks rest on others close by."
+    if isinstance(study, WorstCaseStudy) and study.unscanned:
+        return f" The check of its worst cases lacks {study.unscanned} runs, and may have missed one."
     return ""
 
 

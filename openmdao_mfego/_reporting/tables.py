@@ -75,11 +75,23 @@ def noise(findings: Findings) -> Iterator[Html]:
 
 
 def risks(findings: Findings) -> Iterator[Html]:
+    if any(risk.at for risk in findings.risks.values()):
+        yield from _worst_cases(findings)
+        return
     yield note("Objectives and constraints on this page are these risks. A chance constraint shows as its quantile.")
     yield table(
         ["Risk of", "Measure", "Value", "Standard error"],
         [(name, r.measure, r.value, r.error and float(f"{r.error:.2g}")) for name, r in findings.risks.items()],
     )
+
+
+def _worst_cases(findings: Findings) -> Iterator[Html]:
+    yield note("Objectives and constraints on this page are these worst cases. Each is the result of a reference run.")
+    rows = []
+    for name, risk in findings.risks.items():
+        place = ", ".join(f"{scalar} = {value:.6g}" for scalar, value in (risk.at or {}).items())
+        rows.append((name, risk.value, risk.error and float(f"{risk.error:.2g}"), place))
+    yield table(["Worst case of", "Value", "May be worse by", "At"], rows)
 
 
 def accounts(findings: Findings) -> Iterator[Html]:

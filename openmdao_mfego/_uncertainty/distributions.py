@@ -41,7 +41,7 @@ def check_distribution(name: str, given: Any) -> None:
     if is_family or isinstance(given, type):
         raise TypeError(f"The distribution of '{name}' needs its parameters, {_EXAMPLE}.")
     if not any(hasattr(given, method) for method in ("ppf", "icdf", "rvs")):
-        raise TypeError(f"'{name}' needs a frozen SciPy distribution, {_EXAMPLE}, not {given!r}.")
+        raise TypeError(f"'{name}' needs a frozen SciPy distribution, {_EXAMPLE}, or an Interval, not {given!r}.")
 
 
 def distribution_of(name: str, given: Any, shape: tuple[int, ...]) -> Distribution:

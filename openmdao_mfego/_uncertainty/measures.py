@@ -173,6 +173,24 @@ class Superquantile(TailMeasure):
 
 
 @dataclass(frozen=True, repr=False)
+class WorstCase(TailMeasure):
+    """The worst value that the response takes while the uncertain inputs stay within their `Interval`s.
+
+    Parameters
+    ----------
+    tail : {'left', 'right'}, optional
+        The side that is bad. By default the driver takes it from the objective's sign or the constraint's limit.
+
+    Examples
+    --------
+    >>> MFEGODriver().set_risk("stress", WorstCase())
+    """
+
+    def _of(self, values: Floats) -> float:
+        return float(values.min() if self.tail == "left" else values.max())
+
+
+@dataclass(frozen=True, repr=False)
 class FailureProbability(Measure):
     """The probability that a response passes a limit.
 
@@ -226,7 +244,7 @@ def _share_positive(excess: Floats) -> float:
 def checked_measure(measure: Any) -> Measure:
     if not isinstance(measure, Measure):
         raise TypeError(
-            "A risk measure is Mean(), MeanStd(k), Quantile(level), Superquantile(level) or "
-            f"FailureProbability(...), not {measure!r}."
+            "A risk measure is Mean(), MeanStd(k), Quantile(level), Superquantile(level), "
+            f"FailureProbability(...) or WorstCase(), not {measure!r}."
         )
     return measure

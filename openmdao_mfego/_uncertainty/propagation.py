@@ -201,5 +201,9 @@ class Risk:
     def error(self) -> float:
         return np.nan if np.isnan(self.value) else self._spread.error(self._column, self.measure)
 
+    def described(self, levels: Floats, in_full: bool) -> dict[str, Any]:
+        """The response's distribution at these probabilities, for the journal. Unless `in_full`, it must be quick."""
+        return {"quantiles": np.quantile(self.samples, levels).tolist()}
+
     def __repr__(self) -> str:
         return f"{self.measure!r} = {self.value:.6g} +/- {self.error:.2g}, from {len(self.runs)} runs"

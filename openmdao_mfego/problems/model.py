@@ -78,10 +78,13 @@ class AnalyticModel(om.Group):
             if fidelities is None or name in fidelities:
                 driver.add_fidelity(name, level.cost, inputs={"fidelity": name}, variance=level.variance)
         if self.n_uncertain:
-            driver.add_uncertain("u", stats.norm())
-            for name in self.objectives:
-                driver.set_risk(name, Superquantile(0.95))
+            self._declare_uncertainty(driver)
         return om.Problem(self, driver)
+
+    def _declare_uncertainty(self, driver: MFEGODriver) -> None:
+        driver.add_uncertain("u", stats.norm())
+        for name in self.objectives:
+            driver.set_risk(name, Superquantile(0.95))
 
 
 class _Formulas(om.ExplicitComponent):

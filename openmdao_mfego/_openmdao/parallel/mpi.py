@@ -20,7 +20,7 @@ from openmdao_mfego._openmdao.resume.model_log import ModelLog
 from openmdao_mfego._openmdao.run.analysis import Analyses
 from openmdao_mfego._openmdao.run.neighbours import WarmPool
 from openmdao_mfego._study.records import Evaluation, Proposal
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.study import Study
 
 
@@ -123,7 +123,7 @@ class MpiOptimisation(Optimisation):
         evaluations = teams.from_root(lambda: list(study.history))
         if not teams.is_root:
             study.restore(evaluations)
-        if isinstance(study, UncertainStudy):
+        if isinstance(study, NestedStudy):
             runs: list[Any] = teams.from_root(lambda: list(study.runs))
             if not teams.is_root:
                 study.restore_runs(runs)

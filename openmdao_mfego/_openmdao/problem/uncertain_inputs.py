@@ -18,6 +18,8 @@ from openmdao_mfego._openmdao.problem.slots import (
     source_named,
 )
 from openmdao_mfego._uncertainty.distributions import Inputs, check_distribution, distribution_of
+from openmdao_mfego._uncertainty.intervals import Box, Evidence, Interval, as_intervals
+from openmdao_mfego._uncertainty.measures import Measure, WorstCase
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,14 @@ class Declared:
     def __post_init__(self) -> None:
         if not isinstance(self.name, str):
             raise TypeError(f"add_uncertain() takes the name of an input first, not {self.name!r}.")
-        check_distribution(self.name, self.distribution)
+        if self.intervals is None:
+            check_distribution(self.name, self.distribution)
         if self.units is not None and not (isinstance(self.units, str) and valid_units(self.units)):
             raise ValueError(f"The units of the uncertain '{self.name}', {self.units!r}, are not known to OpenMDAO.")
+
+    @property
+    def intervals(self) -> list[Interval] | None:
+        return as_intervals(self.distribution)
 
 
 @dataclass(frozen=True)
@@ -49,23 +56,72 @@ def bind(
     model: om.Group, declared: Sequence[Declared], varied: Mapping[str, str | None]
 ) -> tuple[list[UncertainSlot], Inputs]:
     """`varied` has the units of each source whose value is chosen from outside, and is therefore perturbed."""
-    found: list[UncertainSlot] = []
-    distributions = {}
+    found, distributions = _labelled_slots(model, declared, varied), {}
+    for (label, (bound, shape)), each in zip(found.items(), declared, strict=True):
+        distributions[label] = distribution = distribution_of(each.name, each.distribution, shape)
+        _check_kind(model, bound.slot, distribution.is_discrete)
+    return [bound for bound, _ in found.values()], Inputs(distributions)
+
+
+def bind_intervals(
+    model: om.Group, declared: Sequence[Declared], varied: Mapping[str, str | None]
+) -> tuple[list[UncertainSlot], Box]:
+    """As `bind`, for inputs that all have intervals."""
+    found, evidence = _labelled_slots(model, declared, varied), {}
+    for (label, (bound, shape)), each in zip(found.items(), declared, strict=True):
+        evidence[label] = Evidence(each.name, each.intervals or [], shape)
+        _check_kind(model, bound.slot, is_stepped=False)
+    return [bound for bound, _ in found.values()], Box(evidence)
+
+
+def has_intervals(declared: Sequence[Declared], measures: Mapping[str, Measure], propagation: str) -> bool:
+    """Whether the inputs have intervals rather than distributions. It refuses what suits only the other kind."""
+    ranged, random = ([each.name for each in declared if (each.intervals is None) == kind] for kind in (False, True))
+    if ranged and random:
+        raise ValueError(
+            f"'{ranged[0]}' has an Interval and '{random[0]}' a distribution, which cannot be mixed: a risk would "
+            "need its own search for the worst case. Give all inputs intervals, such as the range that "
+            "distribution.interval(0.99) returns, or give all distributions."
+        )
+    for name, measure in measures.items():
+        if ranged and not isinstance(measure, WorstCase):
+            raise ValueError(
+                f"'{name}' has the measure {measure!r}, which needs probabilities, and an Interval has none. Use "
+                "WorstCase(), or give the inputs distributions such as scipy.stats.uniform."
+            )
+        if random and isinstance(measure, WorstCase):
+            raise ValueError(
+                f"'{name}' has the measure WorstCase(), which needs ranges, but '{random[0]}' has a distribution. "
+                "Give each input an Interval(low, high), or use a measure such as Superquantile(0.99)."
+            )
+    if ranged and propagation != "kriging":
+        raise ValueError(f"propagation='{propagation}' is for distributions, not for intervals. Leave it out.")
+    return bool(ranged)
+
+
+def _labelled_slots(
+    model: om.Group, declared: Sequence[Declared], varied: Mapping[str, str | None]
+) -> dict[str, tuple[UncertainSlot, tuple[int, ...]]]:
+    """With the shape of each."""
+    found: dict[str, tuple[UncertainSlot, tuple[int, ...]]] = {}
     for each in declared:
         slot, shape = _slot(model, each, varied)
-        if any(slot.source == other.slot.source and set(slot.indices) & set(other.slot.indices) for other in found):
+        others = (other.slot for other, _ in found.values())
+        if any(slot.source == other.source and set(slot.indices) & set(other.indices) for other in others):
             raise ValueError(f"'{each.name}' is declared uncertain twice. Give each entry one distribution.")
-        label = each.name if each.name not in distributions else f"{each.name}{slot.indices.tolist()}"
-        distributions[label] = distribution = distribution_of(each.name, each.distribution, shape)
-        if is_discrete(model, slot.source):
-            kind = np.asarray(model.get_val(slot.source, get_remote=True)).dtype.kind
-            if kind not in "fiu" or (kind != "f" and not distribution.is_discrete):
-                raise ValueError(
-                    f"'{each.name}' is a discrete input. It can be uncertain if it holds floats, or integers with "
-                    "a discrete distribution such as scipy.stats.randint."
-                )
-        found.append(UncertainSlot(slot, slot.source in varied))
-    return found, Inputs(distributions)
+        label = each.name if each.name not in found else f"{each.name}{slot.indices.tolist()}"
+        found[label] = UncertainSlot(slot, slot.source in varied), shape
+    return found
+
+
+def _check_kind(model: om.Group, slot: Slot, is_stepped: bool) -> None:
+    if is_discrete(model, slot.source):
+        kind = np.asarray(model.get_val(slot.source, get_remote=True)).dtype.kind
+        if kind not in "fiu" or (kind != "f" and not is_stepped):
+            raise ValueError(
+                f"'{slot.name}' is a discrete input. It can be uncertain if it holds floats, or integers with "
+                "a discrete distribution such as scipy.stats.randint."
+            )
 
 
 def scalars(model: om.Group, slots: Sequence[UncertainSlot]) -> list[tuple[str, str | None]]:

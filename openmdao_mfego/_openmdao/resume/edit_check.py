@@ -13,7 +13,7 @@ from openmdao_mfego._study.journal.journal import Journal
 from openmdao_mfego._study.ledger import judged
 from openmdao_mfego._study.records import Evaluation, Proposal
 from openmdao_mfego._study.risk.inner_runs import InnerProposal, InnerRun
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.study import Study
 
 # A result repeats within this share of itself, or the second of the response's range, or so many standard deviations.
@@ -99,7 +99,7 @@ class EditCheck:
     def _outdated(self) -> list[str]:
         names = [rerun.stored.fidelity for rerun in self.changed]
         # Under uncertainty, one fidelity's runs go into the risks of another.
-        if names and isinstance(self.study, UncertainStudy):
+        if names and isinstance(self.study, NestedStudy):
             return [source.name for source in self.study.sources if source.runnable]
         return names
 

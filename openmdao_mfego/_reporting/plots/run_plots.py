@@ -80,9 +80,13 @@ def distributions(findings: Findings) -> "Figure":
     figure, axes = grid(1, len(shown))
     for each, (response, name) in zip(axes.flat, shown.items(), strict=True):
         risk = at_best[name]
-        if first is not at_best and name in first:
-            each.plot(first[name].quantiles, first[name].levels, color=GREY, label="first verified design")
-        each.plot(risk.quantiles, risk.levels, color=BLUE, label="best design")
+        if risk.least_quantiles is not None:
+            each.step(risk.least_quantiles, risk.levels, color=GREY, where="mid", label="plausibility")
+            each.step(risk.quantiles, risk.levels, color=BLUE, where="mid", label="belief")
+        else:
+            if first is not at_best and name in first:
+                each.plot(first[name].quantiles, first[name].levels, color=GREY, label="first verified design")
+            each.plot(risk.quantiles, risk.levels, color=BLUE, label="best design")
         each.plot(values[response], np.zeros(own.sum()), "|", color=BLUE, markersize=9, label="its runs")
         if not risk.measure.startswith("FailureProbability"):
             each.axvline(risk.value, color="black", linewidth=1, linestyle=":", label="its risk")

@@ -30,7 +30,7 @@ from openmdao_mfego._study.journal.records import (
 from openmdao_mfego._study.journal.revisions import StoredModels
 from openmdao_mfego._study.records import Evaluation, Proposal
 from openmdao_mfego._study.risk.inner_runs import InnerRun
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.study import Study
 
 _DIFFERENCES_SHOWN = 6
@@ -84,10 +84,10 @@ class Journal:
         self._append("proposal", {**proposal_record(proposal), **moved, "strategy": strategy})
         self._frame = frame
 
-    def evaluated(self, evaluation: Evaluation) -> None:
+    def evaluated(self, evaluation: Evaluation, replaces: bool = False) -> None:
         record = evaluation_record(evaluation, self._study.goals, with_jacobian=self._is_roomy)
-        self._store("evaluation", record, evaluation.finished)
-        if isinstance(self._study, UncertainStudy) and self._study.best is not self._described:
+        self._store("evaluation", record | ({"replaces": True} if replaces else {}), evaluation.finished)
+        if isinstance(self._study, NestedStudy) and self._study.best is not self._described:
             self._describe_best(with_errors=False)
 
     def ran(self, run: InnerRun) -> None:
@@ -177,7 +177,7 @@ class Journal:
         data = without_repeats(study.history, finished)
         asked = max((record["number"] for record in runs), default=-1) + 1
         study.restore([*data, *finished], pending_in(records, study.space), asked)
-        if isinstance(study, UncertainStudy):
+        if isinstance(study, NestedStudy):
             study.restore_runs(runs_in(records, study.space, study.runs.goals, study.runs.u_names))
 
     def _begin(self, conditions: Mapping[str, Any]) -> None:

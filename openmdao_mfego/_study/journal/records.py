@@ -23,7 +23,7 @@ from openmdao_mfego._study.journal.revisions import current, outdated_results
 from openmdao_mfego._study.ledger import judged, without_jacobians
 from openmdao_mfego._study.records import Derivatives, Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.inner_runs import InnerHistory, InnerProposal, InnerRun
-from openmdao_mfego._study.risk.study import UncertainStudy
+from openmdao_mfego._study.risk.nested import NestedStudy
 from openmdao_mfego._study.space import DesignSpace, Frame, Variable
 from openmdao_mfego._study.study import Study
 
@@ -35,7 +35,10 @@ _ERRORS_KEPT = 8
 
 @dataclass(frozen=True)
 class StoredRisk:
-    """One risk of the response named `response`, whose distribution has `quantiles` at `levels`."""
+    """One risk of the response named `response`, whose distribution has `quantiles` at `levels`.
+
+    For a worst case, the quantiles lie between `least_quantiles` and `quantiles`, and `at` has its uncertain values.
+    """
 
     response: str
     measure: str
@@ -43,20 +46,22 @@ class StoredRisk:
     error: float | None
     levels: Floats
     quantiles: Floats
+    least_quantiles: Floats | None = None
+    at: dict[str, float] | None = None
 
 
 def risks_record(study: Study, with_errors: bool) -> Record | None:
     """None unless the study is uncertain, and has a best design."""
-    if not isinstance(study, UncertainStudy) or (best := study.best) is None or best.given:
+    if not isinstance(study, NestedStudy) or (best := study.best) is None or best.given:
         return None
-    goals, found = study.uncertainty.risks, study.risks_at(best)
+    goals, found = study.risks, study.risks_at(best)
     risks = {
         criterion.goal.name: {
             "response": goals.plain.responses[criterion.column].name,
             "measure": repr(risk.measure),
             "value": float(risk.value),
             "error": risk.error if with_errors and place < _ERRORS_KEPT else None,
-            "quantiles": np.quantile(risk.samples, _LEVELS).tolist(),
+            **risk.described(_LEVELS, with_errors and place < _ERRORS_KEPT),
         }
         for place, criterion in enumerate(goals.criteria)
         for risk in [found[criterion.goal.name]]
@@ -70,7 +75,11 @@ def risks_in(records: Sequence[Record]) -> dict[int, dict[str, StoredRisk]]:
     def stored(risk: Record, levels: Floats) -> StoredRisk:
         error = None if risk["error"] is None else float(risk["error"])
         quantiles = np.array(risk["quantiles"], float).reshape(levels.shape)
-        return StoredRisk(str(risk["response"]), str(risk["measure"]), float(risk["value"]), error, levels, quantiles)
+        found = StoredRisk(str(risk["response"]), str(risk["measure"]), float(risk["value"]), error, levels, quantiles)
+        if "at" not in risk:
+            return found
+        least = np.array(risk["least_quantiles"], float).reshape(levels.shape)
+        return replace(found, least_quantiles=least, at={str(name): float(u) for name, u in risk["at"].items()})
 
     return {
         int(record["number"]): {
@@ -83,8 +92,8 @@ def risks_in(records: Sequence[Record]) -> dict[int, dict[str, StoredRisk]]:
 
 def study_record(study: Study, conditions: Mapping[str, Any]) -> Record:
     uncertain = {}
-    if isinstance(study, UncertainStudy):
-        uncertain["uncertainty"] = study.described() | _goals_record(study.uncertainty.risks.plain)
+    if isinstance(study, NestedStudy):
+        uncertain["uncertainty"] = study.described() | _goals_record(study.risks.plain)
     return {
         "variables": _listed(study.space.variables),
         "frame": frame_record(study.space),
@@ -183,10 +192,12 @@ def runs_in(records: Sequence[Record], space: DesignSpace, goals: Goals, names: 
 
 
 def _results(records: Sequence[Record], kind: str, read: Callable[[Record], Run]) -> list[Run]:
-    """The records of one kind, after the refunds and discards that follow them."""
+    """The records of one kind, after the refunds, discards and worse cases that follow them."""
     results: list[Run] = []
     for record in current(records):
-        if record["type"] == kind:
+        if record["type"] == kind and record.get("replaces"):
+            results = [read(record) if each.number == record["number"] else each for each in results]
+        elif record["type"] == kind:
             results.append(read(record))
         elif record["type"] == "refund":
             results = with_refund(results, record["fidelity"], record["numbers"])

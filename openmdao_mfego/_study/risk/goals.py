@@ -51,6 +51,12 @@ class RiskGoals:
         self.columns = np.array([each.column for each in self.criteria])
         self.rarity = min(measure.rarity for measure in measures)
 
+    @property
+    def signs(self) -> Floats:
+        """For each criterion, 1 if its measure looks at the high end of its scaled values, and else -1."""
+        tails = [-1.0 if getattr(each.searched, "tail", None) == "left" else 1.0 for each in self.criteria]
+        return np.asarray(tails * np.sign(self.goals.scale))
+
     def values(self, samples: Floats) -> Floats:
         """NaN for the risks of a response that the source lacks, whose samples are NaN."""
         lacking = np.asarray(np.isnan(samples).all(0))

@@ -1,0 +1,1 @@
+"""A study of worst cases within intervals."""
