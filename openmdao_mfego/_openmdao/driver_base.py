@@ -19,12 +19,14 @@ from openmdao_mfego._openmdao.problem.formulation import Choices, slot_of
 from openmdao_mfego._openmdao.records.recording import CaseLog
 from openmdao_mfego._openmdao.resume.stages import Stages
 from openmdao_mfego._openmdao.versions import warn_if_untested, with_declared_bounds
+from openmdao_mfego._study.study import Study
 
 
 class StudyDriver(DerivativeFreeDriver):
     """A driver whose `run` decides when each stage of the model runs, and what its cases say."""
 
     _designvars: dict[str, dict[str, Any]]
+    _study: Study | None
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
@@ -51,25 +53,27 @@ class StudyDriver(DerivativeFreeDriver):
         self._scales: dict[str, str] = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        """The copy has all that was declared, and nothing of a setup or a study. It shares the executor."""
+        """The copy has all that was declared, and nothing of a setup. It shares the executor and the latest study."""
         copy = memo[id(self)] = object.__new__(type(self))
         memo[id(self.options["executor"])] = self.options["executor"]
         # OpenMDAO would leave out the options that are not recordable.
         options = memo[id(self.options)] = object.__new__(type(self.options))
         vars(options).update(deepcopy(vars(self.options), memo))
-        fresh = {
+        uncopied = {
             "_blueprints": Blueprints(),
             "_fidelity_inputs": FidelityInputs(),
             "_separate": SeparateModels(),
-            "_study": None,
+            "_study": self._study,  # only read from now on, as each run_driver makes a new one
+            "result": type(self.result)(copy),
         }
         for name, value in vars(self).items():
-            setattr(copy, name, fresh[name] if name in fresh else deepcopy(value, memo))
+            setattr(copy, name, uncopied[name] if name in uncopied else deepcopy(value, memo))
             if isinstance(value, _HookDecorator):
                 getattr(copy, name).inst = weakref.ref(copy)
         if self._problem is not None and id(self._problem()) in memo:
             copy._problem = weakref.ref(memo[id(self._problem())])
-        copy.result = type(self.result)(copy)
+        for name in vars(self.result).keys() - {"_driver"}:
+            setattr(copy.result, name, getattr(self.result, name))
         return copy
 
     def _setup_comm(self, comm: Any) -> Any:
@@ -111,6 +115,13 @@ class StudyDriver(DerivativeFreeDriver):
             self._designvars = declared
 
     def _checked_problem(self) -> om.Problem:
+        model = self._problem().model
+        # Older OpenMDAOs let such a copy be made. Its weak references still lead to the original.
+        if model._problem_meta["model_ref"]() is not model:
+            raise RuntimeError(
+                "This Problem was copied after its setup, so OpenMDAO would run the original's components in place "
+                "of its own. Call copy.deepcopy(prob) before setup(), or build the Problem again."
+            )
         self._check_for_missing_objective()
         if not self._designvars:
             raise RuntimeError("There is nothing to vary. Declare a design variable with add_design_var().")

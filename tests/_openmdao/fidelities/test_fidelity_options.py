@@ -7,7 +7,7 @@ import openmdao.api as om
 import pytest
 from mesh_models import Aircraft, Mission, assert_centred, flight
 from models import forks
-from solver_models import loop, near_only, newton, study
+from solver_models import history_of, loop, near_only, newton, study
 
 
 @pytest.mark.parametrize(
@@ -313,3 +313,23 @@ def test_a_line_search_that_was_set_up_before_the_fidelity_was_declared():
     prob.run_driver()
     history = prob.driver.history
     assert history.f[:, 0] == pytest.approx(history.x[:, 0] * np.where(history.fidelity == "fine", 5, 2), abs=1e-8)
+
+
+def test_a_copy_of_the_driver_keeps_the_result_when_the_original_runs_again():
+    prob = study(om.ExecComp("y = (x - 2)**2"), budget=5)
+    history_of(prob)
+    twin = copy.deepcopy(prob.driver)
+    prob.driver.options["budget"] = 7
+    prob.run_driver()
+    assert (twin.result.success, twin.result.cost, len(twin.history), prob.driver.result.cost) == (True, 5, 5, 7)
+
+
+def test_a_problem_copied_after_its_setup_is_not_optimised():
+    prob = study(om.ExecComp("y = (x - 2)**2"), budget=5).setup()
+    prob.final_setup()
+    try:
+        twin = copy.deepcopy(prob)
+    except TypeError:
+        pytest.skip("this OpenMDAO cannot copy a Problem after its setup")
+    with pytest.raises(RuntimeError, match="copied after its setup"):
+        twin.run_driver()
