@@ -313,7 +313,9 @@ class Analyses:
                 with self._only(binding, stage):
                     model.run_solve_nonlinear()
 
-        return self.rules.attempt(model, solve, keep_guess=start is not None)
+        # After the optimisation, one solver's failure must not keep other components from writing their results.
+        rules = replace(self.rules, extra_solves=np.inf) if "post" in stages else self.rules
+        return rules.attempt(model, solve, keep_guess=start is not None)
 
     def _only(self, binding: Binding, stage: str) -> AbstractContextManager[None]:
         if binding.problem is self.problem and self.problem.options["group_by_pre_opt_post"]:

@@ -23,6 +23,8 @@ _NO_TOLERANCE = 1e-20
 _OF_GUESS, _OF_LARGEST, _ROUNDING = 1e-2, 1e-6, 1e-9
 # So many steps in one direction are a drift, not noise. It is taken to go on for at most the second number.
 _LAST_STEPS, _MOST_STEPS_TO_COME = 4, 1e6
+# At rest, two steps change the residual and the unknowns by less than the first share. The second is rounding error.
+_AT_REST, _LAST_DIGITS = 1e-3, 1e-13
 
 
 class Miss(NamedTuple):
@@ -63,8 +65,8 @@ class Iterations:
         self._first_norm = self._first_norm if self._norms else max(self._first_norm, norm)
         self._norms.append(norm)
         self._iterates.append(self._outputs())
-        # Far from its last iteration a solver can only stall, which takes two copies to see.
-        if len(self._iterates) > 2 and self.solver._iter_count < self.solver.options["maxiter"] - _LAST_STEPS:
+        # Far from its last iteration a solver can only stall, which takes three copies to see.
+        if len(self._iterates) > 3 and self.solver._iter_count < self.solver.options["maxiter"] - _LAST_STEPS:
             self._iterates.popleft()
 
     def stop_short(self) -> None:
@@ -72,6 +74,17 @@ class Iterations:
         if not self._norms:  # a solver with a loop of its own
             self._first_norm = max(self._first_norm, self.solver._norm0)
             self.note(float(self.system._residuals.get_norm()))
+
+    def is_stuck(self, tolerance: float) -> bool:
+        """Whether Newton's method has come to rest short of a solution, as against a bound. If so, it has `missed`.
+
+        Its next step depends only on where it is, so it would stay there for the iterations that it has left.
+        """
+        if type(self.solver) is not om.NewtonSolver or not self._is_at_rest() or not self._would_go_on_alike():
+            return False
+        self.stop_short()
+        self.missed = self.miss(tolerance) is not None
+        return self.missed
 
     def settled(self, tolerance: float) -> bool:
         return bool(self._norms) and (not self.missed or self._excess(tolerance) <= 1)
@@ -82,6 +95,8 @@ class Iterations:
         rate, excess = self._rate(), self._excess(tolerance)
         passes = np.log(excess) / -np.log(rate) if rate else np.inf
         reason = f"{self}. If that is close enough, raise the driver's solver_tol" if excess < 100 else str(self)
+        if held := self._held_by_a_bound():
+            reason += f", with '{held}' held by its bound"
         return Miss(reason, solves_needed=passes / self.solver.options["maxiter"])
 
     def __str__(self) -> str:
@@ -92,6 +107,26 @@ class Iterations:
 
     def _outputs(self) -> Floats:
         return np.array(self.system._outputs.asarray().real)
+
+    def _is_at_rest(self) -> bool:
+        """Small steps are not enough, as a solver may creep on or gather speed. They must be dying away."""
+        if len(self._norms) < 4 or not np.ptp(self._norms[-3:]) <= _AT_REST * self._norms[-1] < np.inf:
+            return False
+        latest = np.array([self._unknowns_in(each) for each in list(self._iterates)[-3:]])
+        before, last = np.abs(np.diff(latest, axis=0)).max(1, initial=0.0)
+        size = np.abs(latest[-1])
+        moved = (np.ptp(latest, axis=0) / np.maximum(size, _OF_LARGEST * size.max() + 1e-300)).max()
+        return bool(moved <= _LAST_DIGITS or (moved <= _AT_REST and last <= before / 2))
+
+    def _would_go_on_alike(self) -> bool:
+        """Not if it ends here anyway, or is yet to stop solving its subsystems, which may be what holds it up."""
+        options, done = self.solver.options, self.solver._iter_count
+        if options["solve_subsystems"] and done - 2 <= options["max_sub_solves"] < options["maxiter"]:
+            return False
+        return done < options["maxiter"] and self._norms[-1] > max(options["atol"], options["rtol"] * self._norms[0])
+
+    def _unknowns_in(self, outputs: Floats) -> Floats:
+        return np.concatenate([[], *(outputs[part] for part in self._unknowns)])
 
     def _latter_half(self) -> Floats:
         return np.array(self._norms[max(len(self._norms) // 2 - 1, 0) :])
@@ -106,9 +141,7 @@ class Iterations:
 
     def _steps(self) -> Floats:
         """(k, n): the latest steps of the unknowns."""
-        return np.diff(
-            [np.concatenate([[], *(each[part] for part in self._unknowns)]) for each in self._iterates], axis=0
-        )
+        return np.diff([self._unknowns_in(each) for each in self._iterates], axis=0)
 
     def _rate(self) -> float | None:
         """The factor by which each pass shrinks the residual, if it does so steadily."""
@@ -147,7 +180,7 @@ class Iterations:
         if isinstance(self.solver, om.NonlinearBlockGS) and not self.has_true_residuals:
             return excess
         # A solver that is stuck does not move either. Only one that started at its solution has no residual to reduce.
-        if self._is_held_by_a_bound(last):
+        if self._held_by_a_bound():
             return np.inf
         floor = 0.0 if has_moved else _OF_LARGEST * np.abs(self.system._inputs.asarray()).max(initial=largest)
         return max(excess, norm / max(tolerance * self._first_norm, floor, 1e-300))
@@ -173,15 +206,17 @@ class Iterations:
         chosen = [part for name, part in parts.items() if name in fed_back or name.rpartition(".")[0] in implicit]
         return chosen or list(parts.values())
 
-    def _is_held_by_a_bound(self, outputs: Floats) -> bool:
+    def _held_by_a_bound(self) -> str | None:
+        """The name of a state that would have to pass its bound."""
         if getattr(self.solver, "linesearch", None) is None:
-            return False
-        for _, meta, part in self._variables():
+            return None
+        outputs = self._iterates[-1]
+        for name, meta, part in self._variables():
             for bound in (meta["lower"], meta["upper"]):
                 if bound is not None:
                     values = np.ravel(meta["ref0"]) + np.ravel(meta["ref"] - meta["ref0"]) * outputs[part]
                     # A state whose solution lies on its bound, as an idle valve's does, holds nothing up.
                     held = np.isclose(values, np.ravel(bound), rtol=1e-12, atol=1e-14)
                     if (held & (np.abs(self._residuals[part]) > _ROUNDING)).any():
-                        return True
-        return False
+                        return name
+        return None

@@ -12,7 +12,7 @@ from openmdao.components.interp_util.outofbounds_error import OutOfBoundsError
 
 from openmdao_mfego._execution.outcome import portable_error
 from openmdao_mfego._openmdao.run.convergence import Miss
-from openmdao_mfego._openmdao.run.solver_watch import SOLVER_TOL, SolverWatch
+from openmdao_mfego._openmdao.run.solver_watch import SOLVER_TOL, GivenUp, SolverWatch
 
 # OpenMDAO and SciPy raise plain RuntimeError and ValueError, so only the text shows the cause.
 _BAD_NUMBERS = re.compile(r"singular|\bnans?\b|not full rank|identical rows|must have different signs", re.IGNORECASE)
@@ -23,21 +23,23 @@ _LIBRARIES = ("numpy", "scipy")
 class FailureRules:
     exceptions: tuple[type[Exception], ...] = ()
     solver_tol: float = SOLVER_TOL
+    extra_solves: float = 0  # in which a slow solver may go on. With infinity, the whole model runs whatever fails.
 
     @classmethod
     def of(cls, options: Any) -> "FailureRules":
         given = options["failure_exceptions"]
-        return cls((given,) if isinstance(given, type) else tuple(given), options["solver_tol"])
+        extra_solves = 0 if options["warm_start"] == "never" else options["max_extra_solves"]
+        return cls((given,) if isinstance(given, type) else tuple(given), options["solver_tol"], extra_solves)
 
     def attempt(self, model: om.Group, solve: Callable[[], None], keep_guess: bool = False) -> Miss | None:
         """Call `solve`, which runs `model`, and say why that failed, if it did. All of the model's ranks agree."""
-        watch, miss, error = SolverWatch(model, self.solver_tol), None, None
+        watch, miss, error = SolverWatch(model, self.solver_tol, extra_solves=self.extra_solves), None, None
         try:
             with watch.watching(keep_guess):
                 solve()
             miss = watch.miss()
         except Exception as raised:
-            if isinstance(raised, self.exceptions) or is_numerical(raised):
+            if isinstance(raised, (GivenUp, *self.exceptions)) or is_numerical(raised):
                 miss = watch.miss_by(raised)
             else:
                 error = raised

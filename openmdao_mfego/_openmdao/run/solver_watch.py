@@ -10,19 +10,41 @@ import openmdao.api as om
 from openmdao.core.system import System
 
 from openmdao_mfego._arrays import Floats
+from openmdao_mfego._openmdao.problem.gating import GatedGroup
 from openmdao_mfego._openmdao.problem.slots import is_independent
 from openmdao_mfego._openmdao.run.convergence import Iterations, Miss
 
 # The relative error that may be left in the unknowns of a solver that stops short of its tolerance.
 SOLVER_TOL = 1e-3
+_ONE_PASS = (om.Group._solve_nonlinear, GatedGroup._solve_nonlinear)
+
+
+class GivenUp(Exception):
+    """Ends a solve of the model that can no longer give a result."""
+
+    def __init__(self, miss: Miss) -> None:
+        super().__init__(miss.reason)
+        self.miss = miss
 
 
 class SolverWatch:
     """For one run. Only a solver's last solve counts, since those before it served an outer iteration."""
 
-    def __init__(self, model: om.Group, tolerance: float = SOLVER_TOL, holders: tuple[System, ...] = ()) -> None:
-        """`holders` are the components, outermost first, through which a Problem of `model` is held."""
-        self._tolerance, self._holders = tolerance, holders
+    def __init__(
+        self,
+        model: om.Group,
+        tolerance: float = SOLVER_TOL,
+        holders: tuple[System, ...] = (),
+        extra_solves: float = np.inf,
+    ) -> None:
+        """`holders` are the components, outermost first, through which a Problem of `model` is held.
+
+        A solver that has failed for good, and that `extra_solves` more would not bring home, raises `GivenUp`.
+        """
+        self._tolerance, self._holders, self._extra_solves = tolerance, holders, extra_solves
+        # Under MPI, the other ranks would wait for one that had left.
+        may_give_up = np.isfinite([tolerance, extra_solves]).all() and model.comm.size == 1
+        self._solved_once = set(_solved_once(model)) if may_give_up else set()
         prefix, systems = [holder.pathname for holder in holders], list(model.system_iter(include_self=True))
         self._solvers = [
             Iterations(system, ".".join(filter(None, [*prefix, system.pathname])))
@@ -77,6 +99,8 @@ class SolverWatch:
         return next(iter(self._in_held.values()), None)
 
     def miss_by(self, error: BaseException) -> Miss:
+        if isinstance(error, GivenUp):
+            return error.miss
         reason = str(error) or type(error).__name__
         if not isinstance(error, om.AnalysisError):
             reason = f"{type(error).__name__}: {reason}"
@@ -103,6 +127,10 @@ class SolverWatch:
 
         def get_norm(original: Callable[[], float]) -> float:
             iterations.note(float(np.real(norm := original())))
+            if is_final and iterations.is_stuck(self._tolerance):
+                path, count = iterations.system.pathname, solver._iter_count
+                solver.report_failure(f"Solver '{solver.SOLVER}' on system '{path}' stalled after {count} iterations.")
+                raise GivenUp(self.miss() or Miss(str(iterations)))
             return norm
 
         def report_failure(original: Callable[[str], None], message: str) -> None:
@@ -110,14 +138,18 @@ class SolverWatch:
             original(message)
 
         iterations.begin()
-        solver = iterations.solver
+        solver, is_final = iterations.solver, iterations.system in self._solved_once
         with _wrapped(solver, "_iter_get_norm", get_norm), _wrapped(solver, "report_failure", report_failure):
             try:
-                return solve()
+                solve()
             except Exception as error:
                 if self._raised is None or self._raised[0] is not error:
                     self._raised = error, iterations
                 raise
+        # The rest of the model would work on a false state, often slowly, and might raise errors of its own.
+        if is_final and iterations.missed and (miss := self.miss()) and miss.solves_needed > self._extra_solves:
+            raise GivenUp(miss)
+        return None
 
     def _solve_child(self, child: System, solve: Callable[[], None]) -> None:
         """Gauss-Seidel ignores a subsystem's AnalysisError, and then takes its stale outputs for converged."""
@@ -162,6 +194,15 @@ class SolvedOutputs:
 
 def _iterates(system: System) -> bool:
     return not isinstance(system.nonlinear_solver, om.NonlinearRunOnce | None)
+
+
+def _solved_once(system: System) -> Iterator[System]:
+    """The outermost systems with a solver, but for those in a group that has its own way to run its parts."""
+    if _iterates(system):
+        yield system
+    elif type(system.nonlinear_solver) is om.NonlinearRunOnce and type(system)._solve_nonlinear in _ONE_PASS:
+        for child in system._subsystems_myproc:
+            yield from _solved_once(child)
 
 
 def all_systems(model: om.Group, holders: tuple[System, ...] = ()) -> Iterator[tuple[str, System]]:
