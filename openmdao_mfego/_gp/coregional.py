@@ -31,6 +31,9 @@ _LIKELIHOOD_VALUES = 500
 _TRIAL_VALUES = 120
 # The alternation moves each parameter at most this far in a round: Park's delta.
 _ROUND_STEP = 1.0
+# Prior width of a latent process's log length scales about the mean of its level. The tails are heavy, so
+# responses share what they learn about an input unless the samples say that they differ.
+_LENGTH_SCATTER = 0.4
 
 
 class CoregionalParameters:
@@ -105,6 +108,15 @@ class CoregionalParameters:
         parts = [by.log_lengths, by_trends, 2.0 * covariance.noise * by.noise, by_sizes, *by_mixing[::-1], by_rhos]
         return np.concatenate([part.ravel() for part in parts])
 
+    def penalty(self, theta: Floats) -> tuple[float, Floats]:
+        """The negative log of the prior, and its gradient."""
+        value, gradient = student_penalty(theta - self.centre, self.width)
+        lengths = theta[self.lengths].reshape(self._levels, self._members.shape[1] // self._levels, -1)
+        scatter = lengths - lengths.mean(1, keepdims=True)
+        more, by_scatter = student_penalty(scatter, np.full(scatter.shape, _LENGTH_SCATTER))
+        gradient[self.lengths] += (by_scatter - by_scatter.mean(1, keepdims=True)).ravel()
+        return value + more, gradient
+
     def _trend_shares(self, theta: Floats) -> Floats:
         return np.exp(2.0 * theta[self.trends]).reshape(self._terms, self._members.shape[1])
 
@@ -164,7 +176,7 @@ def fit_coregional(
         def loss(theta: Floats) -> tuple[float, Floats]:
             covariance = layout.covariance(theta, KERNELS[kernel]).constant_along(constant)
             value, by_covariance = likelihood(covariance)
-            penalty, by_theta = student_penalty(theta - layout.centre, layout.width)
+            penalty, by_theta = layout.penalty(theta)
             return value + penalty, by_theta + layout.gradient(theta, covariance, by_covariance)
 
         start = np.clip(start, lower, upper)
@@ -172,6 +184,8 @@ def fit_coregional(
             value, theta = _alternate(loss, start, lower, upper, layout.spatial, effort // 10)
         else:
             value, theta = descend(loss, start, lower, upper, effort)
+            if likelihood is many and responses > 1 and not separable:
+                value, theta = _descend_without(layout.mixing, loss, theta, lower, upper, effort // 2)
         return value, kernel, theta
 
     # The starts compete on a subset, and each kernel's winner goes on to the rest.
@@ -187,6 +201,19 @@ def fit_coregional(
     _, kernel, theta = search(many, *min(winners, key=itemgetter(0))[1:], effort)
     theta[layout.noises][~noisy] = -np.inf
     return describe(kernel, layout.covariance(theta, KERNELS[kernel]).constant_along(constant), scales)
+
+
+def _descend_without(
+    held: slice, loss: Loss, theta: Floats, lower: Floats, upper: Floats, steps: int
+) -> tuple[float, Floats]:
+    """Where a mixture of responses is nearly exact, its weights lie in a ravine that stalls the other parameters."""
+
+    def loss_of_rest(theta: Floats) -> tuple[float, Floats]:
+        value, gradient = loss(theta)
+        gradient[held] = 0.0
+        return value, gradient
+
+    return descend(loss_of_rest, theta, lower, upper, steps)
 
 
 def _alternate(

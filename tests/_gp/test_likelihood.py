@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from sklearn.gaussian_process.kernels import RBF, Matern
 from surrogates.sampling import assert_close, differences, latin
 
-from openmdao_mfego._gp.coregional import CoregionalParameters, student_penalty
+from openmdao_mfego._gp.coregional import CoregionalParameters
 from openmdao_mfego._gp.kernels import KERNELS
 from openmdao_mfego._gp.likelihood import Likelihood, restricted_likelihood
 
@@ -43,9 +43,7 @@ def test_coregional_gradient(separable, levels, responses, terms):
     covariance = layout.covariance(theta, kernel)
     gradient = layout.gradient(theta, covariance, likelihood(covariance)[1])
     assert_close(gradient, differences(lambda t: likelihood(layout.covariance(t, kernel))[0], theta), 1e-7)
-    assert_close(
-        student_penalty(theta, layout.width)[1], differences(lambda t: student_penalty(t, layout.width)[0], theta), 1e-7
-    )
+    assert_close(layout.penalty(theta)[1], differences(lambda t: layout.penalty(t)[0], theta), 1e-7)
 
 
 def test_the_value_is_the_density_of_contrasts():

@@ -65,6 +65,27 @@ def test_only_the_nonseparable_model_gives_each_response_its_own_lengths():
     assert (errors[1] < 0.2 * errors[0]).all()
 
 
+def test_the_nonseparable_model_unmixes_responses_that_are_always_observed_together():
+    def function(x):
+        first, second = np.sin(9 * x).T
+        return np.column_stack([first + 0.5 * second, second - 0.3 * first])
+
+    sets = [(latin(14), function(latin(14)))]
+    apart = rmse(trained(CoKriging, sets), function)
+    assert (rmse(trained(NonseparableMultiResponseKriging, sets), function) < 0.2 * apart).all()
+
+
+def test_a_separable_models_mean_ignores_the_correlation_where_all_responses_are_observed():
+    x = latin(20)
+    model = trained(SeparableMultiResponseKriging, [(x, opposed(x))])
+    learned = model.hyperparameters
+    for name in ("coupling", "trend"):
+        learned["fit"][name] = (np.eye(2) * learned["fit"][name]).tolist()
+    uncoupled = trained(SeparableMultiResponseKriging, [(x, opposed(x))], learned)
+    assert model.correlation[0, 1] < -0.9 and uncoupled.correlation[0, 1] == 0
+    assert_close(uncoupled.predict_values(latin(9, seed=1)), model.predict_values(latin(9, seed=1)), 1e-4)
+
+
 @both
 def test_responses_and_fidelities_together(kind):
     """The second response has no cheap model, so it can gain only through the first response's."""
