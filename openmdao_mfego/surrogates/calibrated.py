@@ -67,6 +67,17 @@ class CalibratedKriging(KrigingModel):
         level = self._level(name)
         return self._gather(x, lambda response, unit: response.calibrated(unit, level, gradients), gradients, columns)
 
+    def predict_filtered(
+        self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
+    ) -> Prediction:
+        """Kriging of one level's calibrated samples that passed the filter, shaped as by `predict_moments`.
+
+        This is Park's eq. 2.29, and is fitted at its first use. If fewer than two samples passed, he has no such
+        model, and `predict_calibrated` answers.
+        """
+        level = self._level(name)
+        return self._gather(x, lambda response, unit: response.filtered(unit, level, gradients), gradients, columns)
+
     def sample_overlaps(self, name: Hashable) -> Floats:
         """(n, ny) overlap of each sample of a lower level, in the order given; NaN where not observed."""
         places = self._places[self._level(name)]
@@ -104,6 +115,9 @@ class Calibration(Posterior):
             self.links[low] = scale, krige(f"offset {low}", offset)
 
         self.overlaps = np.ones(len(table.x))
+        self._settings = alone(settings, True)
+        self._passed: dict[int, TrainingData] = {}  # of the levels that have enough for a model
+        self._filtered: dict[int, JointPosterior] = {}
         x, y = reference.x, reference.y
         for level in reversed(self.links):
             points = table.at(level).x
@@ -111,7 +125,10 @@ class Calibration(Posterior):
             sample = self._lift(Prediction(self.levels[level].mean(points), np.zeros(len(points))), points, level)
             agreement = overlap(*sample[:2], *self.levels[self.top].predict(points)[:2])
             self.overlaps[table.level == level] = agreement
-            kept = (agreement >= threshold) & (cdist(points, x).min(1) > _COINCIDENT)
+            passed = agreement >= threshold
+            if passed.sum() > 1:
+                self._passed[level] = single_level(points[passed], sample.mean[passed])
+            kept = passed & (cdist(points, x).min(1) > _COINCIDENT)
             x, y = np.vstack([x, points[kept]]), np.append(y, sample.mean[kept])
         if len(x) == len(reference.x):
             fits.setdefault("pooled", fits[f"level {self.top}"])
@@ -125,6 +142,14 @@ class Calibration(Posterior):
 
     def calibrated(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
         return self._lift(at_level(self.levels, level).predict(x, gradients=gradients), x, level, gradients)
+
+    def filtered(self, x: Floats, level: int, gradients: bool = False) -> Prediction:
+        if level not in self._passed:
+            return self.calibrated(x, level, gradients)
+        if level not in self._filtered:
+            samples = self._passed[level]
+            self._filtered[level] = condition_kriging(samples, fit_kriging(samples, self._settings))
+        return self._filtered[level].predict(x, gradients=gradients)
 
     def _model(self, level: int) -> JointPosterior:
         return self.pooled if level in (-1, self.top) else at_level(self.levels, level)

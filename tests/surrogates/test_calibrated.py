@@ -45,12 +45,26 @@ def test_only_samples_above_the_threshold_are_pooled():
     assert gaps[kept].max() < 1e-4 < np.median(gaps[~kept])
 
 
+def test_a_filtered_level_knows_only_the_samples_that_passed():
+    sets = [(x, y[:, :1]) for x, y in levels(2)]
+    cheap = sets[0][0]
+    threshold = float(np.median(trained(CalibratedKriging, sets).sample_overlaps(0)))
+    model = trained(CalibratedKriging(overlap_threshold=threshold), sets)
+    learned, kept = model.hyperparameters, model.sample_overlaps(0)[:, 0] >= threshold
+    found = model.predict_filtered(cheap, name=0)
+    gaps = np.abs(found.mean - model.predict_calibrated(cheap, name=0).mean)[:, 0]
+    assert gaps[kept].max() < 1e-4 < gaps[~kept].min()
+    assert found.variance[kept].max() < 1e-8 < found.variance[~kept].min()
+    assert model.hyperparameters == learned
+
+
 def test_with_everything_filtered_it_is_kriging_of_the_top_level():
     (x, y), top = levels(2)
     # The priors refer to the box of all samples, so the cheap ones must not widen it.
     inside = ((x >= top[0].min(0)) & (x <= top[0].max(0))).all(1)
     model = trained(CalibratedKriging(overlap_threshold=1), [(x[inside], y[inside]), top])
     assert_close(model.predict_values(X), model.predict_calibrated(X).mean, 1e-9)
+    assert_close(model.predict_filtered(X, name=0).mean, model.predict_calibrated(X, name=0).mean, 1e-12)
     assert_close(model.predict_values(X), trained(CalibratedKriging, [top]).predict_values(X), 1e-6)
 
 

@@ -1,4 +1,4 @@
-"""Park's dynamic fidelity indicator: how well each source, once calibrated, agrees with the model of them all.
+"""Park's dynamic fidelity indicator: how well each source, calibrated and filtered, agrees with the model of them all.
 
 References
 ----------
@@ -34,7 +34,7 @@ class Agreement:
             mean, variance, _, _ = self._posteriors.predict(points)
             scale = self._samples.goals.scale[0]
             for level in self.levels:
-                own = self._model.predict_calibrated(points, level, columns=[0])
+                own = self._model.predict_filtered(points, level, columns=[0])
                 found[:, level] = overlap(
                     scale * own.mean[:, 0], scale**2 * own.variance[:, 0], mean[:, 0], variance[:, 0]
                 )

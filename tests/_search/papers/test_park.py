@@ -54,7 +54,7 @@ def test_overlaps_are_the_areas_under_both_densities(surrogate):
         return norm.pdf(values, moments.mean[0, 0], np.sqrt(moments.variance[0, 0]))
 
     whole = density(situation.posterior.predict(point))
-    areas = [np.minimum(whole, density(model.predict_calibrated(point, k))).sum() * 3e-4 for k in (0, 1)]
+    areas = [np.minimum(whole, density(model.predict_filtered(point, k))).sum() * 3e-4 for k in (0, 1)]
     assert Agreement(situation).overlaps(point)[0] == pytest.approx(areas, abs=1e-3)
 
 
