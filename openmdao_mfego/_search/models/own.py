@@ -120,6 +120,7 @@ class OwnPosterior(SmtPosterior):
     model: FidelityModel
     column: int
     scale: float
+    unfused: bool = False  # whether a `FusedKriging` speaks for the reference's own results, not for the truth
 
     def mean(self, x: Floats, level: int = -1) -> Floats:
         return self._own(x).mean if level == -1 else self.companion.mean(x, level)
@@ -144,7 +145,10 @@ class OwnPosterior(SmtPosterior):
         return self.predict(x).variance
 
     def _own(self, x: Floats, gradients: bool = False) -> Prediction:
-        moments = self.model.predict_moments(x, gradients=gradients, columns=[self.column])
+        predict = self.model.predict_moments
+        if self.unfused and isinstance(self.model, FusedKriging):
+            predict = self.model.predict_source
+        moments = predict(x, None, gradients, [self.column])
         factors = (self.scale, self.scale**2) * (1 + gradients)
         return Prediction(*(factor * field[:, 0] for factor, field in zip(factors, moments, strict=False)))
 

@@ -7,11 +7,12 @@ non-hierarchical information sources, sections III.B and III.D.
 """
 
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._gp.posterior import PosteriorList
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._gp.training import missing_inputs
 from openmdao_mfego._search.acquisition.normal import log_expected_improvement
@@ -23,6 +24,13 @@ from openmdao_mfego._search.settings import check_number
 from openmdao_mfego._search.situation import Shortlist, Situation
 from openmdao_mfego._study.samples import Suggestion
 from openmdao_mfego.surrogates.fused import FusedKriging
+
+# Reference runs that the end of the budget keeps for the estimate. With constraints there is one more.
+_CLOSING_RUNS = 2
+# Distances in the unit cube within which a reference run verifies a design, and shows what to expect of it.
+_VERIFIED, _NEAR = 1e-5, 1e-2
+# Standard deviations by which the very last run keeps inside the constraints. Earlier ones can risk more.
+_CAUTION = 3.0
 
 
 class FusedVariances:
@@ -89,18 +97,16 @@ class LooseImprovement:
 
     def shortlist(self, situation: Situation) -> Shortlist | Suggestion | str:
         samples, points = situation.samples, candidates(situation)
+        if (closing := _closing_run(situation, points)) is not None:
+            return closing
         ranked, residue = self._ranked(situation, points)
         threshold = max(1e-4 * situation.spread[0], 2.0 * residue) if self.threshold is None else self.threshold
-        # The answer that the driver reports has to be a reference run, so the last two go to the optimum.
-        closing = samples.allowed[-1] and samples.remaining < 3
-        if not len(ranked.points) or (np.exp(ranked.values[0]) >= threshold and not closing):
+        if not len(ranked.points) or np.exp(ranked.values[0]) >= threshold:
             return ranked
-        optimum = optimum_to_run(situation, float(closing and just_missed(situation)), points)[None, :]
+        optimum = optimum_to_run(situation, 0.0, points)[None, :]
         if not samples.allowed[-1] and distance_to_runs(samples, optimum, 0)[0] < 1e-3:
             return "the reference may run no more, and the estimate has settled"
-        if distance_to_runs(samples, optimum, samples.top)[0] < 1e-5:
-            return ranked
-        return Suggestion(optimum[0], samples.top) if closing and samples.remaining < 2 else ranked.led_by(optimum)
+        return ranked if distance_to_runs(samples, optimum, samples.top)[0] < _VERIFIED else ranked.led_by(optimum)
 
     def _ranked(self, situation: Situation, points: Floats) -> tuple[Shortlist, float]:
         """Also the greatest improvement that is expected of a design which has been run."""
@@ -125,6 +131,32 @@ class LooseImprovement:
         rows = rows[samples.is_new(points[rows], samples.top)]
         residue = np.exp(-task.evaluate(sites, False)[0][passed, 0]).max(initial=0.0)
         return Shortlist(points[rows], -values[rows, 0]), float(residue)
+
+
+def _closing_run(situation: Situation, points: Floats) -> Suggestion | None:
+    """The last reference runs of the budget verify the estimate or, after a miss, a design that the reference accepts.
+
+    The estimate meets the fused constraints, which the reference on its own may never find met there.
+    """
+    samples = situation.samples
+    left = int(samples.remaining + 1e-9)
+    if left > _CLOSING_RUNS + bool(samples.goals.constraints) or not samples.allowed[-1]:
+        return None
+    estimate = optimum_to_run(situation, 0.0, points)
+    gap = distance_to_runs(samples, estimate[None, :], samples.top)[0]
+    has_missed = just_missed(situation) and (left < 2 or gap < _NEAR)
+    if samples.goals.constraints and (gap < _VERIFIED or has_missed):
+        accepted = optimum_to_run(_with_reference_limits(situation), _CAUTION / max(left, 1), points)
+        if samples.is_new(accepted[None, :], samples.top)[0]:
+            return Suggestion(accepted, samples.top)
+    return None if gap < _VERIFIED else Suggestion(estimate, samples.top)
+
+
+def _with_reference_limits(situation: Situation) -> Situation:
+    """The fused objective, under the constraints as the reference alone predicts them."""
+    objective, *constraints = situation.posterior.posteriors
+    own = [replace(each, unfused=True) if isinstance(each, OwnPosterior) else each for each in constraints]
+    return situation.with_posterior(PosteriorList([objective, *own]))
 
 
 class _NegativeLogImprovement:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from chosen_samples import samples_of, situation_of, with_pending
-from models import forrester
+from models import forrester, problem, solve
 from scipy.stats import norm
 
 from openmdao_mfego import Constraint
@@ -48,3 +48,20 @@ def test_a_cheap_run_under_way_is_not_chosen_again():
     first = infill.shortlist(situation_of(samples, FusedKriging))
     second = infill.shortlist(situation_of(with_pending(samples, first.points[0], 0), FusedKriging))
     assert abs(second.points[0, 0] - first.points[0, 0]) > 0.02
+
+
+def test_it_ends_by_running_its_estimate_and_a_design_that_the_reference_accepts():
+    """The cheap source overstates the constraint, so the estimate misses the reference's limit of x >= 0.5."""
+
+    def analysis(x, level):
+        return [np.exp(x[0]), np.sinh(x[0] + 0.11 * (1 - level))]
+
+    prob = problem(analysis, start=[0.9], constraint={"lower": np.sinh(0.5)}, method="lam", budget=9)
+    prob.driver.add_fidelity("cheap", cost=0.1, inputs={"level": 0}, variance=1e-3)
+    prob.driver.add_fidelity("fine", cost=1.0, inputs={"level": 1}, variance=1e-4)
+    result = solve(prob)
+    assert result.estimate.x == pytest.approx([0.49], abs=1e-3)
+    history = prob.driver.history
+    runs = history.x[history.fidelity == "fine"]
+    assert np.abs(runs - result.estimate.x).min() < 1e-4
+    assert result.best.feasible and result.best.x == pytest.approx([0.5], abs=1e-3)
