@@ -13,7 +13,7 @@ from several_objectives import PROBLEMS, REFERENCE
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._search.optimizers.task import Task
 from openmdao_mfego._study.records import Source
-from openmdao_mfego.methods import METHODS, ConstantLiar, GeneticSearch, LooseImprovement, Method
+from openmdao_mfego.methods import METHODS, Balancing, ConstantLiar, GeneticSearch, LooseImprovement, Method
 from openmdao_mfego.problems import AnalyticModel, ariyarit, lam, park
 from openmdao_mfego.surrogates import NonseparableMultiResponseKriging, SeparableMultiResponseKriging
 
@@ -75,6 +75,14 @@ def cost_to_reach(
     return trial.study.history.spent, reached
 
 
+def cost_to_stop(problem: Problem, start: Sequence[int], seed: int) -> Score:
+    """Until the reference confirms the predicted optimum of Rastrigin's function. Its other minima are above 3."""
+    method = replace(PARK, infill=Balancing(stop_on="prediction", atol=1e-4, rtol=0))
+    trial = Trial(problem, method, seed, 750, start)
+    list(trial.reference_runs())
+    return trial.study.history.spent, trial.best < 1
+
+
 def _park_fidelities() -> list[Row]:
     rows = []
     for name, whole, target, budget, start, figures in [
@@ -85,6 +93,9 @@ def _park_fidelities() -> list[Row]:
         for (variant, problem), figure in zip(variants.items(), figures, strict=True):
             score = partial(cost_to_reach, problem, target, budget, start[-len(problem.levels) :])
             rows.append(_beside_auto(f"Park §4.2, {name}, {variant}: cost", "balancing", figure, score, PARK))
+            if name == "Rastrigin" and problem is whole:
+                stopped = partial(cost_to_stop, problem, start)
+                rows.append(replace(rows[-1], variant="to his stopping rule", ours=stopped))
     return rows
 
 
