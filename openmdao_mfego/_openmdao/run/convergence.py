@@ -83,7 +83,8 @@ class Iterations:
         if type(self.solver) is not om.NewtonSolver or not self._is_at_rest() or not self._would_go_on_alike():
             return False
         self.stop_short()
-        self.missed = self.miss(tolerance) is not None
+        # Its steps would yet die away, so only what is left of the residual can tell against it.
+        self.missed = self._residual_excess(tolerance) > 1
         return self.missed
 
     def settled(self, tolerance: float) -> bool:
@@ -109,14 +110,15 @@ class Iterations:
         return np.array(self.system._outputs.asarray().real)
 
     def _is_at_rest(self) -> bool:
-        """Small steps are not enough, as a solver may creep on or gather speed. They must be dying away."""
+        """Small steps are not enough, as a solver may creep on or gather speed. Each unknown's must be dying away."""
         if len(self._norms) < 4 or not np.ptp(self._norms[-3:]) <= _AT_REST * self._norms[-1] < np.inf:
             return False
         latest = np.array([self._unknowns_in(each) for each in list(self._iterates)[-3:]])
-        before, last = np.abs(np.diff(latest, axis=0)).max(1, initial=0.0)
+        before, last = np.abs(np.diff(latest, axis=0))
         size = np.abs(latest[-1])
-        moved = (np.ptp(latest, axis=0) / np.maximum(size, _OF_LARGEST * size.max() + 1e-300)).max()
-        return bool(moved <= _LAST_DIGITS or (moved <= _AT_REST and last <= before / 2))
+        size = np.maximum(size, _OF_LARGEST * size.max())
+        is_near = np.ptp(latest, axis=0) <= _AT_REST * size
+        return bool((is_near & (last <= np.maximum(before / 2, _LAST_DIGITS * size))).all())
 
     def _would_go_on_alike(self) -> bool:
         """Not if it ends here anyway, or is yet to stop solving its subsystems, which may be what holds it up."""
@@ -160,30 +162,37 @@ class Iterations:
             rate = lengths[-1] / lengths[-2]
         return 1.0 if rate is None else rate / max(1 - rate, 1 / _MOST_STEPS_TO_COME)
 
+    def _sizes(self) -> Floats:
+        """What the error of each output is compared with."""
+        last = np.abs(self._iterates[-1])
+        guess = last if self._guess is None else np.abs(self._guess)
+        return np.maximum(np.maximum(last, _OF_GUESS * guess), _ROUNDING * last.max(initial=0.0) + 1e-300)
+
     def _excess(self, tolerance: float) -> float:
         """The error that is left, over that which is allowed."""
-        last, norm = self._iterates[-1], self._norms[-1]
-        if not np.isfinite(norm) or not np.isfinite(last).all():
+        last = self._iterates[-1]
+        if not np.isfinite(self._norms[-1]) or not np.isfinite(last).all():
             return np.inf
-        step = np.abs(last - self._iterates[max(len(self._iterates) - 2, 0)])
-        guess = last if self._guess is None else self._guess
-        largest = np.abs(last).max(initial=0.0)
-        size = np.maximum(np.maximum(np.abs(last), _OF_GUESS * np.abs(guess)), _ROUNDING * largest + 1e-300)
-        error, has_moved = 0.0, False
+        step, size, error = np.abs(last - self._iterates[max(len(self._iterates) - 2, 0)]), self._sizes(), 0.0
         for part in self._unknowns:
             # An entry near zero may move as much as its array's large entries do, but cannot hide behind their size.
             most = size[part].max()
             shared = min(100 * step[part][size[part] >= 0.1 * most].max() / tolerance, most)
             error = max(error, (step[part] / np.maximum(size[part], shared)).max())
-            has_moved |= bool(np.abs(last[part] - guess[part]).max() > tolerance * most)
         excess = error * self._steps_to_come() / tolerance
         if isinstance(self.solver, om.NonlinearBlockGS) and not self.has_true_residuals:
             return excess
-        # A solver that is stuck does not move either. Only one that started at its solution has no residual to reduce.
+        return max(excess, self._residual_excess(tolerance))
+
+    def _residual_excess(self, tolerance: float) -> float:
+        """A solver that is stuck does not move either. Only one that started at its solution has none to reduce."""
         if self._held_by_a_bound():
             return np.inf
-        floor = 0.0 if has_moved else _OF_LARGEST * np.abs(self.system._inputs.asarray()).max(initial=largest)
-        return max(excess, norm / max(tolerance * self._first_norm, floor, 1e-300))
+        last, size = self._iterates[-1], self._sizes()
+        moved = np.abs(last - (last if self._guess is None else self._guess))
+        has_moved = any(moved[part].max() > tolerance * size[part].max() for part in self._unknowns)
+        largest = np.abs(self.system._inputs.asarray()).max(initial=np.abs(last).max(initial=0.0))
+        return self._norms[-1] / max(tolerance * self._first_norm, 0.0 if has_moved else _OF_LARGEST * largest, 1e-300)
 
     def _variables(self) -> Iterator[tuple[str, dict[str, Any], slice]]:
         end = 0

@@ -16,7 +16,7 @@ from openmdao_mfego._openmdao.run.convergence import Iterations, Miss
 
 # The relative error that may be left in the unknowns of a solver that stops short of its tolerance.
 SOLVER_TOL = 1e-3
-_ONE_PASS = (om.Group._solve_nonlinear, GatedGroup._solve_nonlinear)
+_ONE_PASS = (om.Group._solve_nonlinear, GatedGroup._solve_nonlinear, om.ImplicitComponent._solve_nonlinear)
 
 
 class GivenUp(Exception):
@@ -197,10 +197,12 @@ def _iterates(system: System) -> bool:
 
 
 def _solved_once(system: System) -> Iterator[System]:
-    """The outermost systems with a solver, but for those in a group that has its own way to run its parts."""
+    """The outermost systems with a solver, short of any system that has its own way to run, and may try again."""
+    if type(system)._solve_nonlinear not in _ONE_PASS:
+        return
     if _iterates(system):
         yield system
-    elif type(system.nonlinear_solver) is om.NonlinearRunOnce and type(system)._solve_nonlinear in _ONE_PASS:
+    elif type(system.nonlinear_solver) is om.NonlinearRunOnce:
         for child in system._subsystems_myproc:
             yield from _solved_once(child)
 

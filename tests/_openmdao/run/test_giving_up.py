@@ -75,6 +75,20 @@ def test_a_group_that_tries_its_parts_again_is_left_to_do_so():
     assert one_run(group, 5.0).f == pytest.approx(5)
 
 
+def test_so_is_a_group_that_calls_its_own_solver_again():
+    class Twice(om.Group):
+        def _solve_nonlinear(self):
+            super()._solve_nonlinear()
+            self._outputs["state.y"] = 4.9
+            super()._solve_nonlinear()
+
+    group = Twice()
+    group.add_subsystem("state", near_only(), promotes=["*"])
+    group.nonlinear_solver = om.NewtonSolver(solve_subsystems=False, iprint=-1)
+    group.linear_solver = om.DirectSolver()
+    assert one_run(group, 5.0).f == pytest.approx(5)
+
+
 def test_components_after_the_optimisation_all_run_though_a_solver_among_them_fails():
     prob = study(om.ExecComp("y = (x - 3)**2"), budget=5)
     prob.options["group_by_pre_opt_post"] = True
@@ -106,6 +120,24 @@ def test_nor_while_it_creeps_over_a_plateau():
 def test_nor_while_it_gathers_speed():
     slow_start = State(lambda y, x: y - x, lambda y, x: max(x / y, 1.0), start=1e-9)
     assert one_run(newton(slow_start, maxiter=60), 5.0).f == pytest.approx(5)
+
+
+def with_another(first, second, **options):
+    group = newton(first, **options)
+    group.add_subsystem("other", second, promotes=["x"])
+    return group
+
+
+def test_nor_while_a_small_unknown_gathers_speed_beside_a_large_one_that_settles():
+    slow_start = State(lambda y, x: y - x, lambda y, x: max(x / y, 1.0), start=1e-7)
+    large = State(lambda y, x: 1e-9 * (y**2 - 2e10), lambda y, x: 2e-9 * y, start=1e5)
+    assert one_run(with_another(slow_start, large, maxiter=60), 5.0).f == pytest.approx(5)
+
+
+def test_nor_while_it_settles_under_a_residual_that_cannot_reach_zero():
+    inexact = State(lambda y, x: y - x, lambda y, x: 1.6)
+    coarse = State(lambda y, x: 1.0 if y > 2.9 else 1e4 * (y - 3), lambda y, x: 1e16 if y > 2.9 else 1e4)
+    assert one_run(with_another(inexact, coarse, maxiter=40), 5.0).f == pytest.approx(5, rel=1e-9)
 
 
 def test_nor_while_the_subsystems_that_hold_it_up_are_still_solved():
