@@ -48,6 +48,8 @@ class Benchmark:
     budget: float
     #: The arguments of `add_fidelity`, by name, with costs in runs of the last.
     fidelities: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: That of an analytic Jacobian at any fidelity, in runs of the last.
+    gradient_cost: float | None = None
 
 
 class LoggedPeer(om.ScipyOptimizeDriver):
@@ -120,7 +122,8 @@ def run_ours(benchmark: Benchmark, optimum: float, driver: DriverChoice) -> bool
     print(
         f"Seed {result.seed}: {describe_answer(prob.driver)}\n"
         f"  {gap:+.2%} from the peer; within {GAP:.0%} {reached}; cost {result.cost:.1f}, runs {result.runs}, "
-        f"{np.sum(~history.success)} failed, {result.extra_solves} extra solves, in {seconds:.0f} CPU seconds",
+        f"{np.sum(~history.success)} failed, {result.extra_solves} extra solves, {result.deriv_evals} Jacobians, "
+        f"in {seconds:.0f} CPU seconds",
         flush=True,
     )
     return gap <= GAP and violation(prob.driver) <= PEER_VIOLATION
@@ -136,7 +139,10 @@ def compare(benchmark: Benchmark, description: str) -> None:
     parser.add_argument("--reference-only", action="store_true", help="leave out the coarse fidelity")
     parser.add_argument("--journals", type=Path, help="a folder in which to keep each seed's journal")
     parser.add_argument("--warm-start", choices=["retry", "nearest", "never"])
+    parser.add_argument("--gradients", action="store_true", help="let our driver use the analytic derivatives")
     arguments = parser.parse_args()
+    if arguments.gradients and benchmark.gradient_cost is None:
+        parser.error("this model has no analytic derivatives")
     warnings.simplefilter("ignore", om.OpenMDAOWarning)
     warnings.simplefilter("ignore", om.OMDeprecationWarning)
     # Diverging solvers take roots and logarithms of negative numbers.
@@ -152,6 +158,10 @@ def compare(benchmark: Benchmark, description: str) -> None:
         if arguments.warm_start:
             options["warm_start"] = arguments.warm_start
         fidelities = {} if arguments.reference_only else benchmark.fidelities
+        if arguments.gradients:
+            price = {"gradient_cost": benchmark.gradient_cost}
+            fidelities = {name: declared | price for name, declared in fidelities.items()}
+            options |= {} if fidelities else price
         passed = []
         for seed in arguments.seeds:
             journal = str(journals / f"seed{seed}.jsonl") if journals else False

@@ -50,6 +50,7 @@ BENCHMARK = Benchmark(
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
     budget=50,
     fidelities={"coarse": {"cost": 0.45, "options": {"analysis.num_nodes": COARSE}}, "fine": {"cost": 1.0}},
+    gradient_cost=0.02,
 )
 
 if __name__ == "__main__":

@@ -185,6 +185,7 @@ BENCHMARK = Benchmark(
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-6},
     budget=30,
+    gradient_cost=0.03,
 )
 
 if __name__ == "__main__":
