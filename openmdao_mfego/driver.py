@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from math import inf
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -95,6 +97,7 @@ class MFEGODriver(StudyDriver):
         self._given: list[str] = []
         self._uncertain: list[Declared] = []
         self._measures: dict[str, Measure] = {}
+        self._margins: dict[str, float] = {}
         self._study: Study | None = None
         self._folders: RunFolders | None = None
 
@@ -268,7 +271,7 @@ class MFEGODriver(StudyDriver):
         """
         self._uncertain.append(Declared(name, distribution, units, indices))
 
-    def set_risk(self, response: str, measure: Measure) -> None:
+    def set_risk(self, response: str, measure: Measure, margin: float = 0.0) -> None:
         """Say what an objective or a constraint means under uncertainty.
 
         Parameters
@@ -277,6 +280,9 @@ class MFEGODriver(StudyDriver):
             The name or alias given to `add_objective` or `add_constraint`, or one entry, such as 'stress[2]'.
         measure : Mean, MeanStd, Quantile, Superquantile, FailureProbability or WorstCase
             Unless it has a `tail`, it looks at the side that is bad for this response, or at both.
+        margin : float, optional
+            For a constraint: how many times the risk's `error` it must stay inside its limits. With 1, the true
+            risk meets them nine times in ten or more.
 
         Examples
         --------
@@ -285,7 +291,9 @@ class MFEGODriver(StudyDriver):
         """
         if not isinstance(response, str):
             raise TypeError(f"set_risk() takes the name of an objective or constraint first, not {response!r}.")
-        self._measures[response] = checked_measure(measure)
+        if isinstance(margin, bool) or not isinstance(margin, Real) or not 0 <= float(margin) < inf:
+            raise ValueError(f"margin= counts errors of the risk, so it is a number such as 1, not {margin!r}.")
+        self._measures[response], self._margins[response] = checked_measure(measure), float(margin)
 
     def risk_at(self, evaluation: Evaluation) -> dict[str, Risk]:
         """What `result.risk` holds for the best design, for any row of `history` or `pareto_front`.
@@ -353,7 +361,9 @@ class MFEGODriver(StudyDriver):
         self._fidelity_inputs.take_back(problem)
         fidelities = self._declared_fidelities()
         formulation = Formulation(self, problem, self._choices, self._given, self._scales)
-        uncertainty = uncertainty_of(problem.model, formulation, self._uncertain, self._measures, options)
+        uncertainty = uncertainty_of(
+            problem.model, formulation, self._uncertain, self._measures, self._margins, options
+        )
         recipe, separate = None, self._separate
         if needs_recipe(options):
             recipe = Recipe.of(problem, fidelities, options["model_factory"], self._blueprints)

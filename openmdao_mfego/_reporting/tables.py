@@ -78,9 +78,12 @@ def risks(findings: Findings) -> Iterator[Html]:
     if any(risk.at for risk in findings.risks.values()):
         yield from _worst_cases(findings)
         return
-    yield note("Objectives and constraints on this page are these risks. A chance constraint shows as its quantile.")
+    yield note(
+        "Objectives and constraints on this page are these risks. A chance constraint shows as its quantile, "
+        "and a margin is included. The true risk lies within the error of the value below, nine times in ten."
+    )
     yield table(
-        ["Risk of", "Measure", "Value", "Standard error"],
+        ["Risk of", "Measure", "Value", "Error"],
         [(name, r.measure, r.value, r.error and float(f"{r.error:.2g}")) for name, r in findings.risks.items()],
     )
 

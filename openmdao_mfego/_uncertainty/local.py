@@ -8,6 +8,7 @@ O'Hagan (2000). Some members hold rho at one, some learn it, and some ignore the
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -33,6 +34,8 @@ _WITH_CHEAP = [
 _NEGLIGIBLE = 1e-12
 _RIDGE_STEPS = 4
 _ANCHORS = 64
+# The sizes of terms that no run shows: as in a product that scatters by a tenth, a mild saturation, and a kink.
+_PRODUCTS, _POWERS, _KINKS = 0.05, 0.015, 0.15
 _CHUNK = 1 << 14
 _CACHED_NUMBERS = 1 << 23
 
@@ -56,6 +59,7 @@ class Grid:
         self._kept[key] = np.vstack(list(chunks))
         return self._kept[key] @ coefficients
 
+    @cached_property
     def anchors(self) -> Ints:
         """Rows that span the body and the tails."""
         by_radius = np.argsort(-np.linalg.norm(self.points, axis=1), kind="stable")
@@ -77,6 +81,7 @@ class LocalModel:
             couplings, (at_nodes, on_grid) = _WITH_RIDGE, _ridge(nodes, values - self._centre, grid.points)
         else:
             couplings, at_nodes, on_grid = _ALONE, np.zeros((count, 1)), np.zeros((len(grid.points), 1))
+        self._values, self._is_lean = values, not has_spare and couplings is _ALONE
         self._trend_at_nodes, self._trend = at_nodes - at_nodes.mean(0), on_grid - at_nodes.mean(0)
         choices = product(enumerate(grid.priors), _NOISES if has_spare else _NOISES[:1], couplings)
         members = [(k, n[0], *c[:3], each.odds * n[1] * c[3]) for (k, each), n, c in choices]
@@ -100,7 +105,11 @@ class LocalModel:
         self._variance = (white**2).sum((1, 2)) / (count - 1)
         misfit = np.log(self._variance + (1e-14 * np.ptp(values)) ** 2 + 1e-300)
         volume = np.log(np.diagonal(self._factors, axis1=1, axis2=2)).sum(1)
-        self._weights = softmax(np.log(odds) - volume - 0.5 * (count - 1) * misfit)
+        evidence = -volume - 0.5 * (count - 1) * misfit
+        self._weights = softmax(np.log(odds) + evidence)
+        # With many inputs the runs are sparse, and the evidence is too sure of a smooth member. For the doubt it is
+        # tempered, which leaves the rougher ones a say.
+        self._tempered = softmax(np.log(odds) + evidence / (2 * dimension - 1))
 
     def mean(self) -> Floats:
         """On the grid."""
@@ -109,12 +118,15 @@ class LocalModel:
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """(count, len(grid)) functions that the runs leave possible."""
         levels = (np.arange(count) + rng.random()) / count
-        members = np.minimum(np.searchsorted(np.cumsum(self._weights), levels), len(self._weights) - 1)
+        members = np.minimum(np.searchsorted(np.cumsum(self._tempered), levels), len(self._weights) - 1)
         parts = []
         for member, repeats in zip(*np.unique(members, return_counts=True), strict=True):
             mean = self._mean(np.eye(1, len(self._weights), member)[0])
             parts.append(mean + self._deviations(member, rng.standard_normal((_ANCHORS, repeats))).T)
-        return np.vstack(parts)
+        if not self._is_lean:
+            return np.vstack(parts)
+        unseen = _unseen(self._nodes, self._values, self._grid.points)
+        return np.vstack(parts) + rng.standard_normal((count, len(unseen))) @ unseen
 
     def _mean(self, weights: Floats) -> Floats:
         grid = self._grid
@@ -128,7 +140,7 @@ class LocalModel:
     def _deviations(self, member: int, normals: Floats) -> Floats:
         """Draws from a member's posterior at the anchors, carried to the grid by its covariance."""
         grid, prior, size = self._grid, self._prior[member], self._size[member]
-        rows = grid.anchors()
+        rows = grid.anchors
         points, trend = np.vstack([self._nodes, grid.points[rows]]), np.r_[self._trend_at_nodes, self._trend[rows]]
         joint = size * grid.priors[prior].covariance(points, points)
         joint += self._rho_variance[member] * (trend @ trend.T)
@@ -146,6 +158,20 @@ class LocalModel:
         found = size * grid.times(prior, points, mix) + self._rho_variance[member] * (self._trend @ (trend.T @ mix))
         offset = at_nodes.mean(0) - joint[:count, :count].mean(0) @ correction
         return np.asarray(np.sqrt(self._variance[member]) * (found - offset))
+
+
+def _unseen(nodes: Floats, values: Floats, points: Floats) -> Floats:
+    """(3, len(points)): terms that vanish at three runs along each axis, sized by the effects that those show.
+
+    They are the products of the inputs in pairs, and their third and fourth powers.
+    """
+    steps, away = nodes - nodes[0], points - nodes[0]
+    slopes, bends = np.split(np.linalg.lstsq(np.hstack([steps, steps**2]), values - values[0], rcond=None)[0], 2)
+    effects = away * slopes
+    products = (effects.sum(1) ** 2 - (effects**2).sum(1)) / (np.linalg.norm(slopes) or 1.0)
+    cubes = away * (away - steps.min(0)) * (away - steps.max(0))
+    fourth = (away * cubes) @ (_POWERS * np.abs(slopes) + _KINKS * np.abs(bends))
+    return np.array([_PRODUCTS * products, _POWERS * cubes @ slopes, fourth])
 
 
 def _ridge(nodes: Floats, values: Floats, points: Floats) -> tuple[Floats, Floats]:

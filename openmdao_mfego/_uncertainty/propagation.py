@@ -11,6 +11,7 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._uncertainty.distributions import Inputs
@@ -26,6 +27,9 @@ MAX_SAMPLES = 1_000_000
 # For the error of a risk: functions drawn from the surrogate, and from the cheap one below it.
 _DRAWS, _CHEAP_DRAWS = 48, 6
 _BLOCKS = 4
+_CONFIDENCE = 0.9
+# Those functions need only one in so many of the virtual samples, as they count by their difference from the mean.
+_THINNING = 8
 
 
 class Runs(NamedTuple):
@@ -51,7 +55,7 @@ class Propagation:
                 "Describe the field by a few modes, or use propagation='sampling'."
             )
         self.plan = lru_cache(maxsize=None)(self._plan)
-        self._grid = lru_cache(maxsize=2)(self._grid_with)
+        self._grid = lru_cache(maxsize=4)(self._grid_with)
 
     @property
     def run_counts(self) -> list[int]:
@@ -84,34 +88,39 @@ class Propagation:
     def spread(self, runs: Runs, cheap: Runs | None = None) -> "Spread":
         """`cheap` are runs of a cheaper fidelity at the same design, which need not be at the same inputs."""
         if self.method == "sampling":
-            return Spread(runs.values, runs.responses, lambda column: _resamples(runs.responses[:, column]), 0)
+            in_tail = max(self.rarity * len(runs.values), 2.0)
+            return Spread(runs.values, runs.responses, lambda k: _resamples(runs.responses[:, k]), 0, in_tail - 1)
         nodes = self.inputs.coordinates(runs.values)
         # The cheap surrogate is needed at the expensive runs too, so they join the grid.
-        grid, size = self._grid(b"" if cheap is None else nodes.tobytes()), len(self.virtual)
+        joined, size = b"" if cheap is None else nodes.tobytes(), len(self.virtual)
 
-        def below(column: int) -> LocalModel | None:
+        def below(column: int, size: int) -> LocalModel | None:
             if cheap is None:
                 return None
+            grid = self._grid(joined, size)
             return LocalModel(grid, self.inputs.coordinates(cheap.values), cheap.responses[:, column])
 
-        def model(column: int, trend: Floats | None) -> LocalModel:
-            return LocalModel(grid, nodes, runs.responses[:, column], None if trend is None else (trend[size:], trend))
+        def model(column: int, size: int, trend: Floats | None) -> LocalModel:
+            known = None if trend is None else (trend[size:], trend)
+            return LocalModel(self._grid(joined, size), nodes, runs.responses[:, column], known)
 
         def mean(column: int) -> Floats:
             if np.isnan(runs.responses[:, column]).all():
                 return np.full(size, np.nan)  # The source lacks this response.
             if not np.ptp(runs.responses[:, column]) and (cheap is None or not np.ptp(cheap.responses[:, column])):
                 return np.full(size, runs.responses[0, column])
-            lower = below(column)
-            return model(column, lower.mean() if lower else None).mean()[:size]
+            lower = below(column, size)
+            return model(column, size, lower.mean() if lower else None).mean()[:size]
 
         def draws(column: int) -> Iterator[Floats]:
-            rng, lower = np.random.default_rng(0), below(column)
+            rng, few = np.random.default_rng(0), size // _THINNING
+            lower = below(column, few)
             trends = [None] if lower is None else list(lower.draws(_CHEAP_DRAWS, rng))
             for trend in trends:
-                yield from model(column, trend).draws(_DRAWS // len(trends), rng)[:, :size]
+                yield from model(column, few, trend).draws(_DRAWS // len(trends), rng)[:, :few]
 
-        return Spread(self.virtual, np.array([mean(k) for k in range(runs.responses.shape[1])]).T, draws, _BLOCKS)
+        samples = np.array([mean(k) for k in range(runs.responses.shape[1])]).T
+        return Spread(self.virtual, samples, draws, _BLOCKS, len(nodes) - 1)
 
     def _samples_for(self, in_tail: int) -> int:
         # Rounded first, because 1 / (1 - 0.9) is a little over 10.
@@ -139,11 +148,13 @@ class Propagation:
         points = self.inputs.coordinates(self.virtual)
         return Grid(points, (kriging_priors if self.method == "kriging" else chaos_priors)(points))
 
-    def _grid_with(self, nodes: bytes) -> Grid:
+    def _grid_with(self, nodes: bytes, size: int) -> Grid:
+        """The first `size` virtual samples, and then the coordinates in `nodes`."""
         plain = self._plain_grid
-        if not nodes:
+        if not nodes and size == len(plain.points):
             return plain
-        return Grid(np.vstack([plain.points, np.frombuffer(nodes).reshape(-1, self.inputs.dimension)]), plain.priors)
+        more = np.frombuffer(nodes).reshape(-1, self.inputs.dimension)
+        return Grid(np.vstack([plain.points[:size], more]), plain.priors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,17 +163,20 @@ class Spread:
 
     values: Floats
     samples: Floats
-    alternatives: Callable[[int], Iterator[Floats]]  # other samples of a response that the runs leave possible
+    alternatives: Callable[[int], Iterator[Floats]]  # what the runs leave possible for a response's first samples
     blocks: int  # the samples consist of this many even ones, whose scatter shows the error of sampling
+    freedom: float  # the degrees of freedom with which the runs show the size of the doubt
 
     def error(self, column: int, measure: Measure) -> float:
-        """One standard error of `measure`, from the surrogate's doubt and from the finite number of samples."""
+        """How far off `measure` is at most, nine times in ten, by the surrogate's doubt and that of sampling."""
         samples = self.samples[:, column]
-        value = measure(samples)
-        variance = np.mean([(measure(other) - value) ** 2 for other in self.alternatives(column)])
+        others = self.alternatives(column)
+        first = next(others)
+        values = np.array([measure(first), *map(measure, others)])
+        variance = np.mean((values - measure(samples[: len(first)])) ** 2)
         if self.blocks:
             variance += np.var([measure(block) for block in np.split(samples, self.blocks)], ddof=1) / self.blocks
-        return float(np.sqrt(variance))
+        return float(stdtrit(self.freedom, 0.5 + 0.5 * _CONFIDENCE) * np.sqrt(variance))
 
 
 def _resamples(samples: Floats) -> Iterator[Floats]:
@@ -181,7 +195,7 @@ class Risk:
     value : float
         In the response's units, or a probability. NaN if the design's source lacks the response.
     error : float
-        An estimate of the standard error of `value`.
+        The true risk lies within this of `value`, nine times in ten or more.
     samples : ndarray
         Equally likely values of the response: the local surrogate's or, under plain sampling, the model's.
     inputs : dict

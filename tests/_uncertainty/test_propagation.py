@@ -24,7 +24,7 @@ def test_seven_runs_give_the_superquantile_of_the_sinh_of_a_normal_variable(meth
     how = propagation(method=method)
     spread = how.spread(runs(how, np.sinh, 7))
     assert S95(spread.samples) == pytest.approx(4.2112, rel=3e-3)
-    assert abs(S95(spread.samples) - 4.2112) < 2 * spread.error(0, S95) < 0.05
+    assert abs(S95(spread.samples) - 4.2112) < spread.error(0, S95) < 0.05
 
 
 @pytest.mark.parametrize("method", ["kriging", "chaos"])
@@ -107,7 +107,7 @@ def test_the_risk_is_smooth_in_the_design():
     assert np.ptp(curvature) < 0.1 * curvature.mean()
 
 
-def test_the_error_estimate_is_of_the_size_of_the_error():
+def test_the_error_estimate_holds_nine_times_in_ten_and_is_not_far_too_wide():
     how, rng, ratios = propagation(), np.random.default_rng(0), []
     for a, b, c in rng.uniform([0.1, 0.3, 0], [0.6, 1.0, 6], (12, 3)):
 
@@ -116,7 +116,7 @@ def test_the_error_estimate_is_of_the_size_of_the_error():
 
         spread = how.spread(runs(how, function, 5))
         ratios.append(abs(S95(spread.samples) - S95(function(how.virtual))) / spread.error(0, S95))
-    assert 0.2 < np.median(ratios) < 2
+    assert np.mean(np.array(ratios) < 1) > 0.9 and np.median(ratios) > 0.1
 
 
 def test_what_a_local_surrogate_cannot_take_is_refused():
@@ -136,3 +136,13 @@ def test_two_inputs_that_are_known_only_by_draws_are_independent(method):
     how = Propagation(Inputs({name: distribution_of(name, gust, (2,)) for name in "ab"}), method, 0.05)
     difference = how.spread(runs(how, lambda u: u[:, 0] - u[:, 2])).samples
     assert difference.var() == pytest.approx(2 * 1.2, rel=0.15)
+
+
+def test_the_error_allows_for_interactions_that_runs_along_the_axes_cannot_show():
+    how = propagation(shape=(3,))
+
+    def product(u):
+        return np.prod(1 + 0.1 * u, axis=1)
+
+    spread = how.spread(runs(how, product, 7))
+    assert 0.005 < abs(S95(spread.samples) - S95(product(how.virtual))) < spread.error(0, S95) < 0.1

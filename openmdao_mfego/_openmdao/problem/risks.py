@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import openmdao.api as om
@@ -27,12 +28,15 @@ from openmdao_mfego._study.samples import CheapResponses
 from openmdao_mfego._uncertainty.measures import Mean, Measure, WorstCase
 from openmdao_mfego._uncertainty.propagation import Propagation
 
+Stated = TypeVar("Stated")
+
 
 def uncertainty_of(
     model: om.Group,
     formulation: Formulation,
     declared: Sequence[Declared],
     measures: Mapping[str, Measure],
+    margins: Mapping[str, float],
     options: om.OptionsDictionary,
 ) -> Uncertainty | Intervals | None:
     """Also gives the formulation its uncertain slots."""
@@ -52,13 +56,19 @@ def uncertainty_of(
         )
     varied = {slot.source: slot.units for slot in formulation.design_slots}
     if has_intervals(declared, measures, options["propagation"]):
+        if name := next((name for name in margins if margins[name]), None):
+            raise ValueError(
+                f"The worst case of '{name}' is the result of a run, and takes no margin=. Tighten its limit, widen "
+                "the intervals, or check the best design with more propagation_runs."
+            )
         slots, box = bind_intervals(model, declared, varied)
         _set_slots(formulation, slots)
         risks = RiskGoals(formulation.goals, _worst_cases(model, formulation, measures))
         return Intervals(box, risks, scalars(model, slots), nominal(model, slots), _scan(options["propagation_runs"]))
     slots, inputs = bind(model, declared, varied)
     _set_slots(formulation, slots)
-    risks = RiskGoals(formulation.goals, _by_column(formulation, measures, Mean()))
+    by_column = dict(enumerate(_by_column(formulation, margins, 0.0)))
+    risks = RiskGoals(formulation.goals, _by_column(formulation, measures, Mean()), by_column)
     propagation = Propagation(inputs, options["propagation"], risks.rarity)
     kept = run_counts_in(options["journal"], propagation.method, inputs.size) if options["journal"] else {}
     values = scalars(model, slots), nominal(model, slots)
@@ -141,14 +151,14 @@ def _worst_cases(model: om.Group, formulation: Formulation, measures: Mapping[st
     return found
 
 
-def _by_column(formulation: Formulation, measures: Mapping[str, Measure], default: Measure) -> list[Measure]:
+def _by_column(formulation: Formulation, stated: Mapping[str, Stated], default: Stated) -> list[Stated]:
     """The most specific name wins: an entry's, then an alias, then the variable's."""
     slots = formulation.slots_by_column
     names = [
         (goal.name, s.name, s.variable, s.source) for goal, s in zip(formulation.goals.responses, slots, strict=True)
     ]
-    for name in measures:
+    for name in stated:
         if not any(name in known for known in names):
             responses = [slot.name for slot in formulation.response_slots]
             raise ValueError(f"set_risk() names '{name}', but the objectives and constraints are {responses}.")
-    return [next((measures[name] for name in known if name in measures), default) for known in names]
+    return [next((stated[name] for name in known if name in stated), default) for known in names]

@@ -1,6 +1,6 @@
 """Turn goals on responses into goals on their risks. A response's role says which tail is the bad one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,16 +10,24 @@ from openmdao_mfego._arrays import Floats
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego._study.records import Source
 from openmdao_mfego._uncertainty.measures import FailureProbability, Measure, Quantile, TailMeasure
+from openmdao_mfego._uncertainty.propagation import Spread
 
 
 @dataclass(frozen=True)
 class RiskGoal:
-    """`goal` applies to the measure `searched` of the response in `column`. The result shows `reported`."""
+    """`goal` applies to the measure `searched` of the response in `column`. The result shows `reported`.
+
+    A constraint holds for that measure plus `margin` times its error. The sign of `margin` points to the limit.
+    """
 
     goal: Objective | Constraint
     column: int
     searched: Measure
     reported: Measure
+    margin: float = 0.0
+
+    def __str__(self) -> str:
+        return repr(self.searched) + f" with a margin of {abs(self.margin)!r}" * bool(self.margin)
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,14 +42,15 @@ class _MirroredQuantile(Measure):
 
 
 class RiskGoals:
-    """`measures` has one entry for each response of `plain`."""
+    """`measures` has one entry for each response of `plain`, and `margins` for some, by their place."""
 
-    def __init__(self, plain: Goals, measures: Sequence[Measure]) -> None:
-        self.plain = plain
+    def __init__(self, plain: Goals, measures: Sequence[Measure], margins: Mapping[int, float] | None = None) -> None:
+        self.plain, margins = plain, margins or {}
         self.criteria = [
-            criterion
+            part
             for column, (goal, measure) in enumerate(zip(plain.responses, measures, strict=True))
             for criterion in _criteria(goal, column, measure)
+            for part in _with_margin(criterion, margins.get(column, 0.0))
         ]
         goals = [each.goal for each in self.criteria]
         self.goals = Goals(
@@ -62,11 +71,43 @@ class RiskGoals:
         lacking = np.asarray(np.isnan(samples).all(0))
         return np.array([np.nan if lacking[c.column] else c.searched(samples[:, c.column]) for c in self.criteria])
 
+    def with_margins(self, spread: Spread) -> Floats:
+        """The values, moved towards the limits by their margins."""
+        values = self.values(spread.samples)
+        for place, each in enumerate(self.criteria):
+            if each.margin and np.isfinite(values[place]):
+                values[place] += each.margin * spread.error(each.column, each.searched)
+        return values
+
     def with_missing_risks(self, source: Source) -> Source:
         """`source`, lacking the risks of the responses that it lacks."""
         responses, missing = self.plain.responses, source.missing_responses
         risks = frozenset(each.goal.name for each in self.criteria if responses[each.column].name in missing)
         return replace(source, missing_responses=risks)
+
+
+def _with_margin(criterion: RiskGoal, margin: float) -> list[RiskGoal]:
+    """One criterion for each limit that the error could carry the risk across."""
+    if not margin:
+        return [criterion]
+    goal = criterion.goal
+    if isinstance(goal, Objective) or goal.lower == goal.upper:
+        raise ValueError(
+            f"'{goal.name}' is {'an objective' if isinstance(goal, Objective) else 'an equality'}, so it has no limit "
+            "to stay inside. Leave margin= out of its set_risk()."
+        )
+    if np.isfinite([goal.lower, goal.upper]).all():
+        return [
+            replace(criterion, goal=part, margin=sign * margin)
+            for sign, part in zip((-1, 1), _sides(goal), strict=True)
+        ]
+    return [replace(criterion, margin=-margin if np.isfinite(goal.lower) else margin)]
+
+
+def _sides(goal: Constraint) -> tuple[Constraint, Constraint]:
+    return replace(goal, name=f"{goal.name}:lower", upper=np.inf), replace(
+        goal, name=f"{goal.name}:upper", lower=-np.inf
+    )
 
 
 def _criteria(goal: Objective | Constraint, column: int, measure: Measure) -> list[RiskGoal]:
@@ -86,10 +127,8 @@ def _criteria(goal: Objective | Constraint, column: int, measure: Measure) -> li
             "Use the mean, give the measure a tail=, or allow a range with lower= and upper=."
         )
     if np.isfinite([goal.lower, goal.upper]).all():
-        return [
-            on("left", replace(goal, name=f"{goal.name}:lower", upper=np.inf)),
-            on("right", replace(goal, name=f"{goal.name}:upper", lower=-np.inf)),
-        ]
+        lower, upper = _sides(goal)
+        return [on("left", lower), on("right", upper)]
     return [on("left" if np.isfinite(goal.lower) else "right", goal)]
 
 

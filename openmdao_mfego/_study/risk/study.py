@@ -101,7 +101,7 @@ class UncertainStudy(NestedStudy):
         return {
             "scalars": [{"name": name, "units": units} for name, units in self.uncertainty.scalars],
             "distributions": {name: each.fingerprint() for name, each in propagation.inputs.distributions.items()},
-            "measures": {each.goal.name: repr(each.searched) for each in self.risks.criteria},
+            "measures": {each.goal.name: str(each) for each in self.risks.criteria},
             "propagation": propagation.method,
             "runs": self.allocation.counts,
         }
@@ -149,7 +149,7 @@ class UncertainStudy(NestedStudy):
                 continue
             own = [run for run in self._runs if run.number == design.number]
             lost = self._lost_run(design)
-            risks = self.risks.values(self._spread(design).samples) if lost is None else None
+            risks = self.risks.with_margins(self._spread(design)) if lost is None else None
             charged = self._charge(design, fsum(run.cost for run in own))
             self.tell(charged, risks, why_lost(lost) if lost else None, fsum(run.seconds for run in own))
 
