@@ -130,6 +130,14 @@ class Box:
     def is_weighted(self) -> bool:
         return any(len(weights) > 1 for weights in self._weights)
 
+    @property
+    def thorough_scan(self) -> int:
+        """Runs that show a broad peak. Among many intervals no scan would, so it grows slowly there.
+
+        The curves of belief and plausibility need a surrogate that is right everywhere, not only at its worst.
+        """
+        return min(10 * self.dimension + 1, (4 if self.is_weighted else 2) * self.dimension + 20)
+
     def points(self, values: Floats) -> Floats:
         return (values - self.low) / (self.high - self.low)
 

@@ -26,6 +26,8 @@ _SAME = 1e-4
 _LEAST_DOUBT, _GREAT_DOUBT = 1e-3, 0.05
 # Peaks are sought for this many responses at a time, those with the most left to find.
 _MOST_CLIMBS = 12
+# Runs at designs this close show the same peaks.
+_ALIKE = 0.01
 
 
 class KrigingAdversary:
@@ -51,8 +53,12 @@ class KrigingAdversary:
 
     def next_run(self, runs: JointRuns, design: Floats, level: int, effort: Effort) -> Suggestion | None:
         here = runs.rows_at(design, level)
-        scans = here.sum() < max(effort.scan, 1)
-        if here.sum() >= effort.scan + 4 * (runs.box.dimension + 1) + len(runs.signs):
+        uncovered = effort.cover and max(effort.cover - _covered(runs, design, level, effort.cover), 0)
+        scans = here.sum() < max(effort.scan, 1) or uncovered > 0
+        # Doubt may take the first of these shares of runs, and a peak that is in sight the second too.
+        share = 4 * (runs.box.dimension + 1) + len(runs.signs)
+        spare = max(effort.scan, effort.cover) + 2 * share - here.sum() - uncovered
+        if spare + uncovered < 1:
             return None
         if (risky := _where_others_failed(runs, design, level)) is not None:
             return Suggestion(risky, level)
@@ -60,7 +66,7 @@ class KrigingAdversary:
             return None
         with blas_threads_for(len(here)):
             model = None if (here & runs.samples.pending).any() else self.model(runs)
-            found = None if model is None else _Search(model, design, level, effort).next_run(scans)
+            found = None if model is None else _Search(model, design, level, effort).next_run(scans, spare > share)
         return found or (_scan(runs, design, level, effort.first) if scans else None)
 
     def unseen(self, runs: JointRuns, design: Floats) -> Floats:
@@ -84,13 +90,13 @@ class _Search:
         if level < samples.top:
             self._wanted &= [level in samples.levels_with(column) for column in range(len(self._wanted))]
 
-    def next_run(self, scans: bool) -> Suggestion | None:
+    def next_run(self, scans: bool, heeds_doubt: bool) -> Suggestion | None:
         """None if nothing is worth a run, or if the scan should go first."""
         effort = self._effort
         if not self._wanted.any():
             return None
         likely, possible = self.gains(0.0), self.gains(DOUBT)
-        expected, feared = likely[1].max(), possible[1].max()
+        expected, feared = likely[1].max(), possible[1].max() * heeds_doubt
         is_last = effort.runs_left < 1 + min(self._wanted.sum() + 1, 3)
         if expected > effort.tolerance and (expected > feared / 3 or is_last):
             return self._run_at(*likely)
@@ -178,6 +184,18 @@ class _Survey:
 def _is_new(runs: JointRuns, design: Floats, level: int, points: Floats, same: float = _SAME) -> Bools:
     tried = runs.inputs[runs.rows_at(design, level)]
     return np.asarray(cdist(points, tried, "chebyshev").min(1, initial=np.inf) > same)
+
+
+def _covered(runs: JointRuns, design: Floats, level: int, wanted: int) -> int:
+    """How many inputs have been tried at or beside a design. Those that crowd round one peak count as one."""
+    alike = np.abs(runs.designs - design).max(1, initial=0.0) <= _ALIKE
+    left, count = runs.inputs[alike & (runs.samples.level == level)], 0
+    while len(left):
+        left, count = (
+            left[np.linalg.norm(left - left[0], axis=1) > 0.4 * wanted ** (-1 / runs.box.dimension)],
+            count + 1,
+        )
+    return count
 
 
 def _scan(runs: JointRuns, design: Floats, level: int, first: Floats | None) -> Suggestion | None:

@@ -25,7 +25,7 @@ def worst_cases(box: Box, run: Run, wanted: Sequence[tuple[int, WorstCase]], sca
     columns = [column for column, _ in wanted]
     signs = np.array([-1.0 if measure.tail == "left" else 1.0 for _, measure in wanted])
     goals = Goals([Objective("0")], [Constraint(str(k)) for k in range(1, len(wanted))])
-    effort = Effort(_TOLERANCE, scan or (10 if box.is_weighted else 6) * box.dimension + 1, all_responses=True)
+    effort = Effort(_TOLERANCE, all_responses=True, cover=scan or box.thorough_scan)
     adversary, made = KrigingAdversary(), list[tuple[Floats, Floats]]()
     points, y = np.empty((0, box.dimension)), np.empty((0, len(wanted)))
     while found := adversary.next_run(

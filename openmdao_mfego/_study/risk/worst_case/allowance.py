@@ -22,6 +22,7 @@ class Allowance:
     """`sources` are the runnable ones, with the reference last. Its runs cost at most `top_cost`.
 
     A `scan` is the least number of runs at the answer. It, a few runs more and the closing run are `kept_back`.
+    The `thorough` scan is made with runs that the search does not need.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Allowance:
         # The curves of belief and plausibility need a surrogate that is right everywhere, not only at its worst.
         richness = 2 if box.is_weighted else 1
         self.scan = scan or int(np.clip(richness * _SCAN_SHARE * self._most_runs, min(2 * d + 3, d + 6), 10 * d + 1))
+        self.thorough = scan or max(self.scan, box.thorough_scan)
         self.kept_back = self.scan + min(n_responses, 2**d, _MOST_CASES) + 2
         self._check_enough(d + 2 + RUNS_A_DESIGN + self.kept_back, [*sources.values()][:-1])
 

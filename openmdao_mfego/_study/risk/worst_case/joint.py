@@ -54,6 +54,7 @@ class Effort(NamedTuple):
     runs_left: float = np.inf
     first: Floats | None = None  # the inputs with which the scan begins
     helpers: tuple[int, ...] = ()  # the cheaper levels that may run too
+    cover: int = 0  # the least number of inputs, well apart, that are run at this design or right beside it
 
 
 class Adversary(Protocol):

@@ -30,6 +30,8 @@ from openmdao_mfego._uncertainty.worst_risk import WorstRisk
 _COARSE, _FINE, _FINAL = 0.05, 1e-4, 1e-6
 # An answer that is expected to do this much worse than its runs show is no success.
 _UNRELIABLE = 0.01
+# The runs that a thorough scan leaves, to climb a peak that it finds.
+_TO_CLIMB = 3
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ class WorstCaseStudy(NestedStudy):
     """`adversary` picks a design's runs one by one, until more are unlikely to change that design's rank.
 
     So a row of the history may be too mild. The best design is therefore proposed again whenever there is reason to
-    doubt it, and its intervals are scanned halfway through the budget and at the end. Any new run revises its row.
+    doubt it, and its intervals are scanned halfway through the budget, once the search has converged, and at the
+    end. Any new run revises its row.
     With `all_responses`, every row is made to serve a strategy that models the worst cases themselves.
     """
 
@@ -73,7 +76,8 @@ class WorstCaseStudy(NestedStudy):
         self._allowance = Allowance(self._single, float(single.greatest_costs[-1]), limits, self.box, *sizes)
         self._frame = space.frame
         self._final: set[int] = set()  # the proposals that scan the best design
-        self._has_scanned = False  # halfway
+        self._scanned = 0  # 1 after the scan halfway, and 2 after that of a converged search
+        self._is_settled = False  # whether the search has converged or ended
         self.restore_runs([])
         by_design = [self.risks.with_missing_risks(_per_design(source)) for source in single.levels]
         limits = replace(limits, reference_runs=None)
@@ -146,19 +150,23 @@ class WorstCaseStudy(NestedStudy):
         return DesignSamples(**{f.name: getattr(samples, f.name) for f in fields(samples)}, joint=self._joint_runs())
 
     def _check(self, samples: Samples) -> Proposal | None:
-        """The best design again: for its scan halfway, or because other designs have shown a worse case."""
+        """The best design again: for a scan, or because other designs have shown a worse case."""
         best = self.best
         if best is None or best.given or self._is_pending(best) or not samples.allowed[-1]:
             return None
-        is_due = not self._has_scanned and self._allowance.is_half_spent(self._runs)
+        self._is_settled = bool(self.strategy.state.get("converged"))
+        stage = 2 if self._is_settled else int(self._allowance.is_half_spent(self._runs))
+        is_due = stage > self._scanned
         again = self._again(best, final=is_due)
-        self._has_scanned |= is_due and again is None
+        if is_due and again is None:
+            self._scanned = stage
         return again
 
     def _next(self, samples: Samples) -> Proposal | str:
         step, best = super()._next(samples), self.best
         if not isinstance(step, str) or self.fault or self.pending or best is None or best.given:
             return step
+        self._is_settled = True
         if again := self._again(best, final=True):
             return again
         self.fault = self._why_unreliable(best)
@@ -200,7 +208,7 @@ class WorstCaseStudy(NestedStudy):
         return next(filter(None, (self._run_for(each, each.number in self._final) for each in self.pending)), None)
 
     def _run_for(self, design: Proposal, final: bool) -> InnerProposal | None:
-        key = design.number, design.x.tobytes(), final, len(self._under_way)
+        key = design.number, design.x.tobytes(), final, self._is_settled, len(self._under_way)
         if key not in self._chosen:
             self._chosen[key] = self._choose_run(design, final)
         return self._chosen[key]
@@ -241,7 +249,9 @@ class WorstCaseStudy(NestedStudy):
         nominal = self.box.points(self._nominal[None])
         first = nominal[0] if self.box.contains(nominal)[0] else None
         if final and self.best is self._row_of(design):
-            return Effort(_FINAL, self._allowance.scan, all_responses=True, first=first)
+            scan, has_room = self._allowance.scan, self._room(design.fidelity, design, final) >= 1 + _TO_CLIMB
+            cover = (self._allowance.thorough if self._is_settled else scan) * has_room
+            return Effort(_FINAL, scan, all_responses=True, first=first, cover=cover)
         # The first design shows which way each input acts.
         is_first = not any(run.success and run.number != design.number for run in self._runs)
         scan = self.box.dimension + 2 if is_first else 0
@@ -333,9 +343,19 @@ class WorstCaseStudy(NestedStudy):
         is_same = np.array_equal(new.responses, row.responses, equal_nan=True) and not (row.refunded or cost)
         if is_same and not force:
             return
+        if row is self.best and self._has_worsened(row, new):
+            # If the search had converged, it did so on a false picture.
+            self.strategy.state.pop("converged", None)
+            self._scanned = min(self._scanned, 1)
         self.restore([new if each is row else each for each in self.history], self.pending, self._asked)
         if self.log is not None:
             self.log.evaluated(new, replaces=True)
+
+    def _has_worsened(self, row: Evaluation, new: Evaluation) -> bool:
+        change = np.abs(self.goals.scaled(new.responses) - self.goals.scaled(row.responses))
+        is_notable = change > _UNRELIABLE * self._adversary.spread(self._joint_runs())
+        counts = (np.arange(len(change)) < self.goals.n_objectives) | (not new.feasible)
+        return not new.success or bool((is_notable & counts).any())
 
     def _is_pending(self, row: Evaluation) -> bool:
         return any(each.fidelity == row.fidelity and np.array_equal(each.x, row.x) for each in self.pending)
