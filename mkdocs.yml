@@ -63,6 +63,7 @@ nav:
           - scales-and-bounds.md
           - model-structure.md
           - uncertainty.md
+          - worst-cases.md
           - noise.md
       - Run it:
           - long-runs.md

@@ -26,6 +26,7 @@ RETURNED = [
     "_study.history.ParetoFront",
     "_study.journal.records.JournalContents",
     "_uncertainty.propagation.Risk",
+    "_uncertainty.worst_risk.WorstRisk",
 ]
 _LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)

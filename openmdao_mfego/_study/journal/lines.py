@@ -13,14 +13,14 @@ from typing import Any
 from openmdao_mfego._study.data.text import decode, encodable, read_bytes
 
 FORMAT = "openmdao-mfego journal"
-# A journal has version 1, which earlier releases read, until it holds derivatives.
-VERSION = 2
+# A journal has version 1, which earlier releases read, until it holds derivatives (2) or revises a worst case (3).
+VERSION = 3
 MAX_JOURNAL_BYTES = 1 << 30
 
 Record = dict[str, Any]
 
 _BEFORE_VERSION, _BEFORE_COUNT = f'{{"format": "{FORMAT}", "version": '.encode(), b', "records": '
-HEADER = re.compile(re.escape(_BEFORE_VERSION) + b"[12]" + _BEFORE_COUNT + rb"[ \d]{10}\}")
+HEADER = re.compile(re.escape(_BEFORE_VERSION) + b"[123]" + _BEFORE_COUNT + rb"[ \d]{10}\}")
 VERSION_AT, COUNT_AT = len(_BEFORE_VERSION), len(_BEFORE_VERSION) + 1 + len(_BEFORE_COUNT)
 
 
@@ -107,6 +107,8 @@ def header_line(records: int, version: int = 1) -> bytes:
 
 def version_of(record: Record) -> int:
     """The first that can hold it."""
+    if record.get("replaces"):
+        return 3  # An earlier release would take the milder result for a run of its own, and for the best.
     parts = [record, record.get("result"), *(rows if isinstance(rows := record.get("rows"), list) else ())]
     return 2 if any(isinstance(part, dict) and {"derivatives", "gradient_cost"} & part.keys() for part in parts) else 1
 

@@ -1,6 +1,7 @@
 """With intervals, a later run can revise a design's row, and the journal must tell the same story."""
 
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from models import solve
 
 from openmdao_mfego import Interval, JournalError, read_journal
 from openmdao_mfego._reporting.page import write_report
+
+SAMPLE = Path(__file__).parents[2] / "samples" / "worst_case_journal_v3.jsonl"
 
 
 def stored(function=two_ends, **options):
@@ -34,11 +37,25 @@ def test_a_finished_study_reads_back_runs_nothing_and_is_reported():
 
     # A kill before any revision was stored must not bring back a value milder than a run.
     header, *lines = Path("study.jsonl").read_text().splitlines(keepends=True)
+    assert json.loads(header)["version"] == 3
     kept = [line for line in lines if not json.loads(line).get("replaces")]
     Path("cut.jsonl").write_text("".join([header.replace(f"{len(lines):10}}}", f"{len(kept):10}}}"), *kept]))
     assert read_journal("cut.jsonl").history.f.tolist() != contents.history.f.tolist()
     solve(stored(journal="cut.jsonl"))
     assert read_journal("cut.jsonl").history.f[: len(contents.history)].tolist() == contents.history.f.tolist()
+
+
+def test_a_journal_of_format_version_3_is_read_and_resumed():
+    shutil.copy(SAMPLE, "study.jsonl")
+    contents = read_journal("study.jsonl")
+    runs = contents.model_runs
+    assert len(set(contents.history.x[:, 0])) == len(contents.history) < len(runs)
+    for row in contents.history:
+        assert row.f[0] == max(two_ends(row.x[0], u) for u in runs.u[runs.x[:, 0] == row.x[0], 0])
+    result = solve(prob := stored(budget=26))
+    assert result.success and result.best.f[0] == pytest.approx(0.04, abs=1e-3)
+    assert prob.driver.model_runs.u[: len(runs)].tolist() == runs.u.tolist()
+    assert len(prob.model.function.calls) <= 26 - len(runs)
 
 
 def test_an_outage_in_a_check_of_the_best_design_does_not_cost_that_design():

@@ -142,7 +142,7 @@ def test_a_path_in_the_home_folder_is_the_same_for_every_call(monkeypatch, tmp_p
     ("content", "message"),
     [
         (b"span,mass\n1,2\n", "is not a journal"),
-        (b'{"format": "openmdao-mfego journal", "version": 3}\n', "version 3. Upgrade"),
+        (b'{"format": "openmdao-mfego journal", "version": 4}\n', "version 4. Upgrade"),
     ],
 )
 def test_other_files_are_left_alone(content, message):

@@ -38,6 +38,22 @@ def test_the_higher_of_two_inner_peaks_is_found():
     assert result.best.f[0] == pytest.approx(brute_force(peaks, prob["x"][0])[1], abs=2e-4)
 
 
+def test_a_peak_that_the_corners_and_the_centre_hide_is_found_before_the_search_stops():
+    prob = om.Problem(driver=MFEGODriver(seed=5, disp=False, tol="auto"))
+    equations = [
+        "f = x + 0.1 * u[0]",
+        "g = 0.2 * u[0] + exp(-((u[0] - 0.427)**2 + (u[1] - 0.431)**2) / 0.15) - 1.5 * x",
+    ]
+    prob.model.add_subsystem("peak", om.ExecComp(equations, x=0.5, u=np.zeros(2)), promotes=["*"])
+    prob.model.add_design_var("x", lower=0.0, upper=1.0)
+    prob.model.add_objective("f")
+    prob.model.add_constraint("g", upper=0.0)
+    prob.driver.add_uncertain("u", Interval(-1, 1))
+    u = np.linspace(-1, 1, 4001)
+    least = max(0.2 * u + np.exp(-((u - 0.427) ** 2) / 0.15)) / 1.5
+    assert solve(prob).success and least - 1e-4 < prob["x"][0] < least + 0.01
+
+
 def test_a_maximised_objective_and_a_range_take_their_own_bad_sides():
     def function(x, u, level):
         return x + 0.1 * (u - 0.3) ** 2, x * (u + 0.5 * u**2)
