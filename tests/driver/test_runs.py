@@ -1,5 +1,7 @@
 """The budget, the starting point, the seed, stopping and the result."""
 
+import gc
+
 import numpy as np
 import pytest
 from models import bowl, problem, solve
@@ -15,6 +17,13 @@ def test_the_budget_is_used_but_never_exceeded(budget, cheap):
     assert result.cost == pytest.approx(metered)
     assert result.model_evals == result.iter_count == len(prob.driver.history)
     assert "budget" in result.message
+    assert result.message in repr(result)
+
+
+def test_a_result_can_be_printed_after_its_problem_is_gone():
+    result = solve(problem(budget=3))
+    gc.collect()
+    assert result._driver() is None
     assert result.message in repr(result)
 
 
