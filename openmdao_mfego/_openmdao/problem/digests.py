@@ -207,7 +207,9 @@ def _is_users(module: str) -> bool:
 
 
 def _installed() -> tuple[str, ...]:
-    return *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib")
+    # A cluster's modules, or a .pth file, add the packages of other installations to the path.
+    layered = [folder for folder in sys.path if Path(folder).name in ("site-packages", "dist-packages")]
+    return *site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib"), *layered
 
 
 def _hashed(data: bytes) -> str:

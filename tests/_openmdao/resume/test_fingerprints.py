@@ -3,6 +3,7 @@
 import os
 import runpy
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import openmdao.api as om
@@ -10,6 +11,7 @@ import pytest
 from models import bowl, problem, solve
 from openmdao.components import exec_comp
 
+from openmdao_mfego._openmdao.problem.digests import Digester
 from openmdao_mfego._openmdao.resume.fingerprints import Fingerprint
 
 SCRIPT = """
@@ -108,3 +110,14 @@ def test_a_file_that_is_edited_while_the_study_runs_is_checked_on_resuming():
     assert solve(prob).best.f < 1
     with pytest.warns(UserWarning, match="the file 'offset.dat'"):
         assert solve(study()).best.f >= 1
+
+
+@pytest.mark.parametrize(("folder", "is_read"), [("site-packages", False), ("sources", True)])
+def test_a_library_of_another_installation_is_not_read_as_the_users_code(folder, is_read, tmp_path, monkeypatch):
+    name = f"layered_{is_read}"
+    (tmp_path / folder).mkdir()
+    (tmp_path / folder / f"{name}.py").write_text("def lift():\n    return 'polar.dat'\n")
+    monkeypatch.syspath_prepend(tmp_path / folder)
+    digester = Digester()
+    digester(import_module(name).lift)
+    assert ("polar.dat" in digester.texts) == is_read
