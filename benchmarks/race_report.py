@@ -14,7 +14,12 @@ SINGLE_FIDELITY_PEERS = ("egobox", "botorch", "slsqp", "cobyqa")
 VALUE_PEERS = (*SINGLE_FIDELITY_PEERS, "smt_optim", "botorch_mf", "two_stage", "ammo")
 PEERS = (*VALUE_PEERS, "slsqp_adjoint", "ammo_adjoint", "ipopt_adjoint")
 # Each of our runners is set against the peers that are given no more than it is.
-RIVALS = {"mfego": VALUE_PEERS, "mfego_single": SINGLE_FIDELITY_PEERS, "mfego_adjoint": PEERS}
+RIVALS = {
+    "mfego": VALUE_PEERS,
+    "mfego_single": SINGLE_FIDELITY_PEERS,
+    "mfego_adjoint": PEERS,
+    "mfego_cheap_adjoint": VALUE_PEERS,
+}
 OURS = tuple(RIVALS)
 
 

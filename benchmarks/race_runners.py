@@ -8,7 +8,10 @@ import race_local
 from race_meter import Meter
 
 
-def mfego(meter: Meter, seed: int, cheap_sources: bool = True, adjoint: bool = False) -> None:
+def mfego(
+    meter: Meter, seed: int, cheap_sources: bool = True, adjoint: bool = False, cheap_adjoint: bool = False
+) -> None:
+    """With `adjoint` every level has Jacobians, and with `cheap_adjoint` all but the reference."""
     import openmdao.api as om
 
     from openmdao_mfego import MFEGODriver
@@ -20,7 +23,7 @@ def mfego(meter: Meter, seed: int, cheap_sources: bool = True, adjoint: bool = F
             self.add_input("x", problem.start(seed))
             self.add_discrete_input("level", meter.top)
             self.add_output("y", shape=meter.n_responses)
-            if adjoint:
+            if adjoint or cheap_adjoint:
                 self.declare_partials("y", "x")
 
         def compute(self, inputs: dict, outputs: dict, discrete_inputs: dict, discrete_outputs: dict) -> None:
@@ -37,7 +40,7 @@ def mfego(meter: Meter, seed: int, cheap_sources: bool = True, adjoint: bool = F
         limit = {"upper": 0.0} if i <= problem.n_constraints else {"equals": 0.0}
         prob.model.add_constraint("y", indices=[i], alias=f"g{i}", **limit)
     for level, cost in enumerate(problem.costs if cheap_sources else []):
-        derivatives = {"gradient_cost": cost} if adjoint else {}
+        derivatives = {"gradient_cost": cost} if adjoint or (cheap_adjoint and level < meter.top) else {}
         prob.driver.add_fidelity(f"level {level}", cost=cost, inputs={"level": level}, **derivatives)
     prob.setup()
     prob.run_driver()
@@ -167,6 +170,7 @@ RUNNERS = {
     "mfego": (mfego, "openmdao_mfego"),
     "mfego_single": (partial(mfego, cheap_sources=False), "openmdao_mfego"),
     "mfego_adjoint": (partial(mfego, adjoint=True), "openmdao_mfego"),
+    "mfego_cheap_adjoint": (partial(mfego, cheap_adjoint=True), "openmdao_mfego"),
     "egobox": (egobox, "egobox"),
     "botorch": (botorch, "botorch"),
     "smt_optim": (smt_optim, "smt_optim"),

@@ -51,10 +51,12 @@ PENALTY = 10.0  # spreads of the objective, for one spread of violation
 LEAST_COST = 0.03  # cheaper runs are valued as if they cost this much, for the time that choosing them takes...
 PACK = 0.05  # ...and are chosen several at a time, up to this cost
 CHEAP_SPELL = 1.5  # the most to spend on cheap runs between two reference runs
-JACOBIAN_WORTH = 0.3  # runs that a Jacobian stands in for, for each variable
+JACOBIAN_WORTH = 0.5  # runs that a Jacobian stands in for, for each variable
 
 # The trust region.
 DESCENT_COST = 0.4, 0.04  # with Jacobians, the cheap runs of one round cost the first plus the second for each variable
+DESCENT_MARGIN = 0.7  # standard deviations of the correction, by which such a round stays inside a limit
+PROBES = 0.3, 4  # the cost and the most of its cheap runs that look for other basins
 STEPS = 0.3, 0.5  # with Jacobians: the first radius, and what is left of a step that failed
 RADIUS = 0.01  # the box round the best design gets a model of its own once the reference runs crowd within this
 

@@ -8,26 +8,9 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from openmdao_mfego import _constants as constants
-from openmdao_mfego._arrays import Bools, Floats, Ints
+from openmdao_mfego._arrays import Floats, Ints
+from openmdao_mfego._search.prices import always_takes_jacobian, prices
 from openmdao_mfego._study.samples import Samples, Suggestion
-
-
-def jacobian_pays(samples: Samples) -> Bools:
-    """(n_levels,): whether a Jacobian costs less than the runs that would tell as much."""
-    if samples.gradient_costs is None:
-        return np.zeros(samples.top + 1, bool)
-    return (samples.gradient_costs <= constants.JACOBIAN_WORTH * samples.dimension * samples.costs) & samples.allowed
-
-
-def prices(samples: Samples) -> Floats:
-    """(n_levels,): the cost of a run, with its Jacobian where every run takes one.
-
-    Runs that cost next to nothing are better spread over the box, and only those that follow the search take one.
-    """
-    always = jacobian_pays(samples) & (samples.costs * (samples.dimension + 1) > constants.LEAST_COST)
-    # However little it costs, a Jacobian shows in the price.
-    extra = np.maximum(0.0 if samples.gradient_costs is None else samples.gradient_costs, 1e-9 * samples.costs)
-    return samples.costs + np.where(always, extra, 0.0)
 
 
 def initial_counts(samples: Samples, least: int = 1) -> Ints:
@@ -38,7 +21,7 @@ def initial_counts(samples: Samples, least: int = 1) -> Ints:
     counts[-1] = least
     axes = int((~samples.missing_at(int(cheapest))).sum())
     fewest, most = axes + 3, min(20 * axes + 5, constants.MOST_INITIAL)
-    if costs[cheapest] > samples.costs[cheapest]:
+    if always_takes_jacobian(samples)[cheapest]:
         fewest, most = 1, max(most // (axes + 1), 1)  # A run with its Jacobian tells as much as d + 1 without.
     wanted = np.clip(np.dot(constants.INITIAL_COST, [1, axes]) / costs[cheapest], fewest, most)
     wanted = 1 if fewest == 1 and cheapest == samples.top else wanted

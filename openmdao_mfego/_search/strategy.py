@@ -18,11 +18,12 @@ from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.auto.restarts import is_exhausted, restart
 from openmdao_mfego._search.auto.trust_region import TrustRegion
 from openmdao_mfego._search.fidelity_rules import FidelityRule
-from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run, jacobian_pays, prices
+from openmdao_mfego._search.initial_design import fill_space, initial_counts, initial_run
 from openmdao_mfego._search.models.cokriging import CoKrigingModeller
 from openmdao_mfego._search.models.modeller import Modeller
 from openmdao_mfego._search.optimizers.multistart import candidates
 from openmdao_mfego._search.optimizers.task import Optimizer
+from openmdao_mfego._search.prices import always_takes_jacobian, jacobian_pays
 from openmdao_mfego._search.situation import Infill, Shortlist, Situation
 from openmdao_mfego._study.samples import Samples, Suggestion
 
@@ -173,7 +174,7 @@ class SurrogateStrategy:
         elif "quiet" not in state or (is_auto and best < state["quiet"][1] - tol):
             state["quiet"] = [runs, float(best)]
         # One small expected improvement may come from a poor fit, so it has to last.
-        crowd = 3 if prices(samples)[-1] > samples.costs[-1] else samples.dimension + 3
+        crowd = 3 if always_takes_jacobian(samples)[-1] else samples.dimension + 3
         state["converged"] = "quiet" in state and runs - state["quiet"][0] >= crowd
         if not (self.tol and state["converged"]):
             return None
@@ -183,7 +184,7 @@ class SurrogateStrategy:
 def _with_jacobian(samples: Samples, run: Suggestion) -> Suggestion:
     """Not at the start of a level above the lowest, which only shows that it works: the optimum is elsewhere."""
     is_start = run.level > 0 and samples.start is not None and np.array_equal(run.point, samples.start)
-    return Suggestion(*run, run.gradient or (prices(samples)[run.level] > samples.costs[run.level] and not is_start))
+    return Suggestion(*run, run.gradient or (always_takes_jacobian(samples)[run.level] and not is_start))
 
 
 def _current(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Turn a cheap run's values and derivatives into a prediction of the reference's."""
 
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -34,9 +35,10 @@ class Correction:
             regression = Regression(matrix, self._sites.constant, table, error * length + 1e-9 * size)
             return regression.loss[is_wrong].sum(), correlation, regression
 
-        lengths = extent * 2.0 ** np.arange(4, -3, -1) if n > 1 else [4.0]
+        lengths = extent * 2.0 ** np.arange(4, -3, -1) if n > 1 else [1.0]
         fits = [fit(*each) for each in product(lengths, [0.0, 0.03][: 1 + (n > 2 and len(table) > n)])]
         _, self._correlation, regression = min(fits, key=lambda each: each[0])
+        self._regression, self._deviation = regression, np.sqrt(regression.variance) * is_wrong
         self._weights = (regression.solved() * regression.combination).sum(2)
         self._offset = (regression.means * regression.combination).sum(1)
         self._gain = 1.0 + regression.coefficients[:, 0] / unit
@@ -45,3 +47,20 @@ class Correction:
         jet = self._gain * cheap + self._correlation.cross(point[None], self._sites, True)[0] @ self._weights
         jet[0] += self._offset
         return jet
+
+    def doubt(self, point: Floats) -> Floats:
+        """The jet of the prediction's standard deviation."""
+        explained = self._regression.explained(self._correlation.cross(point[None], self._sites, True))
+        variance = (self._correlation.variance(point[None], True) - explained)[0]
+        deviation = np.sqrt(max(variance[0], 0.0) + 1e-14)
+        return np.outer(np.append(deviation - 1e-7, 0.5 * variance[1:] / deviation), self._deviation)
+
+
+def corrected(x: Floats, cheap: Floats, reference: Floats) -> Correction:
+    """A `Correction`, of which the latest is kept: every cheap run of a round asks for the same one."""
+    return _from_bytes(cheap.shape, x.tobytes(), cheap.tobytes(), reference.tobytes())
+
+
+@lru_cache(maxsize=1)
+def _from_bytes(shape: tuple[int, ...], x: bytes, *jets: bytes) -> Correction:
+    return Correction(np.frombuffer(x).reshape(shape[0], -1), *(np.frombuffer(each).reshape(shape) for each in jets))

@@ -10,21 +10,29 @@ Alexandrov et al. (2001), Approximation and model management in aerodynamic opti
 Journal of Aircraft 38(6).
 """
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
+from scipy.stats import qmc
 
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._search.auto.correction import Correction
-from openmdao_mfego._search.initial_design import jacobian_pays
+from openmdao_mfego._search.auto.correction import Correction, corrected
+from openmdao_mfego._search.auto.hills import is_beyond_a_hill, violation_rates
+from openmdao_mfego._search.optimizers.task import Sides, slsqp, task_of_jets
+from openmdao_mfego._search.prices import jacobian_pays
 from openmdao_mfego._study.samples import SAME_DESIGN, Samples, Suggestion
+
+# Variables, up to which the global search has been measured.
+_MOST_PROBED = 20
+# The length of SLSQP's first step.
+_FIRST_STEP = 0.2
 
 
 class _NotRunError(Exception):
     def __init__(self, point: Floats, level: int) -> None:
-        self.run = Suggestion(point, level, True)
+        self.run = Suggestion(point, level)
 
 
 class _NoResultError(Exception):
@@ -84,6 +92,9 @@ class Descent:
             return
         try:
             self._jet(step, self._guide)
+            if self._has_other_basins(tried[0] if len(tried) else step, 1 + len(tried)):
+                memory["end"] = "stalled"
+                return
             self._jet(step, top, False)
             is_better = not len(tried) or self._merit(step, centre) < self._merit(centre, centre)
             memory["tried"].append(step.tolist())
@@ -105,81 +116,82 @@ class Descent:
         samples = self._samples
         return np.full(samples.dimension, 0.5) if samples.start is None else samples.start
 
+    def _has_other_basins(self, optimum: Floats, rounds: int) -> bool:
+        """Probes the cheap source a little more in each round, while the global search could cope with the answer."""
+        samples, (cost, most) = self._samples, constants.PROBES
+        count = int(rounds * min(cost / self._price, most)) * (samples.dimension <= _MOST_PROBED)
+        if count <= self._memory.get("probed", 0):
+            return False
+        for probe in 0.05 + 0.9 * qmc.Halton(samples.dimension, rng=samples.seed).random(count):
+            with suppress(_NoResultError):
+                jets = [self._jet(x, self._guide) for x in (optimum, probe)]
+                if is_beyond_a_hill(samples.goals, optimum, jets[0], probe, jets[1]):
+                    return True
+        self._memory["probed"] = count
+        return False
+
     def _optimum(self, centre: Floats, tried: Floats) -> Floats:
-        samples, goals, radius = self._samples, self._samples.goals, self._memory["radius"]
-        near = tried[
-            np.argsort(np.linalg.norm(tried - centre, axis=1))[: max(3 * constants.MOST_SLOPES // len(centre), 2)][:15]
-        ]
-        pairs = [[self._jet(x, level, False) for x in near] for level in (self._guide, samples.top)]
-        correction, seen = Correction(near, *map(np.array, pairs)) if len(near) else None, {}
+        """Of the corrected source. Its limits keep a margin for the correction's error, which grows with the step."""
+        samples, radius = self._samples, self._memory["radius"]
+        correction, sides = self._correction(centre, tried), Sides.of(samples.goals.lower, samples.goals.upper)
 
-        def at(x: Floats) -> Floats:
-            if (key := x.tobytes()) not in seen:
-                # SLSQP may step a little beyond a bound, or too little to count as a new design.
-                jet = self._jet(x := np.clip(x, 0.0, 1.0), self._guide)
-                seen[key] = jet if correction is None else correction(x, jet)
-            return seen[key]
+        def responses(x: Floats) -> Floats:
+            jet = self._jet(x, self._guide)
+            return jet if correction is None else correction(x, jet)
 
-        # The first step is a fifth of the box, and a limit's unit is its change over the box.
-        sizes = np.linalg.norm(at(centre)[1:], axis=0) * np.append(5.0, np.ones(len(goals.lower)))
-        sizes = np.where(sizes > 0, sizes, 1.0)
+        # A limit's unit is its change over the box.
+        units = np.linalg.norm(responses(centre)[1:], axis=0)
+        units = np.append(units[0] / _FIRST_STEP, units[1 + sides.columns])
 
-        # Steps that aim at a limit keep missing it by a little. After two such, they aim inside by as much.
-        excess = goals.excess(np.reshape([self._jet(x, samples.top, False)[0] for x in tried[-2:]], (-1, len(sizes))))
-        missed_twice = len(excess) == 2 and (excess > goals.tolerance).any(1).all()
-        margin = excess[-1] * ~goals.is_equality if missed_twice else 0.0
-
-        def limits(kind: str, chosen: Any, bounds: Floats, sign: float) -> dict[str, Any]:
-            columns = 1 + np.flatnonzero(chosen & np.isfinite(bounds))
-            unit = sign * sizes[columns]
-            return {
-                "type": kind,
-                "fun": lambda x: (at(x)[0, columns] - bounds[columns - 1]) / unit,
-                "jac": lambda x: (at(x)[1:, columns] / unit).T,
-            }
-
-        equal, iterates = goals.is_equality, [centre]
-        sides = [
-            ("eq", equal, goals.lower, 1.0),
-            ("ineq", ~equal, goals.lower + margin, 1.0),
-            ("ineq", ~equal, goals.upper - margin, -1.0),
-        ]
         steps, tolerance = self._effort(tried, centre)
+        merits: list[tuple[float, Floats]] = []
+
+        def rows(x: Floats) -> Floats:
+            if len(merits) > 1.5 * steps:
+                raise _NoResultError  # At a kink, line searches would take many runs for each step.
+            jet = responses(x := np.clip(x, 0.0, 1.0))  # SLSQP may step a little beyond a bound.
+            room = sides.room(jet[:, 1:])
+            if correction is not None:
+                room -= constants.DESCENT_MARGIN * ~sides.is_equality * correction.doubt(x)[:, 1 + sides.columns]
+            jet = np.column_stack([jet[:, 0], room]) / np.where(units > 0, units, 1.0)
+            violation = np.where(sides.is_equality, np.abs(jet[0, 1:]), np.maximum(-jet[0, 1:], 0.0))
+            merits.append((jet[0, 0] + _FIRST_STEP * violation.sum(), x))
+            return jet
+
         try:
-            found = minimize(
-                lambda x: at(x)[0, 0] / sizes[0],
-                centre,
-                jac=lambda x: at(x)[1:, 0] / sizes[0],
-                method="SLSQP",
-                bounds=Bounds(np.maximum(centre - radius, 0.0), np.minimum(centre + radius, 1.0)),
-                constraints=[limits(*side) for side in sides if (side[1] & np.isfinite(side[2])).any()],
-                options={"maxiter": steps, "ftol": tolerance},
-                callback=lambda x: iterates.append(x.copy()),
-            )
+            found, is_solved = slsqp(task_of_jets(rows, sides.is_equality), centre, steps, tolerance, radius)
         except _NoResultError:
-            self._memory["solved"] = False
-            return np.clip(iterates[-2:][0], 0.0, 1.0)
-        self._memory["solved"] = bool(found.success and radius > 10.0 * SAME_DESIGN)
-        return np.clip(found.x, 0.0, 1.0)
+            found, is_solved = min(merits, key=lambda each: each[0])[1], False
+        self._memory["solved"] = is_solved and radius > 10.0 * SAME_DESIGN
+        return np.clip(found, 0.0, 1.0)
+
+    def _correction(self, centre: Floats, tried: Floats) -> Correction | None:
+        count = int(np.clip(3 * constants.MOST_SLOPES // len(centre), 2, 15))
+        near = tried[np.argsort(np.linalg.norm(tried - centre, axis=1))[:count]]
+        pairs = [[self._jet(x, level, False) for x in near] for level in (self._guide, self._samples.top)]
+        return corrected(near, *map(np.array, pairs)) if len(near) else None
 
     def _effort(self, tried: Floats, centre: Floats) -> tuple[int, float]:
         """SLSQP's iterations and tolerance, which tightens as the steps between reference runs shorten."""
-        samples = self._samples
-        if self._guide == samples.top:
+        d = self._samples.dimension
+        if self._guide == self._samples.top:
             return 1000, 1e-14
-        assert samples.gradient_costs is not None
-        price = samples.costs[self._guide] + samples.gradient_costs[self._guide]
-        steps = int(np.clip(np.dot(constants.DESCENT_COST, [1, samples.dimension]) / price, 5, 40 + samples.dimension))
-        gaps = np.sort(np.abs(tried - centre).max(1))
-        gap = 1.0 if not len(tried) else np.append(gaps, np.inf)[1].clip(max=constants.STEPS[0])
-        return steps, 1e-3 * gap**2
+        steps = int(np.clip(np.dot(constants.DESCENT_COST, [1, d]) / self._price, 5, 40 + d))
+        if not len(tried):
+            return steps, 1e-3  # The uncorrected optimum is only a first guess.
+        gap = np.append(np.sort(np.abs(tried - centre).max(1)), np.inf)[1]
+        return steps, 1e-5 * min(gap, constants.STEPS[0]) ** 2
+
+    @property
+    def _price(self) -> float:
+        """Of a run of the cheapest source, with its Jacobian."""
+        assert self._samples.gradient_costs is not None
+        return float(self._samples.costs[self._guide] + self._samples.gradient_costs[self._guide])
 
     def _merit(self, point: Floats, centre: Floats) -> float:
-        """The objective, plus each violation times the rate at which mending it could cost at most."""
-        samples = self._samples
-        slopes = np.linalg.norm(self._jet(centre, self._guide)[1:], axis=0)
-        y = self._jet(point, samples.top, False)[0]
-        return float(y[0] + samples.goals.excess(y) @ (slopes[0] / np.maximum(slopes[1:], 1e-9 * slopes[0] + 1e-300)))
+        """The reference's objective, plus what mending its violations could cost."""
+        y = self._jet(point, self._samples.top, False)[0]
+        return float(y[0] + self._samples.goals.excess(y) @ violation_rates(self._jet(centre, self._guide)))
 
     def _jet(self, point: Floats, level: int, needs_slopes: bool = True) -> Floats:
         """(1 + d, n_responses): the values and the derivatives of the run at `point`, NaN where unknown."""

@@ -13,7 +13,7 @@ import numpy as np
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._search.auto.outlook import Outlook
-from openmdao_mfego._search.initial_design import prices
+from openmdao_mfego._search.prices import always_takes_jacobian, prices
 from openmdao_mfego._search.situation import Shortlist, Situation
 from openmdao_mfego._study.samples import Samples, Suggestion
 
@@ -59,7 +59,7 @@ def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
         return None
     level, worth = choice
     # A run at the predicted optimum also tests it. With its Jacobian, it is a step of a gradient search.
-    sloped = price[level] > samples.costs[level]
+    sloped = always_takes_jacobian(samples)[level]
     worth[0] += np.log(2.0 * constants.GREED) * (1 + 2 * sloped)
     count = 1 if sloped else int(np.clip(constants.PACK / price[level], 1, samples.dimension + 1))
     order = np.argsort(-worth, kind="stable")[:60]

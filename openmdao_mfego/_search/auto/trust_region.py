@@ -16,7 +16,7 @@ import numpy as np
 
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats
-from openmdao_mfego._search.initial_design import prices
+from openmdao_mfego._search.prices import always_takes_jacobian
 from openmdao_mfego._study.samples import Samples
 
 
@@ -32,8 +32,7 @@ class TrustRegion:
     def round_best(cls, samples: Samples, memory: dict[str, Any]) -> "TrustRegion | None":
         """The box that holds the reference runs nearest to the best, once they crowd."""
         runs = samples.rows(samples.at_reference & samples.in_bounds & np.isfinite(samples.y).all(1))
-        has_jacobians = prices(samples)[-1] > samples.costs[-1]
-        crowd = 2 + (1 if has_jacobians else samples.dimension)
+        crowd = 2 + (1 if always_takes_jacobian(samples)[-1] else samples.dimension)
         if len(runs.x) <= crowd:
             return None
         best = runs.x[runs.best_row()]

@@ -1,12 +1,11 @@
 """Move a point onto constraints."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from openmdao_mfego._arrays import Floats
+from openmdao_mfego._search.optimizers.task import Sides, slsqp, task_of_jets
 from openmdao_mfego._search.situation import Shortlist, Situation
 
 
@@ -31,29 +30,12 @@ def nearest_within(
 
     `constraints` returns the values (c,) and the gradients (c, d) at one point.
     """
-    at = lru_cache(maxsize=1)(lambda x: constraints(np.frombuffer(x)))
-    steepness = np.linalg.norm(at(point.tobytes())[1], axis=1)
-    weight, equal = 1.0 / np.where(steepness > 0, steepness, 1.0), lower == upper
+    sides, steepness = Sides.of(lower, upper), np.linalg.norm(constraints(point)[1], axis=1)
+    units = np.where(steepness > 0, steepness, 1.0)[sides.columns]
 
-    def side(kind: str, rows: np.ndarray, limits: Floats, sign: float) -> dict[str, object]:
-        return {
-            "type": kind,
-            "fun": lambda x: (sign * weight * (at(x.tobytes())[0] - limits))[rows],
-            "jac": lambda x: (sign * weight[:, None] * at(x.tobytes())[1])[rows],
-        }
+    def jets(x: Floats) -> Floats:
+        values, slopes = constraints(x)
+        distance = np.append(0.5 * (x - point) @ (x - point), x - point)
+        return np.column_stack([distance, sides.room(np.vstack([values, slopes.T])) / units])
 
-    sides = [
-        ("eq", equal, lower, 1.0),
-        ("ineq", np.isfinite(lower) & ~equal, lower, 1.0),
-        ("ineq", np.isfinite(upper) & ~equal, upper, -1.0),
-    ]
-    found = minimize(
-        lambda x: (0.5 * (x - point) @ (x - point), x - point),
-        point,
-        jac=True,
-        method="SLSQP",
-        bounds=Bounds(0.0, 1.0),
-        constraints=[side(*each) for each in sides if each[1].any()],
-        options={"maxiter": 30, "ftol": 1e-11},
-    )
-    return np.asarray(found.x) if np.isfinite(found.x).all() else point
+    return slsqp(task_of_jets(jets, sides.is_equality), point, 30, 1e-11)[0]

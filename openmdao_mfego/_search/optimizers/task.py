@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from openmdao_mfego._arrays import Bools, Floats
+from openmdao_mfego._arrays import Bools, Floats, Ints
 
 # The weight of a violation, for tasks whose objective and constraints have a spread of about one.
 _VIOLATION = 100.0
@@ -42,8 +42,44 @@ class Optimizer(Protocol):
         """One or more good points (k, d), given promising `starts` (n, d), best first."""
 
 
+class Sides(NamedTuple):
+    """The finite limits of some constraints, as the rows of a task: `signs * (y[columns] - limits)`."""
+
+    columns: Ints
+    signs: Floats
+    limits: Floats
+    is_equality: Bools
+
+    @classmethod
+    def of(cls, lower: Floats, upper: Floats) -> "Sides":
+        below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper) & (lower < upper))
+        columns, signs = np.append(below, above), np.repeat([1.0, -1.0], [len(below), len(above)])
+        return cls(columns, signs, np.append(lower[below], upper[above]), (lower == upper)[columns])
+
+    def room(self, jet: Floats) -> Floats:
+        """The rows, from the constraints' values and then their d derivatives (1 + d, n_constraints)."""
+        rows = self.signs * jet[:, self.columns]
+        rows[0] -= self.signs * self.limits
+        return rows
+
+
+def task_of_jets(jets: Callable[[Floats], Floats], is_equality: Bools) -> Task:
+    """From a function of one point that gives the rows' values and then their d derivatives (1 + d, 1 + k)."""
+
+    def evaluate(points: Floats, _: bool) -> tuple[Floats, Floats]:
+        found = np.array([jets(point) for point in points])
+        return found[:, 0], found[:, 1:].swapaxes(1, 2)
+
+    return Task(evaluate, is_equality)
+
+
 def minimise_locally(task: Task, start: Floats) -> Floats:
     """The local solution that SciPy's SLSQP reaches from `start`."""
+    return slsqp(task, start, 15 + len(start), 1e-8)[0]
+
+
+def slsqp(task: Task, start: Floats, steps: int, tolerance: float, reach: float = 1.0) -> tuple[Floats, bool]:
+    """Where SLSQP ends, within `reach` of `start` in every coordinate, and whether it converged."""
     at = task.pointwise()
     constraints = [
         {"type": kind, "fun": lambda x, rows=rows: at(x)[0][rows], "jac": lambda x, rows=rows: at(x)[1][rows]}
@@ -55,11 +91,11 @@ def minimise_locally(task: Task, start: Floats) -> Floats:
         start,
         jac=True,
         method="SLSQP",
-        bounds=Bounds(0.0, 1.0),
+        bounds=Bounds(np.maximum(start - reach, 0.0), np.minimum(start + reach, 1.0)),
         constraints=constraints,
-        options={"maxiter": 15 + len(start), "ftol": 1e-8},
+        options={"maxiter": steps, "ftol": tolerance},
     )
-    return found.x if np.isfinite(found.x).all() else start
+    return (found.x, bool(found.success)) if np.isfinite(found.x).all() else (start, False)
 
 
 def minimise_elastically(task: Task, start: Floats, unit: float, steps: int, tolerance: float, reach: float) -> Floats:

@@ -13,7 +13,7 @@ from openmdao_mfego._search.auto.greedy import GreedyImprovement
 from openmdao_mfego._search.auto.lookahead import Lookahead, cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.auto.restarts import restart
-from openmdao_mfego._search.initial_design import jacobian_pays
+from openmdao_mfego._search.prices import jacobian_pays
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego.extend import Posterior, PosteriorList, Prediction, Shortlist, Situation
 
