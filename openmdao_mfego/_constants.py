@@ -15,10 +15,10 @@ DISCREPANCY = 0.15  # the deviation expected of it, in spreads of the level belo
 BORROWED = 0.7  # the share of its metric that a discrepancy expects to have from the level below
 OBLIQUE = 2.0  # the width of the metric's cross terms...
 DATA_FOR_OBLIQUE = 10  # ...once there are this many observations for each variable
-WARINESS = 0.8  # a deviation is taken this many of its own standard errors too large
+WARINESS = 0.3  # a deviation is taken this many of its own standard errors too large
 
 # Model selection.
-LONG_SEARCH = 15  # reference runs, after which the metric may have cross terms
+LONG_SEARCH = 15, 150  # reference runs, or runs in all, after which the metric may have cross terms
 STEEP_ODDS = 2.0  # log odds that it takes to compress a response
 UNRELATED_ODDS = 1.5  # and to model the reference without the cheap levels
 FALSE_SCORE = 4.0  # standard deviations by which a false result misses its prediction
@@ -33,7 +33,7 @@ REFIT_GROWTH = 0.2  # new runs, as a share of those in the model, after which it
 FIT_STEPS = 12
 
 # The initial design costs the first of these, plus the second for each variable.
-INITIAL_COST = 0.6, 0.25
+INITIAL_COST = 0.5, 0.15
 MOST_INITIAL = 100
 
 # The choice of a design.
@@ -57,7 +57,8 @@ JACOBIAN_WORTH = 0.5  # runs that a Jacobian stands in for, for each variable
 DESCENT_COST = 0.4, 0.04  # with Jacobians, the cheap runs of one round cost the first plus the second for each variable
 DESCENT_MARGIN = 0.7  # standard deviations of the correction, by which such a round stays inside a limit
 PROBES = 0.3, 4  # the cost and the most of its cheap runs that look for other basins
-STEPS = 0.3, 0.5  # with Jacobians: the first radius, and what is left of a step that failed
+STEPS = 0.3, 0.5  # its first radius with Jacobians, and what is left of a step that failed
+LEAST_REACH = 0.1  # its least radius without them
 RADIUS = 0.01  # the box round the best design gets a model of its own once the reference runs crowd within this
 
 CONVERGED = 1e-4  # the expected improvement, in spreads of the objective, that is no longer worth a run

@@ -6,6 +6,9 @@ from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._gp.process import Prediction
 from openmdao_mfego._search.situation import Situation
 
+# The cosine between two constraints' gradients, above which they say the same.
+_ALIKE = 0.95
+
 
 class Limits:
     """Row 0 is the objective, and each other row the excess over one limit. All are in spreads of their responses."""
@@ -35,8 +38,22 @@ class Limits:
         return Prediction(self.values(found.mean), self.variances(found.variance), *slopes)
 
 
-def nearest_limits(situation: Situation, y: Floats) -> Ints:
-    """The columns of the objective, and of about twice as many constraints as can be active, for responses `y`."""
-    goals = situation.samples.goals
-    room = np.minimum(goals.upper - y[1:], y[1:] - goals.lower) / situation.spread[1:]
-    return np.append(0, 1 + np.sort(np.argsort(room, kind="stable")[: 10 + 2 * situation.samples.dimension]))
+def nearest_limits(situation: Situation, point: Floats) -> Ints:
+    """The columns of the objective, and of about twice as many constraints as can be active at `point` (d,).
+
+    Entries of a finely resolved field come in crowds that say the same, so the tightest of each crowd comes first.
+    """
+    goals, count = situation.samples.goals, 10 + 2 * len(point)
+    if len(goals.lower) <= count:
+        return np.arange(1 + len(goals.lower))
+    y, _, slopes, _ = (each[0, 1:] for each in situation.posterior.without_doubt(point[None]))
+    room = np.minimum(goals.upper - y, y - goals.lower) / situation.spread[1:]
+    normals = slopes * np.where(goals.upper - y < y - goals.lower, 1.0, -1.0)[:, None]
+    normals /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
+    nearest, leaders = np.argsort(room, kind="stable"), []
+    left = nearest
+    while len(left) and len(leaders) < count // 2:
+        leaders.append(left[0])
+        left = left[1:][normals[left[1:]] @ normals[left[0]] < _ALIKE]
+    others = nearest[~np.isin(nearest, leaders)][: count - len(leaders)]
+    return np.append(0, 1 + np.sort([*leaders, *others]))

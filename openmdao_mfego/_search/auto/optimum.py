@@ -21,7 +21,7 @@ class PredictedOptimum:
         latest = samples.y[samples.observed & samples.at_reference][-3:]
         misses = 3 if samples.remaining < 3 else np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
         self._margin = constants.MARGIN * (misses + (samples.jacobians is not None))
-        self.limits = Limits(situation, nearest_limits(situation, situation.predicted[best]))
+        self.limits = Limits(situation, nearest_limits(situation, self._start))
 
         ends = np.array([self._search(), self._start])
         values, slopes = self._cautious(ends)
@@ -63,7 +63,7 @@ class PredictedOptimum:
             y = situation.posterior.mean(point[None])[0]
             if np.isin(1 + np.flatnonzero(situation.samples.goals.excess(y)), self.limits.columns).all():
                 break
-            self.limits = Limits(situation, np.union1d(self.limits.columns, nearest_limits(situation, y)))
+            self.limits = Limits(situation, np.union1d(self.limits.columns, nearest_limits(situation, point)))
         return point
 
     def _cautious(self, x: Floats, _: bool = True) -> tuple[Floats, Floats]:
@@ -78,11 +78,14 @@ class PredictedOptimum:
 def _reach(situation: Situation) -> float:
     """How far to step from the best site: less after a step that failed, more after one that did not.
 
-    That needs Jacobians. Without them a step fails for want of slopes, which no shorter step would mend.
+    Without Jacobians a step may have failed for want of slopes, which no short step would mend, so it stays long.
     """
     reach, before, tried = situation.memory.get("step", (1.0, None, None))
-    if tried is None or situation.samples.jacobians is None:
+    if tried is None:
         return reach
     ends = np.array([before, tried])
     (old, new), step = situation.merit(ends), float(np.abs(ends[1] - ends[0]).max())
-    return min(max(reach, 2.0 * step), 1.0) if new < old else max(constants.STEPS[1] * max(step, 0.2 * reach), 1e-3)
+    if new < old:
+        return min(max(reach, 2.0 * step), 1.0)
+    least = constants.LEAST_REACH if situation.samples.jacobians is None else 1e-3
+    return max(constants.STEPS[1] * max(step, 0.2 * reach), least)

@@ -25,7 +25,7 @@ def is_exhausted(situation: Situation) -> bool:
     values, latest = np.where(runs.verified, runs.y[:, 0], np.inf), samples.dimension + 3
     if not np.isfinite(before := values[:-latest].min(initial=np.inf)):
         return False
-    beside = np.abs(runs.x - runs.x[values.argmin()]).max(1) < 0.02
+    beside = np.abs(runs.x - runs.x[values.argmin()]).max(1) < 2.0 * constants.RADIUS
     return bool(before - values.min() < 10.0 * constants.CONVERGED * situation.spread[0] and beside.sum() > 4)
 
 

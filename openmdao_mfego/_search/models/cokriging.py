@@ -58,7 +58,8 @@ class CoKrigingModeller:
     def _posterior(self, samples: Samples, memory: dict[str, Any]) -> CoKrigingPosterior:
         stacks, groups = [], _alike(samples)
         # Cross terms cost a short search more than they gain, but only they follow a long, slanting valley.
-        settings = replace(self.settings, oblique=samples.reference_runs > constants.LONG_SEARCH)
+        is_long = np.greater([samples.reference_runs, len(samples.x)], constants.LONG_SEARCH).any()
+        settings = replace(self.settings, oblique=bool(is_long))
         for columns in groups:
             own = samples.rows(np.isfinite(samples.y[:, columns[0]]))
             seen: dict[int, Observations] = {}
@@ -112,7 +113,7 @@ def _false_rows(samples: Samples, posterior: CoKrigingPosterior, had_any: bool) 
 def _alike(samples: Samples) -> list[Ints]:
     """The columns, grouped by which of their values are known, and at which levels any of their derivatives.
 
-    Of several objectives each stands alone, as does one that many constraints would outvote.
+    Each objective stands alone: it seldom varies as the constraints do, and many of them would outvote it.
     """
     known = [np.isfinite(samples.y)]
     for level in range(samples.top + 1):
@@ -120,7 +121,6 @@ def _alike(samples: Samples) -> list[Ints]:
         known += [np.isfinite(each).any(1)[None] for each in latest]
     groups: dict[tuple[bytes, int], list[int]] = {}
     own = samples.goals.n_objectives
-    own = own if own > 1 or samples.y.shape[1] > 1 + 2 * samples.dimension else 0
     for column, pattern in enumerate(np.packbits(np.vstack(known), axis=0).T):
         groups.setdefault((pattern.tobytes(), min(column, own)), []).append(column)
     return [np.array(columns) for columns in groups.values()]
