@@ -33,29 +33,24 @@ REFIT_GROWTH = 0.2  # new runs, as a share of those in the model, after which it
 FIT_STEPS = 12
 
 # The initial design costs the first of these, plus the second for each variable.
-INITIAL_COST = 0.5, 0.15
+INITIAL_COST = 0.4, 0.1
 MOST_INITIAL = 100
 
 # The choice of a design.
 CANDIDATES = 100, 10  # how many are drawn, and how many more for each variable
 GREED = 2.5  # a predicted gain counts this many times an expected one
-DOUBT = (
-    0.45,
-    0.8,
-)  # the share of the discrepancy's deviation that counts at first, and how much of the rest a run leaves
-MARGIN = 0.25  # standard deviations to stay inside a limit, for each of the latest runs that broke one
-INWARD = 2.5  # how far the log of a run's value is marked down at a face of the box
+DOUBT = 0.45, 0.8  # the share of the discrepancy's deviation that counts at first, and what a run leaves of the rest
+MARGIN = 0.7  # standard deviations to stay inside a limit, where a run should not break it
+INWARD = 4.0  # how far the log of a run's value is marked down at a face of the box
 PENALTY = 10.0  # spreads of the objective, for one spread of violation
 
 # The choice of a source.
-LEAST_COST = 0.03  # cheaper runs are valued as if they cost this much, for the time that choosing them takes...
-PACK = 0.05  # ...and are chosen several at a time, up to this cost
+LEAST_COST = 0.03  # cheaper runs are valued as if they cost this much, for the time that choosing them takes
 CHEAP_SPELL = 1.5  # the most to spend on cheap runs between two reference runs
 JACOBIAN_WORTH = 0.5  # runs that a Jacobian stands in for, for each variable
 
 # The trust region.
 DESCENT_COST = 0.4, 0.04  # with Jacobians, the cheap runs of one round cost the first plus the second for each variable
-DESCENT_MARGIN = 0.7  # standard deviations of the correction, by which such a round stays inside a limit
 PROBES = 0.3, 4  # the cost and the most of its cheap runs that look for other basins
 STEPS = 0.3, 0.5  # its first radius with Jacobians, and what is left of a step that failed
 LEAST_REACH = 0.1  # its least radius without them

@@ -110,13 +110,14 @@ class SurrogateStrategy:
     def _decide(self, situation: Situation, judges: bool) -> Suggestion | str | None:
         run = self._choice(situation, judges)
         if self.explores and isinstance(run, Suggestion):
-            situation.once(Outlook).optimum.note(run.point)
+            if any(each.level == situation.samples.top for each in [run, *situation.following]):
+                situation.once(Outlook).optimum.note(run.point)
             return run._replace(gradient=run.gradient or jacobian_pays(situation.samples)[run.level])
         return run
 
     def _choice(self, situation: Situation, judges: bool) -> Suggestion | str | None:
         samples = situation.samples
-        if self.explores and judges and is_exhausted(situation) and (run := restart(situation)):
+        if self.explores and judges and situation.once(is_exhausted) and (run := restart(situation)):
             return run
         if self.explores and (run := cheap_run(situation, anywhere=True)):
             return run

@@ -35,7 +35,8 @@ class LogHypervolumeImprovement(LogGain):
         self, situation: Situation, boxes: Boxes | None = None, level: int = -1, inward: float = 0.0, doubt: float = 1.0
     ) -> None:
         self._boxes, self._doubt = boxes or boxes_to_fill(situation), doubt
-        super().__init__(situation, level, inward, front_sites(situation))
+        # A single site on a face would lift the mark-down there, and so draw others after it.
+        super().__init__(situation, level, inward, np.quantile(front_sites(situation), [0.25, 0.75], axis=0))
 
     def _log_gain(self, mean: Floats, std: Floats) -> tuple[Floats, Floats, Floats]:
         value, by_mean, by_std = self._boxes.log_expected_improvement(mean, self._doubt * std)

@@ -70,7 +70,9 @@ class Descent:
         is_continuous = np.array_equal(samples.snap(probe), probe) and not samples.missing_at(self._guide).any()
         # The last runs of the budget are left to the user's start, if it has not been run, and to a cautious step.
         has_room = samples.remaining >= 3.0 and samples.allowed[-1]
-        return bool(jacobian_pays(samples)[self._guide] and is_continuous and has_room and constants.DESCENT_COST)
+        # With few variables, the global model learns a cheap source from fewer runs than SLSQP takes.
+        is_wanted = constants.DESCENT_COST and (samples.dimension > 3 or self._guide == samples.top)
+        return bool(jacobian_pays(samples)[self._guide] and is_continuous and has_room and is_wanted)
 
     def _round(self) -> None:
         """Optimise the corrected source, have the reference run the result, and size the next trust region."""
@@ -152,7 +154,7 @@ class Descent:
             jet = responses(x := np.clip(x, 0.0, 1.0))  # SLSQP may step a little beyond a bound.
             room = sides.room(jet[:, 1:])
             if correction is not None:
-                room -= constants.DESCENT_MARGIN * ~sides.is_equality * correction.doubt(x)[:, 1 + sides.columns]
+                room -= constants.MARGIN * ~sides.is_equality * correction.doubt(x)[:, 1 + sides.columns]
             jet = np.column_stack([jet[:, 0], room]) / np.where(units > 0, units, 1.0)
             violation = np.where(sides.is_equality, np.abs(jet[0, 1:]), np.maximum(-jet[0, 1:], 0.0))
             merits.append((jet[0, 0] + _FIRST_STEP * violation.sum(), x))

@@ -12,6 +12,7 @@ import numpy as np
 
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._search.auto.outlook import Outlook
+from openmdao_mfego._search.auto.restarts import is_turn_to_polish
 from openmdao_mfego._search.situation import Shortlist, Situation
 
 
@@ -30,7 +31,8 @@ class GreedyImprovement:
         gain = min(best - optimum.merit, constants.PENALTY) * situation.chance_to_run(points[:1])[0]
         # No run follows the last that could use what it teaches.
         greed = constants.GREED ** (1 if samples.remaining >= 2 else 5)
-        order = np.argsort(-np.append(np.log(max(greed * gain, 1e-300)), values[1:]), kind="stable")
+        worth = np.inf if is_turn_to_polish(situation) else np.log(max(greed * gain, 1e-300))
+        order = np.argsort(-np.append(worth, values[1:]), kind="stable")
         order = order[samples.is_new(points[order], samples.top)]
         values = np.maximum.accumulate(values[order][::-1])[::-1]
         return Shortlist(points[order], values + np.log(situation.spread[0]))

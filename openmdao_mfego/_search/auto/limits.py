@@ -50,8 +50,8 @@ def nearest_limits(situation: Situation, point: Floats) -> Ints:
     room = np.minimum(goals.upper - y, y - goals.lower) / situation.spread[1:]
     normals = slopes * np.where(goals.upper - y < y - goals.lower, 1.0, -1.0)[:, None]
     normals /= np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-300
-    nearest, leaders = np.argsort(room, kind="stable"), []
-    left = nearest
+    left = nearest = np.argsort(room, kind="stable")
+    leaders: list[int] = []
     while len(left) and len(leaders) < count // 2:
         leaders.append(left[0])
         left = left[1:][normals[left[1:]] @ normals[left[0]] < _ALIKE]

@@ -61,7 +61,7 @@ def cheap_run(situation: Situation, anywhere: bool) -> Suggestion | None:
     # A run at the predicted optimum also tests it. With its Jacobian, it is a step of a gradient search.
     sloped = always_takes_jacobian(samples)[level]
     worth[0] += np.log(2.0 * constants.GREED) * (1 + 2 * sloped)
-    count = 1 if sloped else int(np.clip(constants.PACK / price[level], 1, samples.dimension + 1))
+    count = 1 if sloped else int(np.clip(2.0 * constants.LEAST_COST / price[level], 1, samples.dimension + 1))
     order = np.argsort(-worth, kind="stable")[:60]
     chosen = _unlike(outlook.covariance(points[order], level), worth[order], count) if count > 1 else [0]
     return _first_of(situation, points[order[chosen]], level)

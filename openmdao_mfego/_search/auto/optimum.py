@@ -19,8 +19,9 @@ class PredictedOptimum:
         self._situation, samples, best = situation, situation.samples, situation.ranking[0]
         self._start, self._reach = situation.sites[best] if start is None else start, reach or _reach(situation)
         latest = samples.y[samples.observed & samples.at_reference][-3:]
+        # The margin grows with each run in a row that broke a limit, and is whole for the last of the budget.
         misses = 3 if samples.remaining < 3 else np.cumprod(~samples.goals.feasible(latest)[::-1]).sum()
-        self._margin = constants.MARGIN * (misses + (samples.jacobians is not None))
+        self._margin = constants.MARGIN * (misses + (samples.jacobians is not None)) / 3.0
         self.limits = Limits(situation, nearest_limits(situation, self._start))
 
         ends = np.array([self._search(), self._start])

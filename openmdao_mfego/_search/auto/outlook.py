@@ -28,6 +28,7 @@ class Outlook:
     def __init__(self, situation: Situation) -> None:
         self._situation, self.optimum, samples = situation, PredictedOptimum(situation), situation.samples
         self._limits, self._weights = self.optimum.limits, np.append(1.0, self.optimum.multipliers**2)
+        self._information: dict[int, Floats] = {}
         # The first few reference runs go where the cheap model points, as no run could clear up so wide a doubt.
         first, kept = constants.DOUBT
         self._doubt = 1.0 - (1.0 - first**2) * kept ** max(samples.reference_runs - 2, 0) * (samples.top > 0)
@@ -60,9 +61,11 @@ class Outlook:
 
     def log_information(self, level: int) -> Floats:
         """At the candidates: the log of how much a run at `level` is expected to better the predicted optimum."""
-        merit, optimum = self._merit(self._at_candidates[0]), self.optimum
-        least = min(optimum.merit, self.to_beat) if optimum.is_feasible else optimum.merit
-        return self._log_gain(self.candidates[0], self._at_candidates, -np.abs(least - merit), level)
+        if level not in self._information:
+            merit, optimum = self._merit(self._at_candidates[0]), self.optimum
+            gap = -np.abs((min(optimum.merit, self.to_beat) if optimum.is_feasible else optimum.merit) - merit)
+            self._information[level] = self._log_gain(self.candidates[0], self._at_candidates, gap, level)
+        return self._information[level]
 
     def log_improvement(self, points: Floats | None = None) -> Floats:
         """The log of a reference run's expected improvement on `to_beat`, by default at the candidates."""

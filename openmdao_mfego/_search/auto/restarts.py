@@ -6,13 +6,14 @@ A model that has learned one basin rules the others out too confidently, so thes
 import numpy as np
 
 from openmdao_mfego import _constants as constants
+from openmdao_mfego._arrays import Floats
 from openmdao_mfego._search.auto.lookahead import has_room
 from openmdao_mfego._search.auto.optimum import PredictedOptimum
 from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.initial_design import fill_space
 from openmdao_mfego._search.optimizers.multistart import apart
 from openmdao_mfego._search.situation import Situation
-from openmdao_mfego._study.samples import Suggestion
+from openmdao_mfego._study.samples import Samples, Suggestion
 
 # Sites this far apart may lie in different basins.
 _APART = 0.25
@@ -21,12 +22,26 @@ _APART = 0.25
 def is_exhausted(situation: Situation) -> bool:
     """Whether the latest d + 3 reference runs have gained nothing, though several lie right beside the best."""
     samples = situation.samples
-    runs = samples.rows(samples.at_reference & samples.observed)
-    values, latest = np.where(runs.verified, runs.y[:, 0], np.inf), samples.dimension + 3
-    if not np.isfinite(before := values[:-latest].min(initial=np.inf)):
+    values, gaps = _reference_runs(samples)
+    if not np.isfinite(before := values[: -samples.dimension - 3].min(initial=np.inf)):
         return False
-    beside = np.abs(runs.x - runs.x[values.argmin()]).max(1) < 2.0 * constants.RADIUS
-    return bool(before - values.min() < 10.0 * constants.CONVERGED * situation.spread[0] and beside.sum() > 4)
+    has_gained = before - values.min() >= 10.0 * constants.CONVERGED * situation.spread[0]
+    return bool(not has_gained and (gaps < 2.0 * constants.RADIUS).sum() > 4)
+
+
+def is_turn_to_polish(situation: Situation) -> bool:
+    """An exhausted basin keeps every third reference run, until its optimum is known to four digits."""
+    samples = situation.samples
+    if samples.reference_runs % 3 or not situation.once(is_exhausted):
+        return False
+    return bool((_reference_runs(samples)[1] < constants.CONVERGED).sum() < 2)
+
+
+def _reference_runs(samples: Samples) -> tuple[Floats, Floats]:
+    """Their objectives, infinite if not verified, and their distances from the best."""
+    runs = samples.rows(samples.at_reference & samples.observed)
+    values = np.where(runs.verified, runs.y[:, 0], np.inf)
+    return values, np.abs(runs.x - runs.x[values.argmin()]).max(1) if len(values) else values
 
 
 def restart(situation: Situation) -> Suggestion | None:

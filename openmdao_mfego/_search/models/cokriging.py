@@ -57,9 +57,9 @@ class CoKrigingModeller:
 
     def _posterior(self, samples: Samples, memory: dict[str, Any]) -> CoKrigingPosterior:
         stacks, groups = [], _alike(samples)
-        # Cross terms cost a short search more than they gain, but only they follow a long, slanting valley.
+        # Cross terms cost a short search, or one for a front, more than they gain. Only they follow a slanting valley.
         is_long = np.greater([samples.reference_runs, len(samples.x)], constants.LONG_SEARCH).any()
-        settings = replace(self.settings, oblique=bool(is_long))
+        settings = replace(self.settings, oblique=bool(is_long) and samples.goals.n_objectives == 1)
         for columns in groups:
             own = samples.rows(np.isfinite(samples.y[:, columns[0]]))
             seen: dict[int, Observations] = {}

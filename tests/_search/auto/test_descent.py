@@ -5,6 +5,8 @@ import pytest
 
 from openmdao_mfego import AskTell, Constraint, Variable
 from openmdao_mfego._search.auto.correction import Correction
+from openmdao_mfego._search.auto.hills import is_beyond_a_hill
+from openmdao_mfego._study.goals import Goals, Objective
 
 WEIGHTS = np.linspace(1.0, 4.0, 12)
 # The least sum of x under sum(w / x) <= 120, by Lagrange's condition.
@@ -56,3 +58,34 @@ def test_the_correction_matches_the_reference_at_its_runs_and_learns_a_gain():
     correction = Correction(x, jets(x, 1.0), jets(x, 1.5))
     for point in (x[:1], elsewhere):
         assert correction(point[0], jets(point, 1.0)[0]) == pytest.approx(jets(point, 1.5)[0], abs=1e-3)
+
+
+def test_the_corrections_doubt_is_nil_at_its_runs_and_grows_away_from_them():
+    def jets(x, error):
+        return np.stack([np.append(each.sum() + error * each @ each, 1 + 2 * error * each)[:, None] for each in x])
+
+    x = 0.4 + 0.1 * np.random.default_rng(0).random((3, 2))
+    correction, point, step = Correction(x, jets(x, 0.0), jets(x, 0.3)), np.array([0.7, 0.6]), 1e-5 * np.eye(2)
+    at_run, near, far = (correction.doubt(each)[0, 0] for each in (x[0], point, np.ones(2)))
+    assert abs(at_run) < 0.01 * near < 0.01 * far
+    differences = [(correction.doubt(point + h) - correction.doubt(point - h))[0, 0] / 2e-5 for h in step]
+    assert correction.doubt(point)[1:, 0] == pytest.approx(differences, rel=1e-3)
+    assert not Correction(x, jets(x, 0.0), jets(x, 0.0)).doubt(point).any()
+
+
+@pytest.mark.parametrize(("probe", "is_beyond"), [(-1.5, False), (-0.5, False), (0.5, True)])
+def test_the_hill_of_a_double_well_is_seen_from_its_far_side(probe, is_beyond):
+    def jet(x):
+        return np.array([[(x**2 - 1) ** 2], [4 * x * (x**2 - 1)]])
+
+    goals = Goals([Objective("f")], [])
+    assert is_beyond_a_hill(goals, np.array([-1.0]), jet(-1.0), np.array([probe]), jet(probe)) == is_beyond
+
+
+def test_a_fall_beyond_a_limit_is_no_other_basin():
+    def jet(x):
+        return np.array([[-x, x], [-1.0, 1.0]])
+
+    for upper, is_beyond in [(0.5, False), (2.0, True)]:
+        goals = Goals([Objective("f")], [Constraint("g", upper=upper)])
+        assert is_beyond_a_hill(goals, np.array([0.5]), jet(0.5), np.array([0.9]), jet(0.9)) == is_beyond

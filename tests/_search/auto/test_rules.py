@@ -10,9 +10,10 @@ from situations import run_study, samples_of
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._search.acquisition.knowledge_gradient import FrontLookahead
 from openmdao_mfego._search.auto.greedy import GreedyImprovement
+from openmdao_mfego._search.auto.limits import nearest_limits
 from openmdao_mfego._search.auto.lookahead import Lookahead, cheap_run
 from openmdao_mfego._search.auto.outlook import Outlook
-from openmdao_mfego._search.auto.restarts import restart
+from openmdao_mfego._search.auto.restarts import is_turn_to_polish, restart
 from openmdao_mfego._search.prices import jacobian_pays
 from openmdao_mfego._study.goals import Constraint, Goals, Objective
 from openmdao_mfego.extend import Posterior, PosteriorList, Prediction, Shortlist, Situation
@@ -61,6 +62,13 @@ def test_among_a_thousand_constraints_the_few_that_bind_are_found():
     optimum = Outlook(situation_of(Bowl(), *(Bowl(0, 0, each, 0) for each in normals), limits=limits)).optimum
     assert optimum.point == pytest.approx(np.full(2, 0.7 - 0.25 / 2**0.5), abs=2e-3)
     assert len(optimum.limits.columns) < 100
+
+
+def test_a_crowd_of_like_constraints_does_not_hide_a_looser_one_that_says_something_else():
+    limits = [Constraint(f"g{k}", upper=0.8 + 1e-4 * k) for k in range(100)] + [Constraint("other", upper=2.0)]
+    slopes = [np.array([1.0, 0.0])] * 100 + [np.array([0.0, 1.0])]
+    situation = situation_of(Bowl(), *(Bowl(0, 0, each, 0) for each in slopes), limits=limits)
+    assert nearest_limits(situation, np.array([0.8, 0.5])).tolist() == [0, *range(1, 14), 101]
 
 
 def test_limits_that_cannot_be_met_are_broken_least():
@@ -134,3 +142,10 @@ def test_a_restart_steps_downhill_from_a_site_far_from_the_best():
     point, level = restart(situation)
     assert level == 0
     assert point == pytest.approx(situation.sites[situation.ranking[1]].clip(0.45) - 0.15, abs=1e-3)
+
+
+@pytest.mark.parametrize(("runs", "gap", "polishes"), [(15, 1e-3, True), (16, 1e-3, False), (15, 1e-6, False)])
+def test_an_exhausted_basin_keeps_every_third_run_until_its_optimum_is_known(runs, gap, polishes):
+    x = np.vstack([0.3 + gap * np.arange(6)[:, None] * np.ones(2), np.linspace([0.6, 0.9], [0.9, 0.6], runs - 6)])
+    samples = samples_of((x, Bowl().mean(x)[:, None]))
+    assert is_turn_to_polish(Situation(samples, PosteriorList([Bowl()]), np.random.default_rng(0))) == polishes
