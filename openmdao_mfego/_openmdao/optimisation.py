@@ -64,6 +64,7 @@ class Optimisation:
         self._best_state: State | None = None
         self._best: Evaluation | None = None
         self._states: dict[Evaluation | None, State | None] = {}  # of runs whose design may yet become the best
+        self._former: list[Evaluation] = []  # bests that a lucky run may have displaced, if the model proves noisy
         self._noted = len(study.history)
         self._last_run: Evaluation | None = None
         self._notes = DerivativeNotes()
@@ -239,9 +240,10 @@ class Optimisation:
             states[shown] = self._best_state
         # A given result gets its state only from the run that confirms it.
         if (best := study.best) is not None and (best is not self._best or study.run_of(best) in new):
+            self._former = [each for each in (self._best, *self._former) if each and each is not best][:2]
             self._keep(best, states.get(study.run_of(best)))
         # A new run can make an earlier one the best, whose state would otherwise cost another run.
-        designs: list[Proposal | Evaluation] = [*study.pending, *study.contenders()]
+        designs: list[Proposal | Evaluation] = [*study.pending, *study.contenders(), *self._former]
         hopeful = [run for each in designs if (run := study.run_of(each))]
         self._states = within_memory({run: states.get(run) for run in hopeful})
         for evaluation in new:

@@ -57,6 +57,7 @@ class Level:
     def __init__(self, seen: Observations, below: "Level | None", shifts: bool | None = None) -> None:
         self.sites, self.missing = seen.sites, seen.missing
         self.below: Level | None = below
+        self._exact: list[int] = []  # the rows of fantasies that have no noise
         n, d = seen.sites.x.shape
         floor = 1e-9 * np.abs(seen.rows[:n]).max(0) + 1e-100
         self.shifts: bool = False
@@ -91,6 +92,7 @@ class Level:
     def regression(self, parameters: Parameters) -> Regression:
         matrix = parameters.correlation.matrix(self.sites)
         noise = np.append(np.full(len(self.sites.x), parameters.noise[0]), parameters.noise[1] * self.slope_sizes)
+        noise[self._exact] = np.minimum(noise[self._exact], 1e-8)
         matrix.flat[:: len(matrix) + 1] += noise
         if parameters.inheritance:
             matrix += parameters.inheritance * self.inherited
@@ -157,8 +159,8 @@ class Level:
         owners = np.append(np.arange(len(self.sites.x)), np.nonzero(self.sites.known)[0])
         return self.fitted.held_out_together([np.flatnonzero(owners == run) for run in runs], column)
 
-    def fantasize(self, x: Floats, below: "Level | None") -> "Level":
-        """After runs at `x` have returned the mean, on top of another fantasy `below`."""
+    def fantasize(self, x: Floats, below: "Level | None", exact: bool = False) -> "Level":
+        """After runs at `x` have returned the mean, without noise if `exact`, on top of another fantasy `below`."""
         level, n = copy(self), len(self.sites.x)
         level.below = below
         if not len(x):
@@ -168,6 +170,7 @@ class Level:
             regressors = self._regressors(x, False)[:, 0]
             added = np.concatenate([added - regressors[..., :1], regressors], axis=2)
         level.sites = replace(self.sites, x=np.vstack([self.sites.x, x]))
+        level._exact = [*self._exact, *range(n, n + len(x) * exact)]
         level.table = np.concatenate([self.table[:n], added, self.table[n:]])
         level.condition(self.parameters).variance = self.variance
         return level

@@ -69,7 +69,7 @@ class Stack:
             if len(points) and not repeats:
                 varies = ~level.missing
                 points = points[cdist(points[:, varies], level.sites.x[:, varies], "chebyshev").min(1) > 1e-7]
-            below = levels[number] = level.fantasize(points, below)
+            below = levels[number] = level.fantasize(points, below, exact=not repeats)
         return Stack(levels)
 
     def of(self, columns: Ints) -> "Stack":

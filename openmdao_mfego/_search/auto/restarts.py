@@ -47,16 +47,25 @@ def _reference_runs(samples: Samples) -> tuple[Floats, Floats]:
 def restart(situation: Situation) -> Suggestion | None:
     """A step downhill from the best site elsewhere that has one left, or a run in an empty place.
 
+    The reference runs the bottom of each basin that a cheap level has found so.
     None leaves the turn to the reference run that would have been made anyway.
     """
     samples, rng = situation.samples, situation.rng
     level = samples.lowest_allowed
     if situation.once(Outlook).shares(rng.random((1, samples.dimension)))[level] < samples.costs[level] ** 2:
         level = samples.top
-    if samples.remaining < 3 or not (has_room(samples) if level < samples.top else samples.reference_runs % 3):
+    may_verify = bool(samples.reference_runs % 3)
+    may_step = has_room(samples) if level < samples.top else may_verify
+    if samples.remaining < 3 or not (may_step or may_verify):
         return None
     for site in apart(situation.sites[situation.ranking], 8, _APART)[1:]:
         point = PredictedOptimum(situation, site, 0.6 * _APART).point
-        if (samples.distances(point[None], samples.x[samples.level >= level], level, "chebyshev") > 0.1 * _APART).all():
-            return Suggestion(point, level)
-    return fill_space(samples, level, rng)
+        gaps = samples.distances(point[None], samples.x, level, "chebyshev")[0]
+        if (gaps[samples.level >= level] > 0.1 * _APART).all():
+            if may_step:
+                return Suggestion(point, level)
+        elif (
+            may_verify and np.abs(point - site).max() < 0.1 * _APART and gaps[samples.at_reference].min() > 0.4 * _APART
+        ):
+            return Suggestion(point, samples.top)
+    return fill_space(samples, level, rng) if may_step else None

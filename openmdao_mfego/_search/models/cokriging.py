@@ -14,7 +14,7 @@ from openmdao_mfego._gp.cokriging.level import Level, Observations
 from openmdao_mfego._gp.cokriging.model import CoKrigingPosterior, Stack, observations
 from openmdao_mfego._gp.fit import Settings
 from openmdao_mfego._gp.training import thin
-from openmdao_mfego._search.models.outliers import false_results
+from openmdao_mfego._search.models.outliers import false_results, may_hold_false_results
 from openmdao_mfego._search.models.warping import steep_widths, warped
 from openmdao_mfego._study.samples import SAME_DESIGN, Samples
 
@@ -68,7 +68,8 @@ class CoKrigingModeller:
             counts, top = np.bincount(own.level, minlength=samples.top + 1), samples.top
             stack = Stack.fit(seen, top, settings, partial(_theta, memory, f"{columns[0]}", counts, top, settings))
             # A gain of zero would not do, as the reference would still take after the cheap levels' lengths and spread.
-            if len(seen) > 1 and counts[top] > 3 and np.median(stack.levels[top].gain) < 0.7:
+            is_scarce = counts[:top].max(initial=0) < counts[top]
+            if len(seen) > 1 and counts[top] > 3 and (is_scarce or np.median(stack.levels[top].gain) < 0.7):
                 estimator = partial(_theta, memory, f"{columns[0]} alone", counts, top, settings)
                 alone = Stack.fit({top: seen[top]}, top, settings, estimator)
                 odds = (stack.levels[top].fitted.loss - alone.levels[top].fitted.loss).mean()
@@ -101,10 +102,9 @@ def _theta(
 
 
 def _false_rows(samples: Samples, posterior: CoKrigingPosterior, had_any: bool) -> list[int]:
-    """Of the lowest level, if that is cheap. False results show as noise, so there is no search without that."""
+    """Of the lowest level, if that is cheap."""
     number, level = next(iter(posterior.stacks[0].levels.items()))
-    is_noisy = level.parameters.noise[0] * level.variance[0] > (0.01 * level.spread[0]) ** 2
-    if number == samples.top or not (is_noisy or had_any):
+    if number == samples.top or not (had_any or may_hold_false_results(level)):
         return []
     rows = np.flatnonzero((samples.level == number) & np.isfinite(samples.y[:, 0]))[-2 * constants.MOST_RUNS :]
     return rows[false_results(samples.x[rows], samples.y[rows, 0], level.parameters)].tolist()

@@ -14,6 +14,13 @@ from openmdao_mfego._gp.cokriging.model import observations
 _BESIDE = 0.03
 
 
+def may_hold_false_results(level: Level) -> bool:
+    """They show as noise, or as lengths far too short, with which the model passes through them."""
+    parameters, length = level.parameters, constants.LENGTH[0] * np.sqrt(level.sites.x.shape[1])
+    is_noisy = parameters.noise[0] * level.variance[0] > (0.01 * level.spread[0]) ** 2
+    return bool(is_noisy or parameters.correlation.axes.diagonal().max() > 7.0 / length)
+
+
 def false_results(x: Floats, y: Floats, parameters: Parameters) -> Ints:
     """The rows whose objective `y` (n,) the others disown, up to a fifth of them.
 

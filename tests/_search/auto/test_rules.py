@@ -122,7 +122,7 @@ def test_a_spell_of_cheap_runs_ends_at_the_reference():
 
 
 def test_a_jacobian_is_bought_only_if_it_costs_less_than_the_runs_that_it_saves():
-    samples = replace(situation_of(Bowl(), cost=0.1).samples, gradient_costs=np.array([0.05, 1.0]))
+    samples = replace(situation_of(Bowl(), cost=0.1).samples, gradient_costs=np.array([0.05, 1.5]))
     assert jacobian_pays(samples).tolist() == [True, False]
 
 
@@ -149,3 +149,17 @@ def test_an_exhausted_basin_keeps_every_third_run_until_its_optimum_is_known(run
     x = np.vstack([0.3 + gap * np.arange(6)[:, None] * np.ones(2), np.linspace([0.6, 0.9], [0.9, 0.6], runs - 6)])
     samples = samples_of((x, Bowl().mean(x)[:, None]))
     assert is_turn_to_polish(Situation(samples, PosteriorList([Bowl()]), np.random.default_rng(0))) == polishes
+
+
+def test_the_reference_runs_the_bottom_of_another_basin_that_the_cheap_level_has_found():
+    class Wells(Bowl):
+        def mean(self, x, level=-1):
+            return np.minimum(Bowl(0.2).mean(x), Bowl(0.8).mean(x) + 0.01)
+
+        def predict(self, x, level=-1, gradients=False):
+            return Prediction(self.mean(x), np.full(len(x), 1e-4), 2 * (x - np.where(x[:, :1] < 0.5, 0.2, 0.8)), 0 * x)
+
+    x = np.array([[0.2, 0.2], [0.8, 0.8]])
+    samples = replace(samples_of(*[(each, Wells().mean(each)) for each in (x, x[:1])]), costs=np.array([0.1, 1.0]))
+    point, level = restart(Situation(samples, PosteriorList([Wells(cheap=0.9)]), np.random.default_rng(0)))
+    assert (point.tolist(), level) == (pytest.approx([0.8, 0.8]), 1)
