@@ -72,7 +72,8 @@ def uncertainty_of(
     propagation = Propagation(inputs, options["propagation"], risks.rarity)
     kept = run_counts_in(options["journal"], propagation.method, inputs.size) if options["journal"] else {}
     values = scalars(model, slots), nominal(model, slots)
-    return Uncertainty(propagation, risks, *values, options["propagation_runs"], kept)
+    is_default = options["method"] == "auto" and options["fidelity_rule"] is None and options["surrogate"] is None
+    return Uncertainty(propagation, risks, *values, options["propagation_runs"], kept, skips_dear_sources=is_default)
 
 
 def data_as_risks(data: Sequence[Evaluation], sources: Sequence[Source], risks: RiskGoals) -> list[Evaluation]:

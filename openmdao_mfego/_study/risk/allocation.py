@@ -13,6 +13,8 @@ from openmdao_mfego._uncertainty.propagation import Propagation
 _WORTHWHILE = 0.75
 # A richer plan is taken if it costs little more than the leanest.
 _LITTLE_MORE = 1.3
+# What a cheap design finds must be run again at the reference, so it pays only below this share of that price.
+_TOO_DEAR = 0.5
 
 
 class Allocation:
@@ -49,6 +51,12 @@ class Allocation:
         if helper is None or self.counts[name] >= self.counts[helper.name] or self.sources[name].cost < helper.cost:
             return None
         return helper.name
+
+    def is_too_dear(self, name: str) -> bool:
+        """Whether the search does better without its designs. Those of a helper are part of the reference's."""
+        if name not in self.sources or name in (self._reference.name, self.helper_of(self._reference.name)):
+            return False
+        return self.per_design(self.sources[name]).cost >= _TOO_DEAR * self.per_design(self._reference).cost
 
     def runs_of(self, name: str) -> int:
         return len(self.plans[name].values)

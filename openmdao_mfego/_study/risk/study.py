@@ -10,6 +10,7 @@ import numpy as np
 from openmdao_mfego._arrays import Floats
 from openmdao_mfego._study.records import Evaluation, Proposal, Source
 from openmdao_mfego._study.risk.allocation import Allocation
+from openmdao_mfego._study.risk.dear_sources import WithoutDearSources
 from openmdao_mfego._study.risk.goals import RiskGoals
 from openmdao_mfego._study.risk.inner_runs import CLOSING, InnerProposal, InnerRun, Key, key_of
 from openmdao_mfego._study.risk.nested import NestedStudy, why_lost
@@ -30,6 +31,7 @@ class Uncertainty:
     nominal: Floats
     stated_counts: int | Mapping[str, int] | None = None
     kept_counts: Mapping[str, int] | None = None
+    skips_dear_sources: bool = False
 
 
 class UncertainStudy(NestedStudy):
@@ -63,6 +65,10 @@ class UncertainStudy(NestedStudy):
         limits = replace(limits, reference_runs=allocation.designs_within(limits.reference_runs, runnable[-1].name))
         per_design = [self.risks.with_missing_risks(allocation.per_design(each)) for each in single.levels]
         super().__init__(space, self.risks.goals, per_design, strategy, limits, seed, start, data)
+        dear = np.array([allocation.is_too_dear(source.name) for source in self.sources])
+        # Under a cap on the reference's runs, any other source may help, whatever it costs.
+        if uncertainty.skips_dear_sources and dear.any() and not (self.reference.max_runs or limits.reference_runs):
+            self.strategy = WithoutDearSources(strategy, dear)
 
     @property
     def remaining(self) -> float:

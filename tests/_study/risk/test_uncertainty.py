@@ -269,3 +269,11 @@ def test_bad_input_is_refused_before_any_run(change, message):
 def test_stated_noise_is_refused_rather_than_ignored():
     with pytest.raises(ValueError, match="noisy=True cannot be used under uncertainty"):
         solve(problem(noisy=True))
+
+
+def test_a_fidelity_that_costs_nearly_as_much_as_the_reference_is_run_only_if_that_is_capped():
+    alone, dear, capped = (problem(budget=22, **more) for more in ({}, {"cheap": 0.9}, {"cheap": 0.9, "maxiter": 10}))
+    for prob in (alone, dear, capped):
+        solve(prob)
+    assert dear.model.function.calls == alone.model.function.calls
+    assert any(level == 0 for *_, level in capped.model.function.calls)
