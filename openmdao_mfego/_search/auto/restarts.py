@@ -4,6 +4,7 @@ A model that has learned one basin rules the others out too confidently, so thes
 """
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from openmdao_mfego import _constants as constants
 from openmdao_mfego._arrays import Floats
@@ -11,7 +12,6 @@ from openmdao_mfego._search.auto.lookahead import has_room
 from openmdao_mfego._search.auto.optimum import PredictedOptimum
 from openmdao_mfego._search.auto.outlook import Outlook
 from openmdao_mfego._search.initial_design import fill_space
-from openmdao_mfego._search.optimizers.multistart import apart
 from openmdao_mfego._search.situation import Situation
 from openmdao_mfego._study.samples import Samples, Suggestion
 
@@ -58,7 +58,7 @@ def restart(situation: Situation) -> Suggestion | None:
     may_step = has_room(samples) if level < samples.top else may_verify
     if samples.remaining < 3 or not (may_step or may_verify):
         return None
-    for site in apart(situation.sites[situation.ranking], 8, _APART)[1:]:
+    for site in _other_basins(situation)[:7]:
         point = PredictedOptimum(situation, site, 0.6 * _APART).point
         gaps = samples.distances(point[None], samples.x, level, "chebyshev")[0]
         if (gaps[samples.level >= level] > 0.1 * _APART).all():
@@ -69,3 +69,14 @@ def restart(situation: Situation) -> Suggestion | None:
         ):
             return Suggestion(point, samples.top)
     return fill_space(samples, level, rng) if may_step else None
+
+
+def _other_basins(situation: Situation) -> Floats:
+    """The sites, best first, that distance and a rise of the model's mean part from the nearest better one."""
+    sites = situation.sites[situation.ranking]
+    gaps = np.where(np.tri(len(sites), k=-1, dtype=bool), cdist(sites, sites), np.inf)[1:]
+    is_far = gaps.min(1) > _APART
+    sites, better = sites[1:][is_far], sites[gaps.argmin(1)][is_far]
+    own, *between = (situation.merit(sites + share * (better - sites)) for share in (0.0, 0.3, 0.6))
+    is_parted = np.maximum(*between) > own
+    return np.vstack([sites[is_parted], sites[~is_parted]])
