@@ -23,9 +23,6 @@ _SELECT = "select_outputs"
 class FidelitySwitch(GatedGroup):
     """Holds alternative analyses and runs the one that its discrete input `fidelity` names.
 
-    The switch has the inputs of all its alternatives and the outputs that they share, in the units
-    and with the defaults of the last one. `fidelity` takes a name or an index; it starts as the last.
-
     Parameters
     ----------
     alternatives
@@ -33,9 +30,24 @@ class FidelitySwitch(GatedGroup):
     **kwargs
         Options.
 
+    Inputs
+    ------
+    - `fidelity`: The name or the index of an alternative. It starts as the last.
+    - The inputs of all alternatives, in the units and with the defaults of the last one.
+
+    Outputs
+    -------
+    Those that all alternatives share, in the units of the last one.
+
     Examples
     --------
+    >>> prob = om.Problem()
     >>> aero = FidelitySwitch({"thin": ThinAirfoilComp(), "panel": PanelComp()})
+    >>> aero = prob.model.add_subsystem("aero", aero, promotes=["*"])
+    >>> prob.setup()["fidelity"] = "thin"
+    >>> prob.run_model()
+    >>> aero.active
+    'thin'
     """
 
     def __init__(self, alternatives: Mapping[str, System] | None = None, **kwargs: Any) -> None:
@@ -48,7 +60,20 @@ class FidelitySwitch(GatedGroup):
         self.options.declare("selector", "fidelity", types=str, desc="Name of the discrete input.")
 
     def add_alternative(self, name: str, system: System) -> System:
-        """Add an analysis of higher fidelity than those so far, before setup, and return it."""
+        """Add an analysis of higher fidelity than those so far, before setup.
+
+        Parameters
+        ----------
+        name : str
+            The value of `fidelity` that chooses it.
+        system : Component or Group
+            The analysis.
+
+        Returns
+        -------
+        System
+            The same `system`.
+        """
         if not isinstance(system, System):
             raise TypeError(f"The alternative {name!r} must be a Component or Group instance, not {system!r}.")
         if not isinstance(name, str) or not name.isidentifier() or name == _SELECT:

@@ -47,6 +47,27 @@ class UncertaintyComp(om.ExplicitComponent):
     risk : dict
         For each output, or entry such as 'name[2]', its latest `Risk`. Each of its `runs` is a pair: the
         uncertain values and the responses.
+
+    Inputs
+    ------
+    Those of `model` that the option `inputs` names, in their units there.
+
+    Outputs
+    -------
+    One for each `add_risk`, in the units of its response. A probability has none.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> risks = UncertaintyComp(model=om.ExecComp("stress = load / area"), inputs=["area"])
+    >>> risks.add_uncertain("load", stats.norm(40.0, 4.0))
+    >>> risks.add_risk("high_stress", "stress", MeanStd(3))
+    >>> prob = om.Problem()
+    >>> risks = prob.model.add_subsystem("risks", risks, promotes=["*"])
+    >>> prob.setup()["area"] = 2.0
+    >>> prob.run_model()
+    >>> prob["high_stress"].round(1)
+    array([26.])
     """
 
     def __init__(self, **options: Any) -> None:
@@ -71,7 +92,15 @@ class UncertaintyComp(om.ExplicitComponent):
         self.cite = _citations.KORONDI
 
     def add_uncertain(self, name: str, distribution: Any, units: str | None = None, indices: Any = None) -> None:
-        """As the driver's. On one of `inputs`, the distribution is that of a perturbation of the incoming value."""
+        """Declare an input of `model` to be uncertain.
+
+        Parameters
+        ----------
+        name : str
+            The input. If it is one of `inputs`, the distribution is that of a perturbation of the incoming value.
+        distribution, units, indices
+            As for `MFEGODriver.add_uncertain`.
+        """
         self._declared.append(Declared(name, distribution, units, indices))
 
     def add_risk(self, name: str, response: str, measure: Measure) -> None:

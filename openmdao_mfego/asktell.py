@@ -131,10 +131,12 @@ class AskTell:
         jacobian: Mapping[str, Any] | ArrayLike | None = None,
         jacobian_seconds: float = 0.0,
     ) -> Evaluation:
-        """Finish a pending run, given as itself or by its number.
+        """Finish a pending run.
 
         Parameters
         ----------
+        proposal : Proposal or int
+            The run, or its number.
         responses : dict or array
             The objectives and the constraints, by name or in that order.
         failure : str, optional
@@ -189,6 +191,7 @@ class AskTell:
 
     @property
     def pending(self) -> list[Proposal]:
+        """The runs that were asked for, and are neither told nor withdrawn."""
         return list(self._study.pending)
 
     @property
@@ -198,10 +201,18 @@ class AskTell:
 
     @property
     def pareto_front(self) -> ParetoFront:
+        """The feasible reference runs that no other betters in every objective."""
         return self._study.front
 
     def estimate(self) -> Estimate | None:
-        """With a noisy reference, the likely responses of `best`. Otherwise a method's own, unverified, optimum."""
+        """What the surrogate takes for the answer.
+
+        Returns
+        -------
+        Estimate or None
+            With a noisy reference, the likely responses of `best`. Otherwise a method's own, unverified, optimum, if it
+            has one.
+        """
         return self._study.final_estimate()
 
     @property
@@ -217,6 +228,7 @@ class AskTell:
 
     @property
     def history(self) -> History:
+        """The existing data, and every run that has been told."""
         return self._study.history
 
     @property
@@ -226,9 +238,11 @@ class AskTell:
 
     @property
     def stop_reason(self) -> str | None:
+        """Why `ask` returned None; until then, None."""
         return self._study.stop_reason
 
     def close(self) -> None:
+        """Release the journal, so that another process can open it."""
         if self._journal is not None:
             self._journal.close()
 

@@ -27,7 +27,20 @@ class _RealCrossover(Crossover):
 
 
 class BLX(_RealCrossover):
-    """Two mirrored children, uniform in the parents' box widened by `alpha` of its size on every side."""
+    """Two mirrored children, uniform in the parents' box widened by `alpha` of its size on every side.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        How far the children may lie outside the box.
+    **options
+        Those of pymoo's `Crossover`, such as `prob`.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.nsga2 import NSGA2
+    >>> algorithm = NSGA2(crossover=BLX(alpha=0.3))
+    """
 
     def __init__(self, alpha: float = 0.5, **options: Any) -> None:
         super().__init__(2, 2, **options)
@@ -40,7 +53,18 @@ class BLX(_RealCrossover):
 
 
 class UNDX(_RealCrossover):
-    """One child, normal about the midpoint of two parents. A third sets the spread across their line."""
+    """One child, normal about the midpoint of two parents. A third sets the spread across their line.
+
+    Parameters
+    ----------
+    **options
+        Those of pymoo's `Crossover`, such as `prob`.
+
+    Examples
+    --------
+    >>> UNDX().n_parents
+    3
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(3, 1, **options)
@@ -50,7 +74,18 @@ class UNDX(_RealCrossover):
 
 
 class MMDX(_RealCrossover):
-    """Four children of two pairs: two about each pair's midpoint, spread by the parents of the other pair."""
+    """Four children of two pairs: two about each pair's midpoint, spread by the parents of the other pair.
+
+    Parameters
+    ----------
+    **options
+        Those of pymoo's `Crossover`, such as `prob`.
+
+    Examples
+    --------
+    >>> MMDX().n_offsprings
+    4
+    """
 
     def __init__(self, **options: Any) -> None:
         super().__init__(4, 4, **options)

@@ -76,6 +76,14 @@ class Method:
 
     Parameters
     ----------
+    surrogate : SurrogateModel or its class, optional
+        The model of the responses.
+    infill : str or Infill, optional
+        What chooses the next design.
+    fidelity_rule : str or FidelityRule, optional
+        What chooses the next source.
+    infill_optimizer : str or Optimizer, optional
+        What searches the infill's criterion.
     pareto_infill
         Replaces `infill` when there are several objectives.
     initial_runs : list of int, optional

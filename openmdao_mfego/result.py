@@ -52,6 +52,13 @@ class MFEGOResult(DriverResult):
         Where the evaluations are stored.
     run_folders : Path or None
         With `run_files`, where the folders of the best run and of failed runs are kept.
+
+    Examples
+    --------
+    >>> prob = ariyarit.camel().problem(["high"], budget=4, seed=0, disp=False)
+    >>> result = prob.setup().run_driver()
+    >>> result.success, result.best.fidelity, result.cost <= 4
+    (True, 'high', True)
     """
 
     def __init__(self, driver: Driver) -> None:
@@ -59,6 +66,7 @@ class MFEGOResult(DriverResult):
         self.reset()
 
     def reset(self) -> None:
+        """Forget the last run. The driver calls this at the start of the next."""
         super().reset()
         self.message = ""
         self.interrupted = self.converged = False

@@ -29,6 +29,16 @@ class TorsionSpringComp(om.ExplicitComponent):
     -------
     - `twist` [deg]: Elastic twist, nose up positive.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> spring = prob.model.add_subsystem("spring", TorsionSpringComp(), promotes=["*"])
+    >>> prob.setup()["cl"], prob["cm"], prob["rho"], prob["velocity"] = 0.8, 0.0, 1.0, 10.0
+    >>> prob["chord"], prob["elastic_axis"], prob["stiffness"] = 1.0, 0.5, 1000.0
+    >>> prob.run_model()
+    >>> prob.get_val("twist", units="rad")  # 40 N of lift, on an arm of 0.25 m
+    array([0.01])
+
     References
     ----------
     Park, dissertation, 2019, eq. 5.3.

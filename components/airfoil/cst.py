@@ -33,6 +33,15 @@ class CSTComp(om.ExplicitComponent):
     -------
     - `coords`: Outline in Selig order.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> shape = prob.model.add_subsystem("shape", CSTComp(num_upper=2, num_lower=2), promotes=["*"])
+    >>> prob.setup()["upper"], prob["lower"] = [0.2, 0.2], [-0.1, -0.1]
+    >>> prob.run_model()
+    >>> print(prob["coords"][:, 1].max().round(3))
+    0.077
+
     References
     ----------
     Kulfan, "Universal parametric geometry representation method", Journal of Aircraft 45, 2008.

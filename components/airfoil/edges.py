@@ -27,6 +27,15 @@ class EdgeComp(om.ExplicitComponent):
     -------
     - `le_radius`: Radius at the point farthest from the trailing edge, in chords.
     - `te_angle` [deg]: Angle between the tangents at the trailing edge.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> edges = prob.model.add_subsystem("edges", EdgeComp(), promotes=["*"])
+    >>> prob.setup()["coords"] = naca4("0012")
+    >>> prob.run_model()
+    >>> prob["le_radius"].round(3)  # 1.1 times the square of the thickness
+    array([0.016])
     """
 
     def initialize(self) -> None:

@@ -32,6 +32,16 @@ class FlapComp(om.ExplicitComponent):
     - `gap`: Width of the slot, in chords.
     - `overlap`: Distance of the flap's nose ahead of the main trailing edge, in chords.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> flap = FlapComp(baseline=0.3 * naca4("0012") + [1.0, -0.05])
+    >>> flap = prob.model.add_subsystem("flap", flap, promotes=["*"])
+    >>> prob.setup()["coords"], prob["dx"] = naca4("0012"), -0.02
+    >>> prob.run_model()
+    >>> prob["overlap"].round(3)
+    array([0.02])
+
     References
     ----------
     Park, dissertation, 2019, section 5.2.

@@ -27,6 +27,15 @@ class ModalShapeComp(om.ExplicitComponent):
     -------
     - `coords`: Outline in Selig order.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> shape = prob.model.add_subsystem("shape", ModalShapeComp(baseline="0012"), promotes=["*"])
+    >>> prob.setup().set_val("weights", 0.02, indices=[0])  # thicker by 2 % of the chord
+    >>> prob.run_model()
+    >>> print(np.ptp(prob["coords"][:, 1]).round(2))
+    0.14
+
     References
     ----------
     Korondi, dissertation, 2020, section 6.3.1.

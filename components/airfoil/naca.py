@@ -69,6 +69,15 @@ class NACA4Comp(om.ExplicitComponent):
     Outputs
     -------
     - `coords`: Outline in Selig order.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> shape = prob.model.add_subsystem("shape", NACA4Comp(), promotes=["*"])
+    >>> prob.setup()["camber"], prob["camber_position"], prob["thickness"] = 0.02, 0.4, 0.12
+    >>> prob.run_model()
+    >>> np.allclose(prob["coords"], naca4("2412"))
+    True
     """
 
     def initialize(self) -> None:

@@ -41,6 +41,15 @@ class PanelComp(MultiElementSolver):
     - `cm`: Moment coefficient about the quarter chord, nose up positive.
     - `pressure_margin`: Least surface pressure less the sonic one, over the free stream's; negative if supercritical.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> aero = prob.model.add_subsystem("aero", PanelComp(), promotes=["*"])
+    >>> prob.setup()["coords"], prob["alpha"], prob["mach"] = naca4("0012"), 5.0, 0.0
+    >>> prob.run_model()
+    >>> prob["cl"].round(2)
+    array([0.6])
+
     References
     ----------
     Drela, "XFOIL: an analysis and design system for low Reynolds number airfoils", 1989, section 2.

@@ -28,6 +28,15 @@ class RBFShapeComp(om.ExplicitComponent):
     -------
     - `coords`: Outline in Selig order.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> shape = prob.model.add_subsystem("shape", RBFShapeComp(baseline="0012"), promotes=["*"])
+    >>> prob.setup()["dy"] = [0.0, -0.02]  # lower the tail
+    >>> prob.run_model()
+    >>> prob["coords"][0].round(2)
+    array([ 1.  , -0.02])
+
     References
     ----------
     Park, dissertation, 2019, section 5.1.

@@ -22,6 +22,15 @@ class ThicknessComp(om.ExplicitComponent):
     -------
     - `thickness`: Thickness at the stations, in chords.
     - `max_thickness`: Greatest thickness, in chords.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> section = prob.model.add_subsystem("section", ThicknessComp(stations=[0.5]), promotes=["*"])
+    >>> prob.setup()["coords"] = naca4("0012")
+    >>> prob.run_model()
+    >>> prob["max_thickness"].round(3), prob["thickness"].round(3)
+    (array([0.12]), array([0.106]))
     """
 
     def initialize(self) -> None:

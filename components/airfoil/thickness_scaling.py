@@ -24,6 +24,15 @@ class ThicknessScalingComp(om.ExplicitComponent):
     Outputs
     -------
     - `coords`: Outline in Selig order, at unit chord.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> scaling = prob.model.add_subsystem("scaling", ThicknessScalingComp(), promotes=["*"])
+    >>> prob.setup()["unscaled_coords"], prob["target_thickness"] = naca4("0012"), 0.09
+    >>> prob.run_model()
+    >>> np.allclose(prob["coords"], naca4("0009"), atol=1e-4)
+    True
     """
 
     def initialize(self) -> None:

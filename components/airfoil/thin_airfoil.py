@@ -31,6 +31,15 @@ class ThinAirfoilComp(AirfoilSolver):
     - `cd`: Drag coefficient.
     - `cm`: Moment coefficient about the quarter chord, nose up positive.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> aero = prob.model.add_subsystem("aero", ThinAirfoilComp(), promotes=["*"])
+    >>> prob.setup()["coords"], prob["alpha"], prob["mach"] = naca4("0012"), 5.0, 0.0
+    >>> prob.run_model()
+    >>> prob["cl"].round(3)  # 2 pi for each radian
+    array([0.548])
+
     References
     ----------
     Glauert, "The Elements of Aerofoil and Airscrew Theory", 1926, chapter 7.

@@ -89,6 +89,15 @@ class XfoilComp(AirfoilSolver):
     - `cm`: Moment coefficient about the quarter chord, nose up positive.
     - `pressure_margin`: Least surface pressure less the sonic one, over the free stream's; negative if supercritical.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> aero = prob.model.add_subsystem("aero", XfoilComp(given="cl"), promotes=["*"])
+    >>> prob.setup()["coords"], prob["reynolds"], prob["cl_target"] = naca4("2412"), 1e6, 0.5
+    >>> prob.run_model()
+    >>> prob["cl"].round(2)
+    array([0.5])
+
     References
     ----------
     Drela, "XFOIL: an analysis and design system for low Reynolds number airfoils", 1989.

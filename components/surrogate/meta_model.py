@@ -21,6 +21,10 @@ class MetaModelSurrogate(om.MultiFiSurrogateModel):
     ----------
     surrogate : SurrogateModel or its class
         The model to copy and train. After training, `model` is that copy.
+
+    Examples
+    --------
+    >>> meta = om.MultiFiMetaModelUnStructuredComp(nfi=2, default_surrogate=MetaModelSurrogate(HybridRBFKriging))
     """
 
     def __init__(self, surrogate: Any = CoKriging) -> None:
@@ -28,7 +32,13 @@ class MetaModelSurrogate(om.MultiFiSurrogateModel):
         self.model: FidelityModel = as_fidelity_model(surrogate)
 
     def train_multifi(self, x: Sequence[Floats], y: Sequence[Floats]) -> None:
-        """OpenMDAO lists the highest fidelity first, and SMT numbers it last."""
+        """Train a copy of the model.
+
+        Parameters
+        ----------
+        x, y : list of arrays
+            The inputs and the outputs of each fidelity, with the highest first, as OpenMDAO lists them.
+        """
         self.model.training_points.clear()
         for level, (points, responses) in enumerate(zip(x[::-1], y[::-1], strict=True)):
             self.model.set_training_values(np.real(points), np.real(responses), name=level)
@@ -36,10 +46,33 @@ class MetaModelSurrogate(om.MultiFiSurrogateModel):
         self.trained = True
 
     def predict(self, x: Any) -> Any:
-        """The mean at one point and, if the model has one, its standard deviation, which OpenMDAO calls rmse."""
+        """Predict the highest fidelity.
+
+        Parameters
+        ----------
+        x : array
+            One point.
+
+        Returns
+        -------
+        ndarray, or a pair of them
+            The mean and, if the model has one, its standard deviation, which OpenMDAO calls rmse.
+        """
         super().predict(x)
         found = moments.values(self.model, np.atleast_2d(x), self.model.supports["variances"])
         return tuple(found) if len(found) == 2 else found[0]
 
     def linearize(self, x: Any) -> Floats:
+        """Differentiate the mean.
+
+        Parameters
+        ----------
+        x : array
+            One point.
+
+        Returns
+        -------
+        ndarray
+            The Jacobian, with a row for each output.
+        """
         return moments.slopes(self.model, np.atleast_2d(x))[0][0]

@@ -20,6 +20,18 @@ class MultiFidelitySurrogateComp(SurrogateComp):
     Outputs
     -------
     Those that you declare with `add_output`, and for each its standard deviation `<name>_std`, in the same units.
+
+    Examples
+    --------
+    >>> polar = MultiFidelitySurrogateComp()
+    >>> _ = polar.add_input("alpha", 5.0, units="deg"), polar.add_output("cl")
+    >>> polar.add_data("panel", {"alpha": [0, 2, 4, 6, 8, 10], "cl": [0.0, 0.24, 0.48, 0.72, 0.96, 1.2]})
+    >>> polar.add_data("tunnel", {"alpha": [0, 4, 10], "cl": [0.0, 0.4, 1.0]})
+    >>> prob = om.Problem()
+    >>> polar = prob.model.add_subsystem("polar", polar, promotes=["*"])
+    >>> prob.setup().run_model()
+    >>> prob["cl"].round(2)
+    array([0.5])
     """
 
     _default_surrogate = CoKriging

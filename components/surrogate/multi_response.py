@@ -16,6 +16,22 @@ class MultiResponseSurrogateComp(SurrogateComp):
     It is used like MultiFidelitySurrogateComp, and its default model is NonseparableMultiResponseKriging.
     A sample need not hold every output.
 
+    Inputs
+    ------
+    Those that you declare with `add_input`, in your units.
+
+    Outputs
+    -------
+    Those that you declare with `add_output`, and for each its standard deviation `<name>_std`, in the same units.
+
+    Examples
+    --------
+    >>> wing, alpha = MultiResponseSurrogateComp(), np.linspace(0.0, 10.0, 6)
+    >>> _ = wing.add_input("alpha", units="deg"), wing.add_output("cl"), wing.add_output("twist", units="deg")
+    >>> wing.add_data("solver", {"alpha": alpha, "cl": np.sin(alpha / 10), "twist": 2 * np.sin(alpha / 10)})
+    >>> print(wing.correlation[0, 1].round(1))
+    1.0
+
     References
     ----------
     Park, dissertation, 2019, chapter 3.

@@ -45,12 +45,34 @@ class SurrogateComp(om.ExplicitComponent):
         )
 
     def add_input(self, name: str, val: Any = 0.0, shape: Any = None, units: str | None = None, **kwargs: Any) -> Any:
-        """As for any component, but `val` and `shape` are those of one point, whatever `vec_size` is."""
+        """Declare an input of the surrogate.
+
+        Parameters
+        ----------
+        name, val, shape, units, **kwargs
+            As for any component, but `val` and `shape` are those of one point, whatever `vec_size` is.
+
+        Returns
+        -------
+        dict
+            The variable's metadata.
+        """
         variable = self._record(self._data.inputs, name, val, shape, units, kwargs.get("desc", ""))
         return super().add_input(name, variable.spread_over(self.options["vec_size"]), units=units, **kwargs)
 
     def add_output(self, name: str, val: Any = 0.0, shape: Any = None, units: str | None = None, **kwargs: Any) -> Any:
-        """As `add_input`. It also adds `<name>_std`."""
+        """Declare an output, and with it `<name>_std`.
+
+        Parameters
+        ----------
+        name, val, shape, units, **kwargs
+            As for `add_input`.
+
+        Returns
+        -------
+        dict
+            The variable's metadata.
+        """
         variable = self._record(self._data.outputs, name, val, shape, units, kwargs.get("desc", ""))
         value = variable.spread_over(self.options["vec_size"])
         meta = super().add_output(name, value, units=units, **kwargs)
@@ -104,11 +126,23 @@ class SurrogateComp(om.ExplicitComponent):
         return self._model
 
     def leave_one_out(self) -> dict[str, LeaveOneOut]:
-        """The cross-validation error of each output, with the hyper-parameters held."""
+        """Predict each reference sample from the others, with the hyper-parameters held.
+
+        Returns
+        -------
+        dict
+            For each output, its `errors`, their `rmse`, and that error `relative` to the samples' spread.
+        """
         return self._data.leave_one_out(self.surrogate)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the variables, the samples and the trained model as JSON."""
+        """Write the variables, the samples and the trained model as JSON.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it exists.
+        """
         content = storage.describe_model(self.surrogate)
         described = {
             kind: [{"name": v.name, "value": v.value.tolist(), "units": v.units, "desc": v.desc} for v in each.values()]
@@ -119,7 +153,22 @@ class SurrogateComp(om.ExplicitComponent):
 
     @classmethod
     def load(cls, path: str | PathLike[str], vec_size: int = 1, std: bool = True, **model_options: Any) -> Self:
-        """The component that `save` wrote. `model_options` supplies those that were functions."""
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        path : path
+            The file.
+        vec_size, std : optional
+            As the options of those names.
+        **model_options
+            The model's options that were functions, which a file cannot hold.
+
+        Returns
+        -------
+        SurrogateComp
+            A trained component, with its variables declared.
+        """
         model, content = storage.read(path, model_options)
         if "component" not in content:
             raise ValueError(f"{path} holds a model without variables. Declare them, and pass {model.name}.load(path).")
@@ -144,6 +193,18 @@ class SurrogateComp(om.ExplicitComponent):
 
         The design variables are the inputs, and default to the best design. The objective and constraints are
         the outputs. A dot in a name becomes a colon.
+
+        Parameters
+        ----------
+        driver : MFEGODriver
+            After `run_driver`.
+        **options
+            The component's.
+
+        Returns
+        -------
+        SurrogateComp
+            A component that has its variables and its data.
         """
         inputs, outputs, data = handover.contents_of(driver)
         if options.get("surrogate") is None:

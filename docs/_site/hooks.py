@@ -28,6 +28,7 @@ RETURNED = [
     "_uncertainty.propagation.Risk",
     "_uncertainty.worst_risk.WorstRisk",
 ]
+_IMPORTS = "The examples take the package's public names as imported, with `numpy as np` and `openmdao.api as om`."
 _LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 log = logging.getLogger("mkdocs.hooks")
@@ -84,7 +85,7 @@ def _on_site(path: str) -> str:
 
 def _reference(name: str) -> str:
     module = import_module(name)
-    parts = [f"# `{name}`", inspect.getdoc(module) or ""]
+    parts = [f"# `{name}`", inspect.getdoc(module) or "", _IMPORTS]
     for member in sorted(module.__all__, key=lambda member: member != "MFEGODriver"):
         # The sources are read as they lie in the repository, where components/ stands at the top.
         parts.append(f"::: {name.replace(f'{PACKAGE}.components', 'components')}.{member}")

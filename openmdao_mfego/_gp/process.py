@@ -83,7 +83,21 @@ class OutputPrior:
 
 
 class Prediction(NamedTuple):
-    """Moments at m points. The gradients have one more axis, of length d, and are empty unless asked for."""
+    """Moments at m points.
+
+    Parameters
+    ----------
+    mean, variance : ndarray
+        Of shape (m,) for one response, or (m, n_responses).
+    mean_gradient, variance_gradient : ndarray, optional
+        These have one more axis, of length d, and are empty unless asked for.
+
+    Examples
+    --------
+    >>> mean, variance, _, _ = Prediction(np.array([1.0, 2.0]), np.array([0.04, 0.09]))
+    >>> mean - 2 * np.sqrt(variance)
+    array([0.6, 1.4])
+    """
 
     mean: Floats
     variance: Floats

@@ -26,7 +26,15 @@ _RESPONSES_SHOWN = 4
 
 
 class NothingToPlot(ValueError):
-    """The study has no data for this plot, or none yet."""
+    """The study has no data for this plot, or none yet.
+
+    Examples
+    --------
+    >>> try:
+    ...     tracking("wing.jsonl").savefig("tracking.png")
+    ... except NothingToPlot as reason:
+    ...     print(reason)  # such as that the study has one fidelity
+    """
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,22 @@ class FailureModel:
     The log chance is minus the pull of the failures over that of the successes. That needs no length
     scale: it closes in on the edge of a failing region by bisection, and it shuts out less and less round a
     stray failure as successes come nearer.
+
+    Parameters
+    ----------
+    samples : Samples
+        The runs so far.
+    level : int
+        The level, counted from 0. `situation.failure_models` has a model for each.
+
+    Examples
+    --------
+    >>> class Safest:
+    ...     def choose(self, situation, shortlist):
+    ...         points, top = shortlist.points[:5], situation.samples.top
+    ...         log_chance, _ = FailureModel(situation.samples, top).log_chance(points)
+    ...         return Suggestion(points[log_chance.argmax()], top)
+    >>> driver = MFEGODriver(fidelity_rule=Safest())
     """
 
     def __init__(self, samples: Samples, level: int) -> None:
@@ -27,7 +43,18 @@ class FailureModel:
         self._any = bool(samples.failed.any())
 
     def log_chance(self, x: Floats) -> tuple[Floats, Floats]:
-        """Values (m,) and gradients (m, d)."""
+        """The logarithm of the chance that a run succeeds.
+
+        Parameters
+        ----------
+        x : ndarray (m, d)
+            The designs.
+
+        Returns
+        -------
+        pair of ndarray
+            Values (m,) and gradients (m, d).
+        """
         if not self._any:
             return np.zeros(len(x)), np.zeros_like(x)
         own, by_own = _danger(x, *self._own)

@@ -15,8 +15,31 @@ _REPEAT = 1e-3
 
 
 class FidelityRule(Protocol):
+    """What `fidelity_rule=` takes: any object with this method.
+
+    Examples
+    --------
+    >>> class AlwaysTheReference:
+    ...     def choose(self, situation, shortlist):
+    ...         return Suggestion(shortlist.points[0], situation.samples.top)
+    >>> driver = MFEGODriver(fidelity_rule=AlwaysTheReference())
+    """
+
     def choose(self, situation: Situation, shortlist: Shortlist) -> Suggestion:
-        """A run at one of the levels that `situation.samples.allowed` permits, new to that level."""
+        """Say which design to run, and at which level.
+
+        Parameters
+        ----------
+        situation : Situation
+            All that the answer may depend on.
+        shortlist : Shortlist
+            The infill's designs.
+
+        Returns
+        -------
+        Suggestion
+            A run at one of the levels that `situation.samples.allowed` permits, new to that level.
+        """
 
 
 class ReferenceOnly:
@@ -27,13 +50,35 @@ class ReferenceOnly:
 
 
 class PointwiseRule(ABC):
-    """Runs the source of highest merit, among those that can still tell something about the design."""
+    """Runs the source of highest merit, among those that can still tell something about the design.
+
+    Examples
+    --------
+    >>> class Cheapest(PointwiseRule):
+    ...     def merits(self, situation, point):
+    ...         return -situation.samples.costs
+    >>> driver = MFEGODriver(fidelity_rule=Cheapest())
+    """
 
     @abstractmethod
     def merits(self, situation: Situation, point: Floats) -> Floats:
-        """(n_levels,) for the one design (1, d)."""
+        """Score the levels.
+
+        Parameters
+        ----------
+        situation : Situation
+            All that the answer may depend on.
+        point : ndarray (1, d)
+            The design.
+
+        Returns
+        -------
+        ndarray (n_levels,)
+            Higher is better.
+        """
 
     def choose(self, situation: Situation, shortlist: Shortlist) -> Suggestion:
+        """As `FidelityRule.choose`: the first design that any level can run, at the level of highest merit."""
         samples = situation.samples
         for point in shortlist.points[:, None, :]:
             levels = [level for level in range(samples.top, -1, -1) if _is_open(situation, point, level)]

@@ -19,7 +19,30 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Situation:
-    """The runs so far, the posterior of all responses with pending runs fantasized, and what follows from them."""
+    """What the parts of a method may look at to decide one run. The search makes one for each decision.
+
+    Attributes
+    ----------
+    samples : Samples
+        The runs so far.
+    rng : numpy.random.Generator
+        The only source of chance that a part may use.
+    memory : dict
+        JSON data that lasts from one decision to the next, also across a resume.
+    optimizer : Optimizer or None
+        What `infill_optimizer=` chose, if that is not SciPy.
+    following : list of Suggestion
+        Runs that a part wants made straight after its answer.
+
+    Examples
+    --------
+    >>> class MostDoubtful:
+    ...     def shortlist(self, situation):
+    ...         points = situation.samples.snap(situation.rng.random((100, situation.samples.dimension)))
+    ...         doubt = situation.std(situation.posterior.predict(points).variance)[:, 0]
+    ...         return Suggestion(points[doubt.argmax()], situation.samples.top)
+    >>> driver = MFEGODriver(infill=MostDoubtful())
+    """
 
     samples: Samples
     belief: PosteriorList  # the released name of `posterior`
@@ -31,10 +54,12 @@ class Situation:
 
     @property
     def posterior(self) -> PosteriorList:
+        """What the model predicts of all responses, with pending runs fantasized."""
         return self.belief
 
     @cached_property
     def failure_models(self) -> list[FailureModel]:
+        """One for each level."""
         return [FailureModel(self.samples, level) for level in range(self.samples.top + 1)]
 
     @cached_property
@@ -131,7 +156,21 @@ class Situation:
 
 
 class Shortlist(NamedTuple):
-    """Designs (m, d) that are new to the reference level, best first, and the criterion at each."""
+    """What an infill hands to the fidelity rule.
+
+    Parameters
+    ----------
+    points : ndarray (m, d)
+        Designs in the unit cube that are new to the reference level, best first.
+    values : ndarray (m,)
+        The criterion at each.
+
+    Examples
+    --------
+    >>> shortlist = Shortlist(np.array([[0.2], [0.7]]), np.array([-1.0, -3.0]))
+    >>> shortlist.led_by(np.array([0.5])).points.ravel()
+    array([0.5, 0.2, 0.7])
+    """
 
     points: Floats
     values: Floats
@@ -142,5 +181,27 @@ class Shortlist(NamedTuple):
 
 
 class Infill(Protocol):
+    """What `infill=` takes: any object with this method.
+
+    Examples
+    --------
+    >>> class Greedy:
+    ...     def shortlist(self, situation):
+    ...         point, samples = predicted_optimum(situation), situation.samples
+    ...         return Suggestion(point, samples.top) if samples.is_new(point[None], samples.top)[0] else "it is known"
+    >>> driver = MFEGODriver(infill=Greedy())
+    """
+
     def shortlist(self, situation: Situation) -> Shortlist | Suggestion | str:
-        """Designs for the fidelity rule; or a run that bypasses the rule; or the reason to stop."""
+        """Say where to run next.
+
+        Parameters
+        ----------
+        situation : Situation
+            All that the answer may depend on.
+
+        Returns
+        -------
+        Shortlist, Suggestion or str
+            Designs for the fidelity rule; or a run that bypasses the rule; or the reason to stop.
+        """

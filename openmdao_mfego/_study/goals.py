@@ -83,6 +83,20 @@ class Goals:
     """The responses in column order, objectives first.
 
     Arrays named `y` are (..., n_responses) and already multiplied by `scale`, as are the limits here.
+
+    Parameters
+    ----------
+    objectives : list of Objective
+        At least one.
+    constraints : list of Constraint, optional
+        Their columns follow those of the objectives.
+
+    Examples
+    --------
+    >>> goals = Goals([Objective("lift", scale=-1)], [Constraint("mass", upper=5.0)])
+    >>> y = goals.scaled(np.array([[2.0, 4.0], [3.0, 7.0]]))
+    >>> y[:, 0], goals.violation(y), goals.feasible(y)
+    (array([-2., -3.]), array([0., 2.]), array([ True, False]))
     """
 
     def __init__(self, objectives: Sequence[Objective], constraints: Sequence[Constraint] = ()) -> None:
@@ -110,6 +124,7 @@ class Goals:
         return np.maximum(np.maximum(self.lower - values, values - self.upper), 0.0)
 
     def violation(self, y: Floats) -> Floats:
+        """The sum of `excess` over the constraints."""
         return self.excess(y).sum(-1)
 
     def feasible(self, y: Floats) -> Bools:

@@ -40,7 +40,22 @@ class Tally:
 
 
 class History(Sequence[Evaluation]):
-    """Existing data, then runs in the order they finished. The arrays have one row each, in the user's units."""
+    """A sequence of `Evaluation`: existing data, then runs in the order they finished.
+
+    Its arrays have one row for each, in the user's units.
+
+    Attributes
+    ----------
+    x_names, f_names, g_names : list of str
+        The names of the columns of `x`, `f` and `g`.
+
+    Examples
+    --------
+    >>> study = AskTell([Variable("span", 1.0, 10.0)], "drag", data={None: {"span": [2, 6], "drag": [9, 4]}})
+    >>> history = study.history
+    >>> history.x_names, history.x[history.f.argmin()]
+    (['span'], array([6.]))
+    """
 
     def __init__(self, space: DesignSpace, goals: Goals) -> None:
         self.goals = goals
@@ -81,44 +96,59 @@ class History(Sequence[Evaluation]):
 
     @property
     def x(self) -> Floats:
+        """The designs, of shape (runs, variables)."""
         return self._column("x", float).reshape(len(self), len(self.x_names))
 
     @property
     def f(self) -> Floats:
+        """The objectives, of shape (runs, objectives); NaN where a run failed."""
         return self._column("f", float).reshape(len(self), len(self.f_names))
 
     @property
     def g(self) -> Floats:
+        """The constraints, of shape (runs, constraints); NaN where a run failed."""
         return self._column("g", float).reshape(len(self), len(self.g_names))
 
     @property
     def fidelity(self) -> np.ndarray:
+        """The name of each run's source."""
         return self._column("fidelity", str)
 
     @property
     def cost(self) -> Floats:
+        """What each run was charged."""
         return self._column("cost", float)
 
     @property
     def success(self) -> Bools:
+        """Whether each run gave a result."""
         return self._column("success", bool)
 
     @property
     def feasible(self) -> Bools:
+        """Whether each run met all constraints."""
         return self._column("feasible", bool)
 
     @property
     def given(self) -> Bools:
+        """Whether each row came as existing data."""
         return self._column("given", bool)
 
     @property
     def spent(self) -> float:
+        """The sum of the costs."""
         if self._spent is None:
             self._spent = fsum(self._costs)
         return self._spent
 
     def to_csv(self, path: str | Path) -> None:
-        """Write one row for each evaluation, with units in the headings. `add_data` reads it back."""
+        """Write one row for each evaluation, with units in the headings. `add_data` reads it back.
+
+        Parameters
+        ----------
+        path : path
+            The file, which is replaced if it exists.
+        """
         headings = [f"{name} [{units}]" if units else name for name, units in self._units.items()]
         details = ["number", "fidelity", "cost", "seconds", "feasible", "failure"]
         # A variable of the problem keeps its name, even if that is 'cost'.
@@ -158,6 +188,13 @@ class ParetoFront(History):
     """The non-dominated ones of some feasible runs, best first in the first objective.
 
     `x`, `f` and `g` have one row for each design, in the user's units.
+
+    Examples
+    --------
+    >>> known = {"span": [2, 4, 6], "mass": [1, 3, 2], "drag": [5, 4, 3]}
+    >>> front = AskTell([Variable("span", 1.0, 10.0)], ["mass", "drag"], data={None: known}).pareto_front
+    >>> front.x.ravel(), front.hypervolume([3, 6])
+    (array([2., 6.]), 4.0)
     """
 
     def __init__(self, space: DesignSpace, goals: Goals, feasible: Sequence[Evaluation]) -> None:
@@ -184,7 +221,18 @@ class ParetoFront(History):
         return self._evaluations[np.lexsort([regret.sum(1), regret.max(1)])[0]]
 
     def hypervolume(self, reference: ArrayLike) -> float:
-        """The volume that the front dominates, up to the worst value of interest in each objective."""
+        """The volume that the front dominates.
+
+        Parameters
+        ----------
+        reference : array
+            The worst value of interest in each objective, in the user's units.
+
+        Returns
+        -------
+        float
+            The volume between the front and that point. More is better.
+        """
         corner, sign = np.ravel(np.asarray(reference, float)), np.sign(self._scale)
         if len(corner) != len(sign) or not np.isfinite(corner).all():
             raise ValueError(f"The reference needs one finite value for each of {self.f_names}, not {reference!r}.")

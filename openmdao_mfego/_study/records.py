@@ -83,10 +83,28 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """A run to make: design `x`, in the user's units, at the source named `fidelity`.
+    """A run to make, as `AskTell.ask` returns it.
 
-    `design` holds the same design by name, with integers and choices as such. Unless `gradient_cost` is None, the
-    run's Jacobian is wanted too, and costs that much on top of `cost`.
+    Attributes
+    ----------
+    number : int
+        By which `tell` and `withdraw` know it.
+    x : ndarray
+        The design, in the user's units. A choice is its position in the list.
+    fidelity : str
+        The name of the source to run.
+    cost : float
+        What the run will be charged.
+    design : dict
+        The same design by name, with integers and choices as such.
+    gradient_cost : float or None
+        Unless None, the run's Jacobian is wanted too, and costs that much on top of `cost`.
+
+    Examples
+    --------
+    >>> run = AskTell([Variable("span", 1.0, 10.0)], "drag", start={"span": 4.0}).ask()
+    >>> run.number, run.design
+    (0, {'span': 4.0})
     """
 
     number: int
@@ -119,11 +137,41 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """A finished run. `f` holds the objectives and `g` the constraints, unscaled, and NaN if it failed.
+    """A finished run.
 
-    A result that was `given` as existing data has the number -1, costs nothing, and may lack some responses.
-    A run that failed in an outage is `refunded` on resuming: it then costs nothing, and the search ignores it.
-    `cost` includes that of its `derivatives`, and `seconds` does not include their time.
+    Attributes
+    ----------
+    number : int
+        The number of its proposal; -1 for existing data.
+    x : ndarray
+        The design, in the user's units. A choice is its position in the list.
+    fidelity : str
+        The name of its source.
+    cost : float
+        What it was charged, with its Jacobian.
+    f, g : ndarray
+        The objectives and the constraints, unscaled; NaN if it failed.
+    feasible : bool
+        Whether it has every response, and meets every constraint.
+    failure : str or None
+        Why it failed.
+    seconds : float
+        How long it took, without its Jacobian.
+    design : dict
+        The design by name, with integers and choices as such.
+    given : bool
+        Whether it came as existing data, which cost nothing and may lack some responses.
+    finished : float or None
+        When it ended, in seconds since 1970.
+    refunded : bool
+        Whether it failed in an outage that has been mended. It then costs nothing, and the search ignores it.
+
+    Examples
+    --------
+    >>> study = AskTell([Variable("span", 1.0, 10.0)], "drag")
+    >>> run = study.tell(study.ask(), failure="the mesh folded")
+    >>> run.success, run.cost
+    (False, 1.0)
     """
 
     number: int
@@ -150,6 +198,7 @@ class Evaluation:
 
     @property
     def success(self) -> bool:
+        """Whether it gave a result, feasible or not."""
         return self.failure is None
 
     @property
@@ -159,10 +208,12 @@ class Evaluation:
 
     @property
     def is_complete(self) -> bool:
+        """Whether it has a finite value of every response."""
         return bool(np.isfinite(self.f).all() and np.isfinite(self.g).all())
 
     @property
     def responses(self) -> Floats:
+        """`f`, and then `g`."""
         return np.concatenate([self.f, self.g])
 
     @property
@@ -179,9 +230,28 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A design, and the objectives `f` and constraints `g` that a surrogate predicts there.
+    """A design, and what a surrogate predicts there.
 
-    With a noisy reference it is the best design, and the errors are standard errors. Otherwise no run vouches for it.
+    With a noisy reference it is the best design. Otherwise no run vouches for it.
+
+    Attributes
+    ----------
+    x : ndarray
+        The design, in the user's units.
+    f, g : ndarray
+        The predicted objectives and constraints.
+    design : dict
+        The design by name.
+    f_error, g_error : ndarray or None
+        With a noisy reference, the standard errors of `f` and `g`.
+
+    Examples
+    --------
+    >>> study = AskTell([Variable("span", 1.0, 10.0)], "drag", budget=6, seed=0, method="lam")
+    >>> while (run := study.ask()) is not None:
+    ...     _ = study.tell(run, [(run.design["span"] - 7) ** 2])
+    >>> round(study.estimate().design["span"])
+    7
     """
 
     x: Floats

@@ -18,7 +18,46 @@ SAME_DESIGN = 1e-7
 
 @dataclass(frozen=True)
 class Samples:
-    """All n runs, finished or under way, in the unit cube. Levels count up to the reference, the last."""
+    """All n runs, finished or under way, in the unit cube. Levels count up to the reference, the last.
+
+    Attributes
+    ----------
+    x : ndarray (n, d)
+        The designs.
+    level : ndarray (n,)
+        The level of each run.
+    y : ndarray (n, n_responses)
+        The responses, scaled as `goals` says; NaN where not observed.
+    failed, pending : ndarray (n,)
+        Which runs failed, and which are under way.
+    goals : Goals
+        The objectives and the constraints.
+    costs : ndarray (n_levels,)
+        The cost of a typical run, over a reference run's; infinite for a level that cannot be run.
+    allowed : ndarray (n_levels,)
+        Whether the next run may use each level.
+    budget, remaining : float
+        In reference runs. Pending runs are already charged.
+    start : ndarray (d,) or None
+        The user's own design.
+    seed : int
+        The study's seed.
+    snap : callable
+        Moves points to the nearest designs: into the cube, and onto integers and choices.
+    gradient_costs : ndarray (n_levels,) or None
+        The price of one Jacobian, in reference runs; infinite where a level has none that is trusted.
+    jacobians : ndarray (n,) or None
+        For each run, None or the derivatives (n_responses, d) of `y` by `x`, with NaN where they are unknown.
+
+    Examples
+    --------
+    >>> class NearTheBest:
+    ...     def shortlist(self, situation):
+    ...         samples = situation.samples
+    ...         step = situation.rng.normal(0.0, 0.05, samples.dimension)
+    ...         return Suggestion(samples.snap(samples.x[samples.best_row()] + step), samples.top)
+    >>> driver = MFEGODriver(infill=NearTheBest())
+    """
 
     x: Floats  # (n, d)
     level: Ints  # (n,)
@@ -44,22 +83,27 @@ class Samples:
 
     @property
     def dimension(self) -> int:
+        """The number d of coordinates."""
         return self.x.shape[1]
 
     @property
     def top(self) -> int:
+        """The level of the reference."""
         return len(self.costs) - 1
 
     @property
     def lowest_allowed(self) -> int:
+        """The lowest level that the next run may use."""
         return int(self.allowed.argmax())
 
     @cached_property
     def observed(self) -> Bools:
+        """Rows that have a result."""
         return ~(self.failed | self.pending)
 
     @cached_property
     def at_reference(self) -> Bools:
+        """Rows of the reference level."""
         return np.asarray(self.level == self.top)
 
     @property
@@ -107,7 +151,20 @@ class Samples:
         return np.append(np.flatnonzero((has_response | ~has_results)[:-1]), self.top)
 
     def is_new(self, points: Floats, level: int) -> Bools:
-        """(m,): whether each point is yet to be run at `level`."""
+        """Whether designs are yet to be run.
+
+        Parameters
+        ----------
+        points : ndarray (m, d)
+            The designs.
+        level : int
+            The level, counted from 0.
+
+        Returns
+        -------
+        ndarray (m,)
+            False where that level has a run, finished or not.
+        """
         distances = self.distances(points, self.x[self.level == level], level, "chebyshev")
         return np.asarray(distances.min(1, initial=np.inf) > SAME_DESIGN)
 
@@ -128,6 +185,7 @@ class Samples:
         return level % len(self.costs) - len(self.costs)
 
     def rows(self, chosen: Bools | Ints) -> "Samples":
+        """Only the chosen runs."""
         columns = {name: getattr(self, name) for name in ("x", "level", "y", "failed", "pending", "jacobians")}
         return replace(self, **{name: _part(column, chosen) for name, column in columns.items()})
 
@@ -176,9 +234,20 @@ class _Run(NamedTuple):
 
 
 class Suggestion(_Run):
-    """The next run: a `point` of the unit cube and a `level`. It unpacks as that pair.
+    """The next run. It unpacks as the pair of `point` and `level`.
 
-    With `gradient`, the run's Jacobian is taken straight after it and charged too, if the budget allows.
+    Parameters
+    ----------
+    point : ndarray (d,)
+        A design in the unit cube.
+    level : int
+        The source to run it at.
+    gradient : bool, optional
+        Whether the run's Jacobian is taken straight after it and charged too, if the budget allows.
+
+    Examples
+    --------
+    >>> point, level = Suggestion(np.array([0.3, 0.8]), 1, gradient=True)
     """
 
     gradient: bool = False

@@ -86,7 +86,18 @@ class Variable:
             )
 
     def value(self, number: float) -> Any:
-        """What a number in a design array stands for. NaN, where data lack the variable, stands for None."""
+        """What a number in a design array stands for.
+
+        Parameters
+        ----------
+        number : float
+            An entry of a design's `x`. NaN means that the data lack the variable.
+
+        Returns
+        -------
+        object
+            The choice, the integer or the float; None for NaN.
+        """
         if number != number:
             return None
         if self.choices is not None:
@@ -94,7 +105,18 @@ class Variable:
         return int(number) if self.integer and float(number).is_integer() else float(number)
 
     def number(self, value: Any) -> float:
-        """The inverse of `value`; NaN for what is not among the choices."""
+        """The inverse of `value`.
+
+        Parameters
+        ----------
+        value : object
+            A value of the variable.
+
+        Returns
+        -------
+        float
+            Its entry in a design's `x`; NaN for what is not among the choices.
+        """
         if self.choices is None:
             return np.nan if value is None else float(value)
         return self.choices.index(value) if value in self.choices else np.nan

@@ -1,6 +1,12 @@
 """The problems of Ariyarit's doctoral dissertation, chapters 3 and 4.
 
 It states no costs. A cheap run costs 0.01 here, so that its 150 or 200 cheap samples cost about two expensive ones.
+
+Each function returns a new `AnalyticModel`.
+
+Examples
+--------
+>>> prob = ariyarit.branin().problem(budget=20, method="ariyarit")
 """
 
 from collections.abc import Callable

@@ -3,6 +3,10 @@
 The cheap fidelity adds an `error` to the exact function. It is largest at `phi` = 0, and vanishes at 10. Its
 random kinds are drawn from the design and `seed`, so a run repeats in any process. With `phi_u` above zero, both
 fidelities gain a term in the uncertain inputs `u`.
+
+Examples
+--------
+>>> prob = korondi.case("TU1").problem(budget=500, method="korondi")
 """
 
 from collections.abc import Callable
@@ -26,7 +30,31 @@ def rastrigin(
     costs: tuple[float, float] = (5.0, 10.0),
     seed: int = 0,
 ) -> AnalyticModel:
-    """Equations 5.2 and 5.14 to 5.18. `optimum` is given only without uncertainty."""
+    """Equations 5.2 and 5.14 to 5.18. `optimum` is given only without uncertainty.
+
+    Parameters
+    ----------
+    error : str, optional
+        The kind of error of the cheap level. The manual's page on test problems lists the kinds.
+    phi, phi_u : float, optional
+        The sizes of that error and of the uncertainty. With `phi_u=0` there is no `u`.
+    dimension, n_uncertain : int, optional
+        The sizes of `x` and of `u`.
+    costs : pair of float, optional
+        Those of the cheap level and of the reference.
+    seed : int, optional
+        For the stochastic error.
+
+    Returns
+    -------
+    AnalyticModel
+        A new model.
+
+    Examples
+    --------
+    >>> korondi.rastrigin(dimension=2).optimum.x
+    array([0.5, 0.5])
+    """
     levels = _levels(_ripples, error, phi, phi_u, costs, seed)
     optimum = None if phi_u else (np.full(dimension, 0.5), 0.0)
     return AnalyticModel([(0, 1)] * dimension, levels, optimum, n_uncertain=n_uncertain if phi_u else 0)
@@ -42,13 +70,37 @@ def dtlz3(
     costs: tuple[float, float] = (2.5, 20.0),
     seed: int = 0,
 ) -> AnalyticModel:
-    """Equations 5.19 to 5.22, with two objectives."""
+    """Equations 5.19 to 5.22, with two objectives.
+
+    Parameters
+    ----------
+    error, phi, phi_u, dimension, n_uncertain, costs, seed
+        As for `rastrigin`.
+
+    Returns
+    -------
+    AnalyticModel
+        A new model.
+    """
     levels = _levels(_arc, error, phi, phi_u, costs, seed)
     return AnalyticModel([(0, 1)] * dimension, levels, objectives=("f1", "f2"), n_uncertain=n_uncertain if phi_u else 0)
 
 
 def case(name: str, seed: int = 0) -> AnalyticModel:
-    """One of TU0 to TU3 (table 5.3) and TMU0 to TMU3 (table 5.5). Those numbered 0 have only the reference."""
+    """One of TU0 to TU3 (table 5.3) and TMU0 to TMU3 (table 5.5). Those numbered 0 have only the reference.
+
+    Parameters
+    ----------
+    name : str
+        Such as 'TU1'.
+    seed : int, optional
+        For the stochastic error.
+
+    Returns
+    -------
+    AnalyticModel
+        A new model.
+    """
     # Table 5.3 prints a cheap cost of 5 throughout, but the samples of table 5.4 add up only if it is phi.
     cases = {f"TU{k}": partial(rastrigin, phi=phi, costs=(phi, 10.0)) for k, phi in enumerate((5.0, 1.0, 5.0, 9.0))}
     cases |= {"TMU0": partial(dtlz3), "TMU1": partial(dtlz3), "TMU2": partial(dtlz3, error="instability")}

@@ -1,4 +1,11 @@
-"""The problem of Lam, Allaire and Willcox, section IV.A."""
+"""The problem of Lam, Allaire and Willcox, section IV.A.
+
+Each function returns a new `AnalyticModel`.
+
+Examples
+--------
+>>> prob = lam.rosenbrock().problem(budget=10_000, method="lam")
+"""
 
 import numpy as np
 

@@ -2,6 +2,10 @@
 
 The first seven go back to Rustem and Howe. The cheap fidelity is this project's: the same function, shifted in the
 design and in the uncertain inputs, scaled and offset.
+
+Examples
+--------
+>>> prob = minmax.mwp(8).problem(budget=60)
 """
 
 from collections.abc import Callable, Sequence
@@ -42,7 +46,18 @@ class MinMaxModel(AnalyticModel):
 
 
 def mwp(number: int) -> MinMaxModel:
-    """One of the problems, by its number from 1 to 13."""
+    """One of the problems, by its number from 1 to 13.
+
+    Parameters
+    ----------
+    number : int
+        Which problem.
+
+    Returns
+    -------
+    MinMaxModel
+        A new model.
+    """
     if number not in _CASES:
         raise ValueError(f"There is no problem {number!r}. Choose from 1 to {len(_CASES)}.")
     return MinMaxModel(_CASES[number])

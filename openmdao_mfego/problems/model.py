@@ -27,9 +27,26 @@ class Optimum(NamedTuple):
 
 
 class AnalyticModel(om.Group):
-    """Has the inputs `x`, `fidelity` (discrete, a name) and perhaps `u`, which is standard normal.
+    """Formulas at several fidelities, with their design variables, objectives and constraints declared.
 
-    Design variables, objectives and constraints are declared. On its own it runs at the reference fidelity.
+    On its own it runs at the reference fidelity.
+
+    Parameters
+    ----------
+    bounds : list of pairs
+        The lower and the upper bound of each entry of `x`.
+    levels : dict
+        The `Level` of each fidelity, with the reference last.
+    optimum : pair, optional
+        A best design and its value.
+    objectives : list of str, optional
+        The names of the first values that each level's function returns.
+    others : dict, optional
+        The names of the remaining ones, each with the limits to give `add_constraint`, or an empty dictionary.
+    maximise : bool, optional
+        Whether the objectives are maximised.
+    n_uncertain : int, optional
+        The size of `u`.
 
     Attributes
     ----------
@@ -39,6 +56,25 @@ class AnalyticModel(om.Group):
         The bounds of `x`.
     optimum : Optimum or None
         With one objective, a best design `x` and its value `f`.
+
+    Inputs
+    ------
+    - `x`: The design.
+    - `fidelity`: A discrete input, the name of a level.
+    - `u`: Standard normal values, if the problem has any.
+
+    Outputs
+    -------
+    Those named in `objectives` and `others`. No variable has units.
+
+    Examples
+    --------
+    >>> model = park.camel()
+    >>> prob = om.Problem(model).setup()
+    >>> prob["x"] = model.optimum.x
+    >>> prob.run_model()
+    >>> prob["f"].round(4)
+    array([-1.0316])
     """
 
     def __init__(
@@ -67,9 +103,19 @@ class AnalyticModel(om.Group):
                 self.add_constraint(name, **limits)
 
     def problem(self, fidelities: Sequence[str] | None = None, **options: Any) -> om.Problem:
-        """A Problem, not yet set up, with an MFEGODriver that has `options` and knows all or some fidelities.
+        """Put this model under an MFEGODriver. If there is a `u`, the objectives are 95 % superquantiles.
 
-        If there is a `u`, the objectives are 95 % superquantiles.
+        Parameters
+        ----------
+        fidelities : list of str, optional
+            The levels to declare; by default, all.
+        **options
+            The driver's.
+
+        Returns
+        -------
+        Problem
+            It is not yet set up.
         """
         if unknown := [name for name in fidelities or () if name not in self.levels]:
             raise ValueError(f"There is no fidelity '{unknown[0]}'. This problem has {list(self.levels)}.")

@@ -1,4 +1,11 @@
-"""The problems of Park (2019), doctoral dissertation, chapter 4."""
+"""The problems of Park (2019), doctoral dissertation, chapter 4.
+
+Each function returns a new `AnalyticModel`.
+
+Examples
+--------
+>>> prob = park.camel().problem(budget=60)
+"""
 
 import numpy as np
 

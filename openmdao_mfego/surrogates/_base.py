@@ -89,17 +89,36 @@ class FidelityModel(SurrogateModel):
         """One for each column."""
 
     def check_problem(self, n_inputs: int, n_responses: int, n_levels: int) -> None:
-        """Raise the ValueError that training would raise for the options or for this size, whatever the samples."""
+        """Raise the ValueError that training would raise for the options or for this size, whatever the samples.
+
+        Parameters
+        ----------
+        n_inputs, n_responses, n_levels : int
+            The size of the problem.
+        """
 
     def set_training_values(self, xt: Any, yt: Any, name: Hashable = None) -> None:
-        """Give `xt` (n, nx) and `yt` (n, ny) of one level: `name=0` the lowest, no name or the highest the top.
+        """Give the samples of one level.
 
-        A column of `xt` that is all NaN is an input that a lower level lacks.
+        Parameters
+        ----------
+        xt : array (n, nx)
+            The inputs. A column that is all NaN is an input that a lower level lacks.
+        yt : array (n, ny)
+            The responses, with NaN for one that was not observed.
+        name : int, optional
+            The level, with 0 the lowest. No name, or else the highest, is the top level.
         """
         super().set_training_values(np.asarray(xt, float), np.asarray(yt, float), name)
 
     def train(self, hyperparameters: dict[str, Any] | None = None) -> None:
-        """Fit the model or, given the `hyperparameters` of an earlier fit, only take in the data."""
+        """Fit the model to the samples.
+
+        Parameters
+        ----------
+        hyperparameters : dict, optional
+            Those of an earlier fit. They are then held, and the model only takes in the data.
+        """
         self._responses = []
         sets = ordered_sets(self.training_points, self.hierarchical)
         slopes = ordered_slopes(self.training_points, sets) if self.takes_derivatives else {}
@@ -134,6 +153,7 @@ class FidelityModel(SurrogateModel):
 
     @property
     def trained(self) -> bool:
+        """Whether the model can predict."""
         return bool(self._responses)
 
     @property
@@ -174,9 +194,23 @@ class FidelityModel(SurrogateModel):
     def predict_moments(
         self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
     ) -> Prediction:
-        """Mean and variance (m, ny), and on request their gradients (m, ny, nx), of the top or a named level.
+        """Predict the mean and the variance in one call.
 
-        `columns` restricts the work to those responses.
+        Parameters
+        ----------
+        x : array (m, nx)
+            The points.
+        name : int, optional
+            The level; by default the top one.
+        gradients : bool, optional
+            Whether to find the gradients of both as well.
+        columns : list of int, optional
+            Restricts the work to these responses.
+
+        Returns
+        -------
+        Prediction
+            `mean` and `variance` (m, ny), and `mean_gradient` and `variance_gradient` (m, ny, nx).
         """
         level, missing = self._level(name), self._table.missing
         if not self._observed[level, slice(None) if columns is None else list(columns)].all():
@@ -190,16 +224,30 @@ class FidelityModel(SurrogateModel):
         return self._gather(x, ask, gradients, columns)
 
     def predict_variance_gradient(self, x: Any) -> Floats:
-        """(ny, nx) at one point, as SMT's KRG gives it. At m points, which KRG does not take, it is (nx, m, ny)."""
+        """The derivatives of the variance by all inputs.
+
+        Parameters
+        ----------
+        x : array (1, nx) or (m, nx)
+            The points.
+
+        Returns
+        -------
+        ndarray
+            (ny, nx) at one point, as SMT's KRG gives it. At m points, which KRG does not take, it is (nx, m, ny).
+        """
         self._check_trained()
         points = np.asarray(x, float)
         found = self.predict_moments(points[None] if points.shape == (self.nx,) else points, gradients=True)
         return found.variance_gradient[0] if len(found.mean) == 1 else found.variance_gradient.transpose(2, 0, 1)
 
     def leave_one_out(self) -> Floats:
-        """(n_top, ny): each top-level sample's prediction from all other samples, less its value.
+        """Predict each top-level sample from all other samples, with the hyper-parameters held.
 
-        The hyper-parameters are held. An entry is NaN if nothing was observed, or nothing else was.
+        Returns
+        -------
+        ndarray (n_top, ny)
+            The prediction less the sample. An entry is NaN if nothing was observed, or nothing else was.
         """
         self._check_trained()
         table = self._table
@@ -214,12 +262,31 @@ class FidelityModel(SurrogateModel):
         return (table.y[self._places[-1]] - own) + errors[self._places[-1]]
 
     def save(self, filename: str | PathLike[str]) -> None:
-        """Write the trained model as JSON."""
+        """Write the trained model as JSON.
+
+        Parameters
+        ----------
+        filename : path
+            The file, which is replaced if it exists.
+        """
         storage.write(filename, storage.describe_model(self))
 
     @classmethod
     def load(cls, filename: str | PathLike[str], **options: Any) -> Self:
-        """Read what `save` wrote. `options` supplies those that were functions, which a file cannot hold."""
+        """Read what `save` wrote.
+
+        Parameters
+        ----------
+        filename : path
+            The file.
+        **options
+            Those that were functions, which a file cannot hold.
+
+        Returns
+        -------
+        FidelityModel
+            The trained model.
+        """
         model = storage.read(filename, options)[0]
         if not isinstance(model, cls):
             raise ValueError(f"{filename} holds a {model.name}, not a {cls.__name__}. Load it with that class.")

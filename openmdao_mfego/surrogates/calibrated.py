@@ -63,23 +63,55 @@ class CalibratedKriging(KrigingModel):
     def predict_calibrated(
         self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
     ) -> Prediction:
-        """One level's own Kriging, mapped to the top level, shaped as by `predict_moments`."""
+        """One level's own Kriging, mapped to the top level.
+
+        Parameters
+        ----------
+        x, name, gradients, columns
+            As for `predict_moments`.
+
+        Returns
+        -------
+        Prediction
+            Shaped as by `predict_moments`.
+        """
         level = self._level(name)
         return self._gather(x, lambda response, unit: response.calibrated(unit, level, gradients), gradients, columns)
 
     def predict_filtered(
         self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
     ) -> Prediction:
-        """Kriging of one level's calibrated samples that passed the filter, shaped as by `predict_moments`.
+        """Kriging of one level's calibrated samples that passed the filter.
 
-        This is Park's eq. 2.29, and is fitted at its first use. If fewer than two samples passed, he has no such
-        model, and `predict_calibrated` answers.
+        This is Park's eq. 2.29, and is fitted at its first use. If fewer than two samples passed, he has no such model,
+        and `predict_calibrated` answers.
+
+        Parameters
+        ----------
+        x, name, gradients, columns
+            As for `predict_moments`.
+
+        Returns
+        -------
+        Prediction
+            Shaped as by `predict_moments`.
         """
         level = self._level(name)
         return self._gather(x, lambda response, unit: response.filtered(unit, level, gradients), gradients, columns)
 
     def sample_overlaps(self, name: Hashable) -> Floats:
-        """(n, ny) overlap of each sample of a lower level, in the order given; NaN where not observed."""
+        """How well each sample of a lower level agrees with the top level, from 0 to 1.
+
+        Parameters
+        ----------
+        name : int
+            The level.
+
+        Returns
+        -------
+        ndarray (n, ny)
+            The overlaps, in the order that the samples were given; NaN where not observed.
+        """
         places = self._places[self._level(name)]
         overlaps = np.full(self._table.y.shape, np.nan)
         for j, response in enumerate(self._responses):

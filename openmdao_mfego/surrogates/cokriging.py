@@ -21,6 +21,21 @@ class CoKriging(KrigingModel):
     name the highest, which is the one predicted. Each level is the one below, scaled and slightly shifted, plus a
     discrepancy. With one level it is ordinary Kriging. Each column of `y` is modelled on its own.
 
+    Parameters
+    ----------
+    **options
+        SMT's, and those that the manual's page on surrogate models lists.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x, model = np.linspace(0, 1, 9), CoKriging()
+    >>> model.set_training_values(x, np.sin(3 * x) + x, name=0)
+    >>> model.set_training_values(x[::2], np.sin(3 * x[::2]))
+    >>> model.train()
+    >>> model.predict_values(np.array([[0.3]])).round(2)  # sin(0.9)
+    array([[0.78]])
+
     References
     ----------
     Kennedy and O'Hagan (2000), Predicting the output from a complex computer code when fast

@@ -59,20 +59,45 @@ class FusedKriging(KrigingModel):
 
     @property
     def has_variance_functions(self) -> bool:
+        """Whether any fidelity variance was given as a function of `x`."""
         stated = self.options["fidelity_variance"].values()
         return any(callable(entry) for value in stated for entry in np.ravel(np.array(value, object)))
 
     def predict_source(
         self, x: Any, name: Hashable = None, gradients: bool = False, columns: Sequence[int] | None = None
     ) -> Prediction:
-        """One source's own Kriging, without its fidelity variance, shaped as by `predict_moments`."""
+        """One source's own Kriging, without its fidelity variance.
+
+        Parameters
+        ----------
+        x, name, gradients, columns
+            As for `predict_moments`.
+
+        Returns
+        -------
+        Prediction
+            Shaped as by `predict_moments`.
+        """
         level = self._level(name)
         return self._gather(
             x, lambda fusion, unit: fusion.source(level).predict(unit, 0, gradients), gradients, columns
         )
 
     def predict_fidelity_variances(self, x: Any, name: Hashable = None) -> Floats:
-        """(m, ny) fidelity variance of one source, as stated or as estimated."""
+        """The fidelity variance of one source, as stated or as estimated.
+
+        Parameters
+        ----------
+        x : array (m, nx)
+            The points.
+        name : optional
+            The source; by default the reference.
+
+        Returns
+        -------
+        ndarray (m, ny)
+            The variances.
+        """
         level, unit = self._level(name), np.vstack(self._batches(x))
         return np.column_stack([fusion.variances[level](unit) for fusion in self._responses])
 

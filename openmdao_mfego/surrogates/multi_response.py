@@ -50,7 +50,18 @@ class MultiResponseKriging(KrigingModel):
         return np.clip(covariance / np.outer(deviation, deviation), -1.0, 1.0)
 
     def predict_covariances(self, x: Any) -> Floats:
-        """(m, ny, ny) covariance of the prediction errors at each point. Its diagonal is the variance."""
+        """The covariance of the responses' prediction errors.
+
+        Parameters
+        ----------
+        x : array (m, nx)
+            The points.
+
+        Returns
+        -------
+        ndarray (m, ny, ny)
+            One matrix for each point. Its diagonal is the variance.
+        """
         joint, outputs = self._top()
         covariance = np.concatenate([joint.process.output_covariance(unit, outputs) for unit in self._batches(x)])
         # Rounding leaves slightly negative eigenvalues near the samples, which would break a factorisation.

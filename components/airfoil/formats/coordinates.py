@@ -42,7 +42,9 @@ def read_airfoil(
 
     Examples
     --------
-    >>> coords = read_airfoil("wing.dat", num_points=161)
+    >>> write_airfoil("wing.dat", naca4("2412", 61))
+    >>> read_airfoil("wing.dat", num_points=161).shape
+    (161, 2)
     """
     text = read_text(path, SIZE_LIMIT)
     try:

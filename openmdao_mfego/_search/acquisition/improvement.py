@@ -87,7 +87,29 @@ class LogGain(ABC):
 
 
 class LogImprovement(LogGain):
-    """The gain is the improvement on `best`: one value, or one for each point asked."""
+    """The logarithm of the expected improvement, times the chances of feasibility and of a successful run.
+
+    It is an `AcquisitionFunction`.
+
+    Parameters
+    ----------
+    situation : Situation
+        Its posterior predicts the responses.
+    best : float or ndarray
+        The scaled objective to improve on: one value, or one for each point asked.
+    level : int, optional
+        The level whose failures count. By default it is the reference.
+    inward : float, optional
+        How much to mark down points that lie nearer the faces of the cube than the most promising site.
+
+    Examples
+    --------
+    >>> class Ambitious:
+    ...     def shortlist(self, situation):
+    ...         gain = LogImprovement(situation, value_to_beat(situation) - 0.1 * situation.spread[0])
+    ...         return maximise(gain, candidates(situation), situation)
+    >>> driver = MFEGODriver(infill=Ambitious())
+    """
 
     def __init__(self, situation: Situation, best: float | Floats, level: int = -1, inward: float = 0.0) -> None:
         super().__init__(situation, level, inward, situation.sites[situation.ranking[:1]])
@@ -102,6 +124,25 @@ def value_to_beat(situation: Situation) -> float:
     """The best verified objective, with pending reference runs taken at their predicted values.
 
     While no design is feasible, it is a value that nearly every design beats, so feasibility decides.
+
+    Parameters
+    ----------
+    situation : Situation
+        The runs so far.
+
+    Returns
+    -------
+    float
+        The objective, scaled as in `Samples`.
+
+    Examples
+    --------
+    >>> class UntilNegative:
+    ...     def shortlist(self, situation):
+    ...         if (best := value_to_beat(situation)) < 0:
+    ...             return "the objective is negative"
+    ...         return maximise(LogImprovement(situation, best), candidates(situation), situation)
+    >>> driver = MFEGODriver(infill=UntilNegative())
     """
     values = situation.secured()[:, 0]
     return float(values.min() if len(values) else situation.predicted[:, 0].max() + situation.spread[0])

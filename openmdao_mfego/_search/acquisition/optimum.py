@@ -14,10 +14,30 @@ ObjectiveFunction = Callable[[Floats, Prediction, bool], tuple[Floats, Floats]]
 
 
 def predicted_optimum(situation: Situation, caution: float = 0.0) -> Floats:
-    """Search locally from the most promising site, keeping `caution` standard deviations inside each inequality.
+    """The optimum of the surrogate's mean, searched locally from the most promising site.
 
     This follows an active constraint in one step, where the peak of an acquisition function that multiplies by the
     probability of feasibility is too narrow a ridge to climb.
+
+    Parameters
+    ----------
+    situation : Situation
+        Its posterior predicts the responses.
+    caution : float, optional
+        How many standard deviations to keep inside each inequality.
+
+    Returns
+    -------
+    ndarray (d,)
+        The design, which may have been run already.
+
+    Examples
+    --------
+    >>> class OptimumToo:
+    ...     def shortlist(self, situation):
+    ...         points = np.vstack([predicted_optimum(situation, caution=1.0), candidates(situation)])
+    ...         return maximise(LogImprovement(situation, value_to_beat(situation)), points, situation)
+    >>> driver = MFEGODriver(infill=OptimumToo())
     """
     task, start = within_limits(situation, caution), situation.sites[situation.ranking[0]]
     if situation.optimizer is not None and situation.optimizer.uses_gradients:

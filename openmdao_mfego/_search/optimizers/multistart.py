@@ -13,11 +13,29 @@ from openmdao_mfego._study.samples import Samples
 
 
 class AcquisitionFunction(Protocol):
-    """Something to maximise, on a log scale, over points (m, d)."""
+    """Something to maximise, on a log scale, over points (m, d).
 
-    def values(self, x: Floats) -> Floats: ...
+    Examples
+    --------
+    >>> class LowMean:
+    ...     def __init__(self, situation):
+    ...         self.posterior = situation.posterior
+    ...     def values(self, x):
+    ...         return -self.posterior.mean(x)[:, 0]
+    ...     def with_gradients(self, x):
+    ...         prediction = self.posterior.predict(x, gradients=True)
+    ...         return -prediction.mean[:, 0], -prediction.mean_gradient[:, 0]
+    >>> class Exploit:
+    ...     def shortlist(self, situation):
+    ...         return maximise(LowMean(situation), candidates(situation), situation)
+    >>> driver = MFEGODriver(infill=Exploit())
+    """
 
-    def with_gradients(self, x: Floats) -> tuple[Floats, Floats]: ...
+    def values(self, x: Floats) -> Floats:
+        """The values (m,) at points (m, d)."""
+
+    def with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
+        """The values (m,) and their gradients (m, d)."""
 
 
 def scatter(centres: Floats, count: int, rng: np.random.Generator, near: float = 1e-3, far: float = 0.3) -> Floats:
@@ -30,7 +48,27 @@ def scatter(centres: Floats, count: int, rng: np.random.Generator, near: float =
 
 
 def candidates(situation: Situation) -> Floats:
-    """Points spread over the cube, and round the most promising sites."""
+    """Points spread over the cube, and round the most promising sites.
+
+    Parameters
+    ----------
+    situation : Situation
+        Its generator draws them.
+
+    Returns
+    -------
+    ndarray (m, d)
+        Some hundreds of designs, of which a few have been run.
+
+    Examples
+    --------
+    >>> class LowestMean:
+    ...     def shortlist(self, situation):
+    ...         points, samples = candidates(situation), situation.samples
+    ...         points = points[samples.is_new(points, samples.top)]
+    ...         return Suggestion(points[situation.merit(points).argmin()], samples.top)
+    >>> driver = MFEGODriver(infill=LowestMean())
+    """
     samples, rng = situation.samples, situation.rng
     count = min(120 + 40 * samples.dimension, 640)
     best = situation.sites[situation.ranking]
@@ -44,7 +82,31 @@ def candidates(situation: Situation) -> Floats:
 
 
 def maximise(acquisition: AcquisitionFunction, points: Floats, situation: Situation, level: int = -1) -> Shortlist:
-    """Rank `points` together with the peaks reached from the best of them, leaving out what `level` has run."""
+    """Rank `points` together with the peaks reached from the best of them.
+
+    Parameters
+    ----------
+    acquisition : AcquisitionFunction
+        What to maximise.
+    points : ndarray (m, d)
+        Where to look first, usually `candidates(situation)`.
+    situation : Situation
+        Its optimizer does the climbing.
+    level : int, optional
+        Designs that this level has run are left out. By default it is the reference.
+
+    Returns
+    -------
+    Shortlist
+        The designs, best first.
+
+    Examples
+    --------
+    >>> class Improve:
+    ...     def shortlist(self, situation):
+    ...         return maximise(LogImprovement(situation, value_to_beat(situation)), candidates(situation), situation)
+    >>> driver = MFEGODriver(infill=Improve())
+    """
     samples = situation.samples
     values = acquisition.values(points)
     starts = apart(points[np.argsort(-values, kind="stable")[:200]], 4, 0.05)

@@ -16,7 +16,22 @@ _VIOLATION = 100.0
 
 @dataclass(frozen=True)
 class Task:
-    """Minimise the first column over the unit cube. The others must be at least zero or, if equalities, zero."""
+    """Minimise the first column over the unit cube. The others must be at least zero or, if equalities, zero.
+
+    Parameters
+    ----------
+    evaluate : callable
+        Given points (m, d) and whether gradients are wanted, it returns values (m, 1 + k) and gradients (m, 1 + k, d).
+        Gradients that are not wanted may be empty.
+    is_equality : ndarray (k,), optional
+        Which of the k constraints are equalities. By default there are no constraints.
+
+    Examples
+    --------
+    >>> bowl = Task(lambda x, gradients: (x**2, 2 * x[:, None, :]))
+    >>> bowl.pointwise()([0.5])
+    (array([0.25]), array([[1.]]))
+    """
 
     # Given points (m, d) and whether gradients are wanted: values (m, 1 + k) and, if so, gradients (m, 1 + k, d).
     evaluate: Callable[[Floats, bool], tuple[Floats, Floats]]
@@ -34,12 +49,43 @@ class Task:
 
 
 class Optimizer(Protocol):
-    """What `infill_optimizer=` takes."""
+    """What `infill_optimizer=` takes.
+
+    Attributes
+    ----------
+    uses_gradients : bool
+        Whether it asks for gradients. If not, SLSQP finishes a task that has constraints.
+
+    Examples
+    --------
+    >>> class RandomSearch:
+    ...     uses_gradients = False
+    ...     def minimise(self, task, starts, rng):
+    ...         points = np.vstack([starts, rng.random((200, starts.shape[1]))])
+    ...         values, _ = task.evaluate(points, False)
+    ...         return points[np.argsort(values[:, 0])[:3]]
+    >>> driver = MFEGODriver(infill_optimizer=RandomSearch())
+    """
 
     uses_gradients: bool
 
     def minimise(self, task: Task, starts: Floats, rng: np.random.Generator) -> Floats:
-        """One or more good points (k, d), given promising `starts` (n, d), best first."""
+        """Solve a task.
+
+        Parameters
+        ----------
+        task : Task
+            What to minimise.
+        starts : ndarray (n, d)
+            Promising points, best first.
+        rng : numpy.random.Generator
+            The only source of chance that it may use.
+
+        Returns
+        -------
+        ndarray (k, d)
+            One or more good points.
+        """
 
 
 class Sides(NamedTuple):

@@ -186,8 +186,10 @@ class Balancing(_Batches):
     local_gap : float
         Least distance between designs, as a share of the greatest distance between two runs.
     stop_on : {None, 'prediction', 'change'}
-        Stop when the reference confirms the value predicted at the optimum, or when that value stays the same
-        from one batch to the next, to within `atol + rtol * |value|` of the scaled objective.
+        Stop when the reference confirms the value predicted at the optimum, or when that value stays the same from one
+        batch to the next.
+    rtol, atol : float
+        For `stop_on`, two values of the scaled objective agree if they are within `atol + rtol * abs(value)`.
 
     Examples
     --------

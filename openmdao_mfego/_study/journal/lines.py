@@ -25,7 +25,16 @@ VERSION_AT, COUNT_AT = len(_BEFORE_VERSION), len(_BEFORE_VERSION) + 1 + len(_BEF
 
 
 class JournalError(RuntimeError):
-    """A journal is in use, damaged, of another problem, or cannot be written."""
+    """A journal is in use, damaged, of another problem, or cannot be written.
+
+    Examples
+    --------
+    >>> try:
+    ...     read_journal("no such file.jsonl")
+    ... except JournalError:
+    ...     print("There is nothing to resume.")
+    There is nothing to resume.
+    """
 
 
 @dataclass(frozen=True)

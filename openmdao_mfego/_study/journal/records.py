@@ -263,7 +263,41 @@ def understood(path: Path) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class JournalContents:
-    """A study as its journal tells it, under the bounds and limits of the latest run."""
+    """A study as its journal tells it, under the bounds and limits of the latest run.
+
+    Attributes
+    ----------
+    path : Path
+        The journal.
+    sources : tuple
+        The `name` and the `cost` of each source, with the reference last.
+    budget : float
+        The budget of the latest run.
+    seed : int
+        The study's seed.
+    history : History
+        Every evaluation.
+    pending : list of Proposal
+        The runs that were started, and have no result.
+    stop_reason : str or None
+        Why it stopped. None while it runs, and after it was killed.
+    model_runs : History
+        Under uncertainty, the runs behind `history`; otherwise the same.
+    risks : dict
+        Under uncertainty, the risks at each evaluation that was once the best, by its number.
+    fault : str or None
+        Why even a feasible answer is no success.
+    converged : bool or None
+        As the result's. None until it has stopped, and in journals of the first release.
+
+    Examples
+    --------
+    >>> with AskTell([Variable("span", 1.0, 10.0)], "drag", budget=20, journal="tunnel.jsonl") as study:
+    ...     run = study.ask()
+    >>> stored = read_journal("tunnel.jsonl")
+    >>> len(stored.history), len(stored.pending), stored.stop_reason
+    (0, 1, None)
+    """
 
     path: Path
     space: DesignSpace
@@ -298,7 +332,7 @@ def read_journal(path: str | Path) -> JournalContents:
 
     Examples
     --------
-    >>> read_journal("wing.jsonl").history.to_csv("wing.csv")  # doctest: +SKIP
+    >>> read_journal("wing.jsonl").history.to_csv("wing.csv")
     """
     path = Path(path).expanduser()
     found = read_records(path)
