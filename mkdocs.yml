@@ -76,6 +76,7 @@ nav:
           - su2.md
           - su2-design.md
           - rotors.md
+          - su2-rotors.md
       - Extend it:
           - extending.md
           - contributing.md

@@ -10,6 +10,8 @@ from openmdao_mfego.components import ParametricPolar, read_blade
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 RPM = np.pi / 30
+# From a propeller's coefficients to a helicopter's.
+TO_ROTOR_THRUST, TO_ROTOR_POWER = 4 / np.pi**3, 4 / np.pi**4
 
 
 def solve(solver: type, num_blades: int, inputs: dict[str, Any], **options: Any) -> om.Problem:
@@ -36,6 +38,11 @@ def apc_10x5(data: Path, advance_ratio: np.ndarray) -> dict[str, Any]:
 def untwisted(radius: float, hub: float, chord: float, rpm: float, collective: np.ndarray) -> dict[str, Any]:
     blade = {"r": np.array([hub, radius]), "chord": chord, "twist": 0.0, "radius": radius}
     return {**blade, "omega": rpm * RPM, "velocity": 0.0, "collective": collective}
+
+
+def caradonna_tung(collective: np.ndarray) -> dict[str, Any]:
+    stations = 0.1905 + (1.143 - 0.1905) * np.sin(np.linspace(0, np.pi / 2, 40))
+    return {**untwisted(1.143, 0.1905, 0.1905, 1250, collective), "r": stations}
 
 
 def lightly_loaded(velocity: np.ndarray) -> dict[str, Any]:

@@ -14,8 +14,6 @@ from matplotlib.figure import Figure
 from openmdao_mfego.components import BEMTComp, XrotorComp, read_polar
 
 COEFFICIENTS = {"thrust_coefficient": "$C_T$", "power_coefficient": "$C_P$"}
-# From a propeller's coefficients to a helicopter's.
-TO_ROTOR_THRUST, TO_ROTOR_POWER = 4 / np.pi**3, 4 / np.pi**4
 
 
 def panels() -> tuple[Figure, np.ndarray]:
@@ -50,13 +48,12 @@ def propeller(data: Path) -> Figure:
 def hover(data: Path) -> Figure:
     figure, (thrust_axes, lift_axes, polar_axes) = panels()
     pitch, thrust, *lifts = cases.measured(data / "hover" / "caradonna_tung_1250rpm.csv")
-    rotor = cases.untwisted(1.143, 0.1905, 0.1905, 1250, pitch)
-    rotor["r"] = 0.1905 + (1.143 - 0.1905) * np.sin(np.linspace(0, np.pi / 2, 40))
+    rotor = cases.caradonna_tung(pitch)
     thrust_axes.plot(pitch, thrust, "ko", markersize=4, label="measured")
     lift_axes.plot([0.5, 0.68, 0.8, 0.89, 0.96], lifts, "ko", markersize=4)
     for name, solver, style in [("BEMT", BEMTComp, "C0-"), ("XROTOR", XrotorComp, "C2:")]:
         prob = cases.solve(solver, 2, rotor, polar=cases.NACA_0012)
-        computed = prob["thrust_coefficient"] * TO_ROTOR_THRUST
+        computed = prob["thrust_coefficient"] * cases.TO_ROTOR_THRUST
         thrust_axes.plot(pitch, computed, style, label=name)
         lift_axes.plot(rotor["r"] / 1.143, prob["section_cl"].T, style)
         errors = ", ".join(
@@ -75,7 +72,7 @@ def hover(data: Path) -> Figure:
     idle_drag = 8 * torque[loading < 0.003].mean()
     for drag, style in [(cases.NACA_0012.cd_min, "C0-"), (idle_drag, "C1--")]:
         prob = cases.solve(BEMTComp, 3, rotor, polar=replace(cases.NACA_0012, cd_min=drag))
-        curve = prob["thrust_coefficient"] * TO_ROTOR_THRUST, prob["power_coefficient"] * TO_ROTOR_POWER
+        curve = prob["thrust_coefficient"] * cases.TO_ROTOR_THRUST, prob["power_coefficient"] * cases.TO_ROTOR_POWER
         curve = np.array(curve) / solidity
         polar_axes.plot(*curve, style, label=f"BEMT, least $c_d$ = {drag:.3f}")
         errors = np.interp(loading[loaded], *curve) / torque[loaded] - 1

@@ -31,6 +31,7 @@ from .rotor.trim import TrimmedRotor
 from .rotor.xfoil_polar import xfoil_polar
 from .rotor.xrotor import XrotorComp
 from .su2.airfoil_comp import SU2AirfoilComp
+from .su2.rotor.rotor_comp import SU2RotorComp
 from .su2.su2_comp import SU2Comp
 from .surrogate.meta_model import MetaModelSurrogate
 from .surrogate.multi_fidelity import MultiFidelitySurrogateComp
@@ -58,6 +59,7 @@ __all__ = [
     "Rotor",
     "SU2AirfoilComp",
     "SU2Comp",
+    "SU2RotorComp",
     "TablePolar",
     "ThicknessComp",
     "ThicknessScalingComp",

@@ -1,7 +1,8 @@
 """Twist a helicopter blade's tip for the best figure of merit at a fixed thrust (Ariyarit, section 3.5).
 
 BEMT guides the search, and XROTOR is the top fidelity when it is installed. Without it, BEMT with
-8 elements and no tip loss guides full BEMT. Run `python hovering_rotor.py --help` for the options.
+8 elements and no tip loss guides full BEMT. With --su2, BEMT guides SU2, at several minutes a design.
+Run `python hovering_rotor.py --help` for the options.
 """
 
 import argparse
@@ -17,6 +18,7 @@ from openmdao_mfego.components import (
     BEMTComp,
     FidelitySwitch,
     ParametricPolar,
+    SU2RotorComp,
     TipTwistBladeComp,
     TrimmedRotor,
     XrotorComp,
@@ -59,14 +61,21 @@ SOLVERS = {
 LOWER_COST, BUDGET, QUICK_BUDGET = 0.05, 16.0, 5.0
 
 
-def build_problem(fidelities: list[str]) -> om.Problem:
+def trimmed_rotor(name: str, mesh_level: int) -> TrimmedRotor:
+    if name == "su2":
+        # Each step of the trim is a flow of its own, so it stops as soon as the thrust is near.
+        return TrimmedRotor(rotor=SU2RotorComp(mesh_level=mesh_level, **ROTOR), start=10.0, stop_within=0.003)
+    return TrimmedRotor(rotor=SOLVERS[name](), start=10.0)
+
+
+def build_problem(fidelities: list[str], mesh_level: int = 1) -> om.Problem:
     """Return the design problem. It runs at the last of `fidelities` unless told otherwise."""
     prob = om.Problem(name="hovering_rotor")
     model = prob.model
-    rotor = FidelitySwitch({name: SOLVERS[name]() for name in fidelities})
+    rotor = FidelitySwitch({name: trimmed_rotor(name, mesh_level) for name in fidelities})
     blade = TipTwistBladeComp(num_stations=ROTOR["num_stations"], hub_ratio=HUB_RATIO)
     model.add_subsystem("blade", blade, promotes=["*"])
-    model.add_subsystem("trimmed", TrimmedRotor(rotor=rotor, start=10.0), promotes=["*"])
+    model.add_subsystem("rotor", rotor, promotes=["*"])
     for name, value in {**CONDITIONS, "tip_twist": BASELINE}.items():
         model.set_input_defaults(name, np.array(value, ndmin=1))
     model.add_design_var("tip_twist", lower=-TWIST_LIMIT, upper=TWIST_LIMIT)
@@ -108,23 +117,29 @@ def draw(designs: dict[str, dict[str, np.ndarray]], solver: str, path: Path) -> 
 def main(arguments: list[str] | None = None) -> om.Problem:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--no-xrotor", action="store_true", help="use two levels of BEMT")
+    parser.add_argument("--su2", type=int, choices=range(3), metavar="LEVEL", help="put SU2 on top, on mesh 0, 1 or 2")
     parser.add_argument("--quick", action="store_true", help=f"spend {QUICK_BUDGET:g} top-fidelity runs")
     parser.add_argument("--budget", type=float, help=f"in top-fidelity runs (default: {BUDGET:g})")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--journal", type=Path, help="keep every run in this file, and resume from it")
     parser.add_argument("--picture", type=Path, help="where to draw the result (default: the outputs folder)")
     options = parser.parse_args(arguments)
     if options.picture and not options.picture.parent.is_dir():
         parser.error(f"the folder of {options.picture} does not exist")
 
-    with_xrotor = not options.no_xrotor and shutil.which("xrotor") is not None
-    lower, upper = ("bemt", "xrotor") if with_xrotor else ("coarse", "bemt")
+    if options.su2 is not None:
+        lower, upper = "bemt", "su2"
+    elif not options.no_xrotor and shutil.which("xrotor"):
+        lower, upper = "bemt", "xrotor"
+    else:
+        lower, upper = "coarse", "bemt"
     print(f"Fidelities: {lower}, {upper}. The answer is verified with {upper}.")
-    if not with_xrotor and not options.no_xrotor:
+    if upper == "bemt" and not options.no_xrotor:
         print("XROTOR was not found. Put it on the PATH to make it the top fidelity.")
 
-    prob = build_problem([lower, upper])
+    prob = build_problem([lower, upper], options.su2 or 0)
     budget = options.budget or (QUICK_BUDGET if options.quick else BUDGET)
-    prob.driver = MFEGODriver(budget=budget, seed=options.seed)
+    prob.driver = MFEGODriver(budget=budget, seed=options.seed, journal=options.journal)
     # A dearer cheap level is run less often, which keeps --quick quick.
     prob.driver.add_fidelity(lower, cost=LOWER_COST * (4 if options.quick else 1), inputs={"fidelity": lower})
     prob.driver.add_fidelity(upper, cost=1.0, inputs={"fidelity": upper})

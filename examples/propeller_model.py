@@ -4,13 +4,21 @@
 `UNCERTAIN` and `COSTS` to the driver. Run this file to compare the fidelities on the starting design.
 """
 
+import argparse
 import shutil
 
 import numpy as np
 import openmdao.api as om
 from scipy.stats import beta
 
-from openmdao_mfego.components import BEMTComp, FidelitySwitch, ModalBladeComp, ParametricPolar, XrotorComp
+from openmdao_mfego.components import (
+    BEMTComp,
+    FidelitySwitch,
+    ModalBladeComp,
+    ParametricPolar,
+    SU2RotorComp,
+    XrotorComp,
+)
 
 RADIUS = 0.28829  # m
 OMEGA = 476.475  # rad/s
@@ -47,9 +55,11 @@ SOLVERS = {
     "coarse": lambda: BEMTComp(num_elements=5, compressible=False, **ROTOR),
     "bemt": lambda: BEMTComp(**ROTOR),
     "xrotor": lambda: XrotorComp(formulation="potential", **ROTOR),
+    # In a duct there is no tip vortex to resolve, so the coarsest mesh serves.
+    "su2": lambda: SU2RotorComp(mesh_level=0, **ROTOR),
 }
 # Nominal: only the ratios matter.
-COSTS = {"coarse": 0.05, "bemt": 1.0, "xrotor": 20.0}
+COSTS = {"coarse": 0.05, "bemt": 1.0, "xrotor": 20.0, "su2": 100.0}
 
 
 def available_fidelities() -> list[str]:
@@ -85,8 +95,12 @@ def build_problem(fidelities: list[str]) -> om.Problem:
     return prob
 
 
-def main() -> None:
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--su2", action="store_true", help="run SU2 as well")
     fidelities = list(dict.fromkeys(["coarse", *available_fidelities()]))
+    if parser.parse_args(arguments).su2:
+        fidelities.append("su2")
     prob = build_problem(fidelities).setup()
     print(f"{'fidelity':10}{'T_c':>8}{'P_c':>8}{'thrust (N)':>12}{'power (W)':>12}")
     for name in fidelities:

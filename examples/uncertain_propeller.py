@@ -4,7 +4,7 @@ front: thrust against power.
 power: the least power at a reliable thrust coefficient of 1.
 
 Thrust and power are the means of their worst 5 %. BEMT guides XROTOR. Without XROTOR, BEMT with 5 elements and
-no compressibility guides full BEMT. The model is in propeller_model.py.
+no compressibility guides full BEMT. With --su2, SU2 is the top fidelity. The model is in propeller_model.py.
 """
 
 import openmdao.api as om
@@ -19,8 +19,9 @@ BUDGET, QUICK_BUDGET = 150.0, 35.0
 def main(arguments: list[str] | None = None) -> om.Problem:
     parser = study_parser(__doc__, mesh=False)
     parser.add_argument("study", choices=["front", "power"])
+    parser.add_argument("--su2", action="store_true", help="put SU2 on top")
     options = parser.parse_args(arguments)
-    *_, top = fidelities = choose_fidelities(list(COSTS), options)
+    *_, top = fidelities = choose_fidelities([name for name in COSTS if name != "su2" or options.su2], options)
 
     prob = build_problem(fidelities)
     if options.study == "front":

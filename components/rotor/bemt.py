@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import openmdao.api as om
 
 from openmdao_mfego import _citations
 
 from ..common import LastResult
 from .elements import PER_NODE, Elements, cut_blade
-from .momentum import DuctedAnnuli, OpenAnnuli
-from .roots import nearest_root
-from .solver import RotorSolver, element_loads, with_coefficients
+from .momentum import DuctedAnnuli, OpenAnnuli, balanced_inflow
+from .solver import RotorSolver, element_loads, with_coefficients, with_totals
 
 _STEP = 1e-30
 _GEOMETRY = ("r", "chord", "twist", "radius")
@@ -156,12 +154,7 @@ class BEMTComp(RotorSolver):
 
     def _solve(self, blade: Elements) -> np.ndarray:
         annuli = self._annuli(blade)
-        lifting = self._imbalance(blade, annuli, annuli.unloaded) < 0
-        end = np.where(lifting, annuli.limits[1], annuli.limits[0])
-        inflow = nearest_root(lambda angle: self._imbalance(blade, annuli, angle), annuli.unloaded, end)
-        if np.isnan(inflow).any():
-            raise om.AnalysisError("The blades choke the duct. Check that chord is in metres and twist in degrees.")
-        return inflow
+        return balanced_inflow(annuli, lambda angle: self._imbalance(blade, annuli, angle))
 
     def _slope(self, blade: Elements, inflow: np.ndarray) -> np.ndarray:
         slope = self._imbalance(blade, self._annuli(blade), inflow + 1j * _STEP).imag / _STEP
@@ -179,11 +172,7 @@ class BEMTComp(RotorSolver):
             blade.r / blade.radius, blade.pitch - inflow, _reynolds(blade, speed), self._mach(blade, speed)
         )
         found = element_loads(blade, self.options["num_blades"], inflow, speed, cl, cd)
-        on_duct = annuli.duct_thrust(inflow, speed) * blade.rho * 2 * np.pi * blade.r
-        found["duct_thrust"] = (on_duct * blade.width).sum(axis=-1)
-        found["thrust"] = (found["thrust_per_span"] * blade.width).sum(axis=-1) + found["duct_thrust"]
-        found["torque"] = (found["torque_per_span"] * blade.width).sum(axis=-1)
-        return with_coefficients(blade, found)
+        return with_coefficients(blade, with_totals(blade, found, annuli.duct_thrust(inflow, speed)))
 
 
 def _reynolds(blade: Elements, speed: Any) -> Any:

@@ -9,11 +9,14 @@ Ning, "A simple solution method for the blade element momentum equations with gu
 Wind Energy 17, 2014. Buhl, NREL/TP-500-36834, 2005.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from openmdao.api import AnalysisError
 
 from .elements import Elements
+from .roots import nearest_root
 from .smooth import at_least, direction, magnitude
 
 _TINY = 1e-12
@@ -92,3 +95,12 @@ class DuctedAnnuli:
         """Return the duct's thrust over density and annulus area: the jet's momentum, less the blades' part."""
         jet = speed * np.sin(inflow) / self._ratio
         return self._ratio * magnitude(jet) * (jet - self._velocity) - (jet * magnitude(jet) - self._velocity**2) / 2
+
+
+def balanced_inflow(annuli: OpenAnnuli | DuctedAnnuli, imbalance: Callable[[Any], Any]) -> np.ndarray:
+    """Return the inflow angles, nearest to those without load, at which `imbalance` vanishes."""
+    end = np.where(imbalance(annuli.unloaded) < 0, annuli.limits[1], annuli.limits[0])
+    inflow = nearest_root(imbalance, annuli.unloaded, end)
+    if np.isnan(inflow).any():
+        raise AnalysisError("The blades choke the duct. Check that chord is in metres and twist in degrees.")
+    return inflow

@@ -150,3 +150,10 @@ def element_loads(blade: Elements, num_blades: int, inflow: Any, speed: Any, cl:
         "section_cd": cd,
         "section_mach": speed / blade.speed_of_sound,
     }
+
+
+def with_totals(blade: Elements, loads: Mapping[str, Any], on_duct: Any) -> dict[str, Any]:
+    """Return the element `loads` with their sums. `on_duct` is the duct's thrust over density and annulus area."""
+    duct_thrust = (on_duct * blade.rho * 2 * np.pi * blade.r * blade.width).sum(axis=-1)
+    thrust, torque = ((loads[name] * blade.width).sum(axis=-1) for name in ("thrust_per_span", "torque_per_span"))
+    return {**loads, "duct_thrust": duct_thrust, "thrust": thrust + duct_thrust, "torque": torque}

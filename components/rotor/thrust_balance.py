@@ -9,13 +9,15 @@ import openmdao.api as om
 _FIRST_STEP, _LONGEST_STEP = 2.0, 5.0
 # A relative error that is not worth another run.
 _EXACT = 1e-11
+SETTINGS = ("start", "max_collective", "tolerance", "stop_within")
 
 
 class _Search:
     """Secant steps on one operating point's thrust, kept inside a bracket once there is one."""
 
-    def __init__(self, start: float, limit: float, tolerance: float) -> None:
+    def __init__(self, start: float, limit: float, tolerance: float, stop_within: float) -> None:
         self._start, self._limit, self._tolerance = start, limit, tolerance
+        self._enough = max(stop_within, _EXACT)
         self._previous: tuple[float, float] | None = None
         # The latest collective on each side of the target, by whether its thrust was too high.
         self._ends: dict[bool, float] = {}
@@ -52,7 +54,7 @@ class _Search:
     def _learn(self, moved: float, miss: float, before: float, target: float) -> None:
         scale = max(abs(target), 0.01 * max(map(abs, self._thrusts)))
         # A solver that prints a few digits stops improving long before the answer is exact.
-        self._done = abs(miss) <= _EXACT * scale or abs(before) <= abs(miss) <= self._tolerance * scale
+        self._done = abs(miss) <= self._enough * scale or abs(before) <= abs(miss) <= self._tolerance * scale
         if moved and miss != before:
             self._slope = (miss - before) / moved
 
@@ -76,7 +78,7 @@ class ThrustBalance(om.ImplicitComponent):
     """Takes one step of the search in each Gauss-Seidel pass, so the rotor needs no derivatives."""
 
     def initialize(self) -> None:
-        for name in ("num_nodes", "tolerance", "start", "max_collective"):
+        for name in ("num_nodes", *SETTINGS):
             self.options.declare(name, desc="As in TrimmedRotor.")
 
     def setup(self) -> None:
@@ -89,7 +91,7 @@ class ThrustBalance(om.ImplicitComponent):
         self._restart()
 
     def _restart(self) -> None:
-        settings = [self.options[name] for name in ("start", "max_collective", "tolerance")]
+        settings = [self.options[name] for name in SETTINGS]
         self._searches = [_Search(*settings) for _ in range(self.options["num_nodes"])]
 
     def apply_nonlinear(self, inputs: Any, outputs: Any, residuals: Any) -> None:

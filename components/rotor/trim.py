@@ -7,7 +7,7 @@ from openmdao.core.system import System
 
 from ..secant_loop import set_secant_solvers
 from .bemt import BEMTComp
-from .thrust_balance import ThrustBalance
+from .thrust_balance import SETTINGS, ThrustBalance
 
 
 class TrimmedRotor(om.Group):
@@ -40,6 +40,7 @@ class TrimmedRotor(om.Group):
         declare("start", 4.0, types=number, desc="Collective, in deg, from which each search starts.")
         declare("max_collective", 45.0, types=number, lower=0, desc="Largest collective of either sign, in deg.")
         declare("tolerance", 1e-3, types=number, lower=0, desc="Relative miss accepted where no step improves on it.")
+        declare("stop_within", 0.0, types=number, lower=0, desc="Relative miss that is not worth another run.")
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -51,6 +52,6 @@ class TrimmedRotor(om.Group):
         nodes = self.options["num_nodes"]
         rotor = self.options["rotor"] or BEMTComp(num_nodes=nodes or 1)
         nodes = nodes or dict(rotor.options.items()).get("num_nodes", 1)
-        settings = {name: self.options[name] for name in ("tolerance", "start", "max_collective")}
+        settings = {name: self.options[name] for name in SETTINGS}
         self.add_subsystem("rotor", rotor, promotes=["*"])
         self.add_subsystem("balance", ThrustBalance(num_nodes=nodes, **settings), promotes=["*"])

@@ -19,6 +19,13 @@ def read_solution(data: bytes) -> dict[str, np.ndarray]:
     return dict(zip(names, np.frombuffer(data, float, fields * points, start).reshape(points, fields).T, strict=True))
 
 
+def solution_bytes(fields: dict[str, np.ndarray]) -> bytes:
+    """Return the file that holds `fields`: the coordinates, and then the solver's variables in its own order."""
+    values = np.column_stack(list(fields.values())).astype(float)
+    header = np.array([_SIGNATURE, *values.shape[::-1], 0, 0], np.int32).tobytes()
+    return header + b"".join(name.encode().ljust(_NAME_BYTES, b"\0") for name in fields) + values.tobytes()
+
+
 def vectors(solution: dict[str, np.ndarray], prefix: str = "") -> np.ndarray:
     """Return the (points, dimensions) array of a field such as "Momentum_"; by default of the coordinates."""
     if prefix + "x" not in solution:

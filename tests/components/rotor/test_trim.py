@@ -52,6 +52,19 @@ def test_a_solver_that_rounds_its_thrust_is_trimmed():
         assert rerun(prob, target_thrust=target)["thrust"] == pytest.approx(target, abs=1)
 
 
+def test_a_dear_solver_is_not_run_again_once_its_thrust_is_close_enough():
+    collectives = set()
+
+    class Counting(BEMTComp):
+        def compute(self, inputs, outputs):
+            collectives.add(inputs["collective"].item())
+            super().compute(inputs, outputs)
+
+    prob = analyse(TrimmedRotor(rotor=Counting(num_stations=8), stop_within=0.01), **helicopter(target_thrust=4500))
+    assert 1e-6 < abs(prob["thrust"].item() / 4500 - 1) < 0.01
+    assert len(collectives) <= 4
+
+
 def test_each_alternative_of_a_switch_is_trimmed():
     levels = {"coarse": BEMTComp(num_elements=5, tip_loss=False), "fine": BEMTComp()}
     prob = analyse(TrimmedRotor(rotor=FidelitySwitch(levels)), target_thrust=700)

@@ -1,0 +1,1 @@
+"""A rotor in axial flight or hover, solved in its rotating frame."""
