@@ -10,6 +10,7 @@ from importlib.util import find_spec
 import numpy as np
 import openmdao.api as om
 import pytest
+from components.su2.programs import needs_gmsh, needs_su2
 from openmdao.core.system import System
 from openmdao.utils.find_cite import find_citations
 from requirements import needs, needs_xfoil
@@ -32,9 +33,10 @@ NAMES = {
     for name in (RETURNED[path].split() if path in RETURNED else module.__all__)
 }
 PUBLIC = {name: thing for name, thing in NAMES.items() if name != "METHODS"}
-PUBLIC = {n: t for n, t in PUBLIC.items() if not re.search("rotor|su2", getattr(t, "__module__", ""))}
 NEEDS = {
     "[Xx]foil": needs_xfoil(),
+    "SU2Airfoil": needs_su2(),
+    "SU2AirfoilComp": needs_gmsh(),
     "PyOptSparse": needs("pyoptsparse", find_spec("pyoptsparse"), "pyoptsparse is not installed"),
 }
 

@@ -60,6 +60,16 @@ class BEMTComp(RotorSolver):
     - `section_cd`: Section drag coefficient.
     - `section_mach`: Section Mach number.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> rotor = prob.model.add_subsystem("rotor", BEMTComp(num_stations=3), promotes=["*"])
+    >>> prob.setup()["r"], prob["chord"], prob["twist"] = [0.2, 0.6, 1.0], 0.1, [45, 20, 13]
+    >>> prob["radius"], prob["omega"], prob["velocity"] = 1.0, 200.0, 40.0
+    >>> prob.run_model()
+    >>> prob["efficiency"].round(2)
+    array([0.85])
+
     References
     ----------
     Korondi, dissertation, 2020, section 7.3.2. Ariyarit, dissertation, section 3.5.1.

@@ -25,8 +25,12 @@ class MultiReynoldsPolar(Polar):
 
     Examples
     --------
-    >>> polar = MultiReynoldsPolar(xfoil_polar("4412", reynolds) for reynolds in (1e5, 3e5, 1e6))
-    >>> cl, cd = polar(4.0, reynolds=2e5)
+    >>> alpha, cl = [-6, 0, 6, 12], [-0.2, 0.45, 1.05, 1.45]
+    >>> slow = TablePolar(alpha, cl, cd=[0.03, 0.02, 0.025, 0.05], reynolds=1e5)
+    >>> fast = TablePolar(alpha, cl, cd=[0.015, 0.01, 0.012, 0.025], reynolds=4e5)
+    >>> cl, cd = MultiReynoldsPolar([slow, fast])(0.0, reynolds=2e5)
+    >>> round(float(cd), 4)
+    0.015
     """
 
     lift_depends_on_reynolds = True

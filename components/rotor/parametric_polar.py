@@ -40,6 +40,13 @@ class ParametricPolar(Polar):
     critical_mach : float
         Mach number at which shocks have added 0.002 to cd_min.
 
+    Examples
+    --------
+    >>> polar = ParametricPolar(alpha_zero_lift=0, lift_slope=2 * np.pi)
+    >>> cl, cd = polar(4.0)
+    >>> round(float(cl), 2)
+    0.44
+
     References
     ----------
     Drela and Youngren, XROTOR 7.55.

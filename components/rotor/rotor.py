@@ -32,8 +32,9 @@ class Rotor:
 
     Examples
     --------
-    >>> rotor = Rotor(**read_blade("geometry.txt", radius=0.127), num_blades=3)
-    >>> solver = BEMTComp(**rotor.options)
+    >>> rotor = Rotor(r=[0.2, 0.6, 1.0], chord=0.1, twist=[45, 20, 13], radius=1.0, num_blades=3)
+    >>> BEMTComp(**rotor.options).options["num_stations"]
+    3
     """
 
     r: np.ndarray

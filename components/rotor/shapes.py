@@ -53,6 +53,15 @@ class ModalBladeComp(_BladeShape):
     - `chord` [m]: Chord at each station.
     - `twist` [deg]: From the plane of rotation.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> blade = prob.model.add_subsystem("blade", ModalBladeComp(), promotes=["*"])
+    >>> prob.setup()["twist_modes"] = [15, 45, 0, 0, 0]
+    >>> prob.run_model()
+    >>> prob["twist"][[0, -1]].round(1)
+    array([45., 15.])
+
     References
     ----------
     Korondi, dissertation, 2020, section 7.3.1.
@@ -96,6 +105,15 @@ class TipTwistBladeComp(_BladeShape):
     - `r` [m]: Radius of each station.
     - `chord` [m]: Chord at each station.
     - `twist` [deg]: From the plane of rotation.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> blade = prob.model.add_subsystem("blade", TipTwistBladeComp(), promotes=["*"])
+    >>> prob.setup()["tip_twist"] = [-2, -5]
+    >>> prob.run_model()
+    >>> prob["twist"][-1:].round(1)
+    array([-5.])
 
     References
     ----------

@@ -33,6 +33,13 @@ class TablePolar(Polar):
     reynolds_exponent, critical_mach : float
         As in ParametricPolar.
 
+    Examples
+    --------
+    >>> polar = TablePolar([-6, 0, 6, 12], cl=[-0.2, 0.45, 1.05, 1.45], cd=[0.014, 0.008, 0.011, 0.025])
+    >>> cl, cd = polar(6.0)
+    >>> round(float(cl), 2)
+    1.05
+
     References
     ----------
     Viterna and Corrigan, "Fixed pitch rotor performance of large horizontal axis wind turbines", 1982.

@@ -24,6 +24,15 @@ class TrimmedRotor(om.Group):
     -------
     - `collective` [deg]: Added to the twist at every station.
     - The outputs of its rotor solver.
+
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> rotor = prob.model.add_subsystem("rotor", TrimmedRotor(rotor=BEMTComp(num_blades=4)), promotes=["*"])
+    >>> prob.setup()["target_thrust"] = 600.0
+    >>> prob.run_model()
+    >>> prob["thrust"].round(1)
+    array([600.])
     """
 
     def initialize(self) -> None:

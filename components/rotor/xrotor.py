@@ -54,6 +54,11 @@ class XrotorComp(RotorSolver):
     -------
     Those of BEMTComp, in the same units.
 
+    Examples
+    --------
+    >>> blades = {"num_blades": 3, "polar": ParametricPolar(alpha_zero_lift=-2)}
+    >>> rotor = FidelitySwitch({"bemt": BEMTComp(**blades), "xrotor": XrotorComp(formulation="vortex", **blades)})
+
     References
     ----------
     Drela and Youngren, XROTOR 7.55.

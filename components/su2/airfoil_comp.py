@@ -76,6 +76,15 @@ class SU2AirfoilComp(MultiElementSolver):
     - `cd`: Drag coefficient.
     - `cm`: Moment coefficient about the quarter chord, nose up positive.
 
+    Examples
+    --------
+    >>> prob = om.Problem()
+    >>> aero = prob.model.add_subsystem("aero", SU2AirfoilComp(flow="euler", mesh_level=0), promotes=["*"])
+    >>> prob.setup()["coords"], prob["mach"], prob["alpha"] = naca4("0012"), 0.5, 2.0
+    >>> prob.run_model()
+    >>> prob["cl"].round(1)
+    array([0.3])
+
     References
     ----------
     Economon and others, "SU2: an open-source suite for multiphysics simulation and design", AIAA Journal 54, 2016.

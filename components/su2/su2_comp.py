@@ -35,6 +35,15 @@ class SU2Comp(om.ExplicitComponent):
     An input that sets DV_VALUE deforms the mesh through SU2_DEF. A run that has not converged, or whose
     mesh has folded, is an AnalysisError. Partials come from SU2's adjoints, or else from finite differences.
 
+    Inputs
+    ------
+    - Those named in the options `inputs` and `mesh_inputs`. Angles of attack and sideslip are in degrees.
+    - With several meshes, the discrete input `mesh`: the name of the one to run.
+
+    Outputs
+    -------
+    - Those named in the option `outputs`; by default `cl` and `cd`.
+
     Examples
     --------
     >>> wing = SU2Comp(config="wing.cfg", inputs={"alpha": "AOA", "shape": "DV_VALUE"})

@@ -52,7 +52,9 @@ def read_polar(
 
     Examples
     --------
-    >>> rotor = BEMTComp(polar={0.1: read_polar("cylinder.dat"), 0.3: read_polar("du25.dat")})
+    >>> table = [[-6, -0.2, 0.014], [0, 0.45, 0.008], [6, 1.05, 0.011], [12, 1.45, 0.025]]
+    >>> np.savetxt("section.txt", table, header="alpha cl cd", comments="")
+    >>> rotor = BEMTComp(polar=read_polar("section.txt", reynolds=5e5))
     """
     origin = f"'{os.fspath(path)}'"
     tables = _tables(read_lines(path), origin)
@@ -155,7 +157,9 @@ def write_polar(
 
     Examples
     --------
-    >>> write_polar("optimum.dat", xfoil_polar(prob["coords"], reynolds=3e6))
+    >>> write_polar("section.dat", ParametricPolar(), reynolds=3e6)
+    >>> read_polar("section.dat").reynolds
+    3000000.0
     """
     if isinstance(polar, MultiReynoldsPolar):
         sources: list[Any] = list(polar.tables) if reynolds is None else [polar.at(reynolds)]

@@ -37,11 +37,15 @@ def read_rotor(path: str | os.PathLike[str]) -> Rotor:
 
     Examples
     --------
-    >>> rotor = read_rotor("10x7E-PERF.PE0")
-    >>> prob.model.add_subsystem("rotor", BEMTComp(**rotor.options), promotes=["*"])
-    >>> prob.setup()
+    >>> write_rotor("two.prop", Rotor(r=[0.2, 0.6, 1.0], chord=0.1, twist=[45, 20, 13], radius=1.0), "qprop")
+    >>> rotor = read_rotor("two.prop")
+    >>> prob = om.Problem()
+    >>> solver = prob.model.add_subsystem("rotor", BEMTComp(**rotor.options), promotes=["*"])
+    >>> prob = prob.setup()
     >>> for name, value in rotor.inputs.items():
     ...     prob.set_val(name, value)
+    >>> prob["twist"]
+    array([45., 20., 13.])
     """
     origin = f"'{os.fspath(path)}'"
     if (parsed := _parse(read_lines(path), origin)) is None:
@@ -88,7 +92,10 @@ def read_blade(path: str | os.PathLike[str], radius: float | None = None) -> dic
 
     Examples
     --------
-    >>> blade = read_blade("apce_10x5_geom.txt", radius=0.127)
+    >>> table = [[0.2, 0.15, 37], [0.6, 0.17, 16], [1.0, 0.04, 9]]
+    >>> np.savetxt("blade.txt", table, header="r/R c/R beta", comments="")
+    >>> read_blade("blade.txt", radius=0.5)["r"]
+    array([0.1, 0.3, 0.5])
     """
     if radius is not None and not 0 < radius < np.inf:
         raise ValueError(f"radius must be a positive length in metres, not {radius!r}.")
@@ -136,8 +143,12 @@ def write_rotor(
 
     Examples
     --------
-    >>> prob.run_driver()
-    >>> write_rotor("optimum.prop", prob.model.rotor, "qprop")
+    >>> prob = om.Problem()
+    >>> solver = prob.model.add_subsystem("rotor", BEMTComp(num_blades=3))
+    >>> prob.setup().run_model()
+    >>> write_rotor("optimum.prop", solver, "qprop")
+    >>> read_rotor("optimum.prop").num_blades
+    3
     """
     if format not in _WRITERS:
         raise ValueError(f"format must be 'xrotor' or 'qprop', not {format!r}.")
