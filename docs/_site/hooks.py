@@ -91,6 +91,8 @@ def _reference(name: str) -> str:
         parts.append(f"::: {name.replace(f'{PACKAGE}.components', 'components')}.{member}")
         if name.endswith("surrogates") or member.endswith("SurrogateComp"):
             parts[-1] += "\n    options:\n      inherited_members: true"
+        if member == "MFEGODriver":
+            parts.insert(-1, "The driver's options are in the [option reference](../options.md).")
         thing = getattr(module, member)
         if name.endswith("components") and inspect.isclass(thing) and issubclass(thing, System):
             parts.append(_options(thing()))

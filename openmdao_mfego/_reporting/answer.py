@@ -1,13 +1,12 @@
 """The top of the report: whether the search is done, what to do next, and the best design beside the baseline."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from openmdao_mfego._reporting.findings import Findings
+from openmdao_mfego._reporting.findings import Findings, array_of
 from openmdao_mfego._reporting.markup import ROWS_OPEN, Html, note, percent, table, tag
 from openmdao_mfego._reporting.summary import describe_best, prospects
 from openmdao_mfego._study.goals import Constraint
@@ -114,7 +113,7 @@ def constraints(findings: Findings) -> Iterator[Html]:
     rows = [rows[k] for k in sorted(range(len(rows)), key=lambda k: (rows[k][-1] != _VIOLATED, room[k]))]
     arrays = defaultdict(list)
     for name, *_, status in rows:
-        arrays[re.sub(r"\[[\d, ]+\]$", "", str(name))].append(status)
+        arrays[array_of(str(name))].append(status)
     statuses = [row[-1] for row in rows]
     yield note(
         f"Of {len(rows)} constraints, violated: {statuses.count(_VIOLATED)}; active: {statuses.count('active')}."

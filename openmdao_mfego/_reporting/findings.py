@@ -1,6 +1,7 @@
 """A study as its journal tells it, in the terms that the report and its plots share."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,8 @@ JournalLike = str | os.PathLike[str] | JournalContents
 
 # Each response shown costs a surrogate, and one more for each cheap source.
 _RESPONSES_SHOWN = 4
+# The correlation over the runs, above which two entries of an array would give much the same plots.
+_ALIKE = 0.9
 
 
 class NothingToPlot(ValueError):
@@ -135,11 +138,29 @@ class Findings:
             at_best, seen = self.best.g * goals.scale[count:], self.values[:, count:] * goals.scale[count:]
             spread = np.nanstd(seen, axis=0)
             slack = np.minimum(at_best - goals.lower, goals.upper - at_best) / np.where(spread > 0, spread, 1e-100)
-        binding = np.argsort(slack, kind="stable")[: max(_RESPONSES_SHOWN - count, 0)]
-        return [*range(min(count, _RESPONSES_SHOWN)), *sorted((count + binding).tolist())]
+        binding = self._unlike((count + np.argsort(slack, kind="stable")).tolist(), max(_RESPONSES_SHOWN - count, 0))
+        return [*range(min(count, _RESPONSES_SHOWN)), *sorted(binding)]
+
+    def _unlike(self, columns: list[int], count: int) -> list[int]:
+        """The first `count` columns. An entry that repeats an earlier one of its array goes to the back."""
+        arrays = np.array([array_of(each.name) for each in self.goals.responses])
+        known = np.isfinite(self.values)
+        values = np.where(known, self.values, 0.0)
+        values = known * (values - values.sum(0) / np.maximum(known.sum(0), 1))
+        values /= np.linalg.norm(values, axis=0) + 1e-300
+        left, chosen = columns, []
+        while left and len(chosen) < count:
+            chosen.append(first := left[0])
+            repeats = (arrays == arrays[first]) & (values[:, first] @ values > _ALIKE)
+            left = [column for column in left[1:] if not repeats[column]]
+        return [*chosen, *(column for column in columns if column not in chosen)][:count]
 
     def _columns_of(self, responses: Sequence[str]) -> list[int]:
         return sorted(set(positions(responses, [each.name for each in self.goals.responses], "responses")))
+
+
+def array_of(name: str) -> str:
+    return re.sub(r"\[[\d, ]+\]$", "", name)
 
 
 def positions(wanted: Sequence[str], names: list[str], argument: str) -> list[int]:

@@ -17,7 +17,7 @@ img { display: block; max-width: 100%; margin: .6em 0 }
 table { border-collapse: collapse; margin: .8em 0; font-variant-numeric: tabular-nums }
 th, td { padding: .25em 1.4em .25em 0; text-align: left; vertical-align: top; border-bottom: 1px solid #eceef1 }
 th { font-size: .85em; color: #57606a; overflow-wrap: normal }
-td.number { white-space: nowrap }
+td.number, td.short { white-space: nowrap }
 summary { cursor: pointer; color: #0072b2 }
 .note { color: #57606a; font-size: .9em }
 .verdict { padding: .7em 1em; border-left: 5px solid; border-radius: 3px }
@@ -30,6 +30,8 @@ summary { cursor: pointer; color: #0072b2 }
 # Whatever a name may hold, the page runs nothing and fetches nothing.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 ROWS_OPEN, _MOST_ROWS = 20, 500
+# Characters, up to which a cell stays on one line. A long neighbour would otherwise break it in mid-word.
+_SHORT = 20
 
 
 class Html(str):
@@ -61,7 +63,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Html:
 
 def _cell(value: Any) -> Html:
     if isinstance(value, bool) or not isinstance(value, Real):
-        return tag("td", "" if value is None else value)
+        content = "" if value is None else value
+        return tag("td", content, class_="short") if 0 < len(str(content)) <= _SHORT else tag("td", content)
     written = str(value) if isinstance(value, Integral) else f"{value:.7g}" if np.isfinite(float(value)) else ""
     return tag("td", written, class_="number")
 

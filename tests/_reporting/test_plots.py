@@ -119,6 +119,22 @@ def test_of_many_constraints_those_that_bind_are_shown_and_others_on_request():
         plots.leave_one_out(path, responses=["drag"])
 
 
+def test_entries_of_an_array_that_say_the_same_give_way_to_others():
+    runs = [("fine", x, [-x.sum(), *[x[0]] * 3, *[x[1]] * 2, x[0]]) for x in [np.ones(2), *points(8, 2)]]
+    names = [*(f"stress[{k}]" for k in range(5)), "sag"]
+    constraints = [Constraint(name, upper=1.0 + 0.1 * k) for k, name in enumerate(names)]
+    shown = plots.leave_one_out(stored(unit_box(2), [Objective("f")], runs, constraints)).axes
+    assert [axes.get_xlabel() for axes in shown] == ["f", "stress[0]", "stress[3]", "sag"]
+
+
+def test_long_labels_stay_within_the_figure():
+    constraints = [Constraint(f"von_mises_stress[{k}]", upper=9.0, units="Pa") for k in (100, 200, 300)]
+    runs = [(fidelity, x, [x.sum(), *x]) for fidelity in ("cheap", "fine") for x in points(6, 3)]
+    figure = plots.tracking(stored(unit_box(3), [Objective("f")], runs, constraints))
+    figure.draw_without_rendering()
+    assert max(axes.xaxis.label.get_window_extent().x1 for axes in figure.axes) < figure.bbox.x1
+
+
 def test_a_large_study_is_thinned():
     path = stored(unit_box(2), [Objective("f")], [("fine", x, [x.sum()]) for x in points(MOST_POINTS + 50, 2)])
     assert len(plots.leave_one_out(path).axes[0].lines[0].get_xdata()) == MOST_POINTS

@@ -47,7 +47,8 @@ def tracking(findings: Findings) -> "Figure":
                 each.text(0.04, 0.98 - 0.08 * lines, f"r = {r:.3f}", **place)
                 lines += 1
         _diagonal(each, refit.observed(column, len(sources) - 1)[1])
-        each.set(xlabel=f"reference {label(findings.goals.responses[column], 18)}", ylabel="cheap source")
+        each.set(xlabel=f"reference\n{label(findings.goals.responses[column], 26)}", ylabel="cheap source")
+        each.xaxis.labelpad = 1
     legend(figure, *axes.flat)
     return figure
 
