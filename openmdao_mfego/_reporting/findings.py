@@ -148,7 +148,8 @@ class Findings:
         values = np.where(known, self.values, 0.0)
         values = known * (values - values.sum(0) / np.maximum(known.sum(0), 1))
         values /= np.linalg.norm(values, axis=0) + 1e-300
-        left, chosen = columns, []
+        left = columns
+        chosen: list[int] = []
         while left and len(chosen) < count:
             chosen.append(first := left[0])
             repeats = (arrays == arrays[first]) & (values[:, first] @ values > _ALIKE)
