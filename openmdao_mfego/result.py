@@ -105,7 +105,8 @@ class MFEGOResult(DriverResult):
 
     def __repr__(self) -> str:
         rows = {"cost": f"{self.cost:g}", "runs": self.runs, "message": self.message}
-        # OpenMDAO's part names the problem, which a result may outlive.
-        problem = getattr(self._driver(), "_problem", None)
-        head = super().__repr__() if problem and problem() else f"MFEGOResult\n  success     : {self.success}"
+        try:
+            head = super().__repr__()
+        except (AttributeError, TypeError):  # OpenMDAO's part names the problem, which a result may outlive
+            head = f"MFEGOResult\n  success     : {self.success}"
         return head + "".join(f"\n  {name:12}: {value}" for name, value in rows.items())

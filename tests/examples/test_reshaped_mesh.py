@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,8 +29,8 @@ def test_without_su2_it_says_so(monkeypatch, tmp_path):
 
 @needs_su2()
 @needs_program("SU2_CFD_AD")
-def test_most_of_the_wave_drag_goes_at_the_same_lift():
+def test_most_of_the_wave_drag_goes_at_the_same_lift(capsys):
     prob = example.main(["--quick"])
-    start = next(run for run in prob.driver.history if run.fidelity == "fine")
-    assert prob["cd"] < start.f[0] / 2
-    assert prob["cl"] > 0.99 * start.g[0]
+    cl, cd = map(float, re.search(r"Unchanged: cl (\S+), cd (\S+)", capsys.readouterr().out).groups())
+    assert prob["cd"] < cd / 2
+    assert prob["cl"] > 0.99 * cl

@@ -156,7 +156,9 @@ def test_a_cap_counts_single_runs():
 def test_a_target_is_reached_only_by_a_design_whose_intervals_have_been_scanned():
     prob = problem(budget=100, target=0.045)
     result = solve(prob)
-    assert brute_force(two_ends, prob["x"][0])[1] == result.best.f[0] <= 0.045
+    # The two ends tie at the optimum, so either may be the one that was run.
+    assert result.best.f[0] == pytest.approx(brute_force(two_ends, prob["x"][0])[1], abs=1e-9)
+    assert result.best.f[0] <= 0.045
     assert len(result.risk["f"].runs) >= 8 and result.cost < 40
 
 
