@@ -74,7 +74,7 @@ BENCHMARK = Benchmark(
     packages=["wisdem"],
     build=build,
     peer_options={"optimizer": "SLSQP", "tol": 1e-5},
-    budget=60,
+    budget=80,
     fidelities={"coarse": {"cost": 0.35, "options": {N_REFINE: COARSE}}, "fine": {"cost": 1.0}},
 )
 

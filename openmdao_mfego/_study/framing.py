@@ -21,10 +21,10 @@ _HUGE, _FAR = 1e5, 1e3
 _PRESSING, _GROWTH = 0.03, 4.0
 # On a logarithmic scale, a missing upper bound is put this many times above the best design.
 _LOG_REACH = 100.0
-# A variable spans decades if its bounds are positive, and in this ratio or more.
-_DECADES = 1e3
-# Its scale is logarithmic at first if it starts below this share of its box, but not at the very bottom.
-_LOW_START = 0.02
+# The results decide a variable's scale if its bounds are positive, and in this ratio or more.
+_WIDE = 20.0
+# From this ratio, it is logarithmic at first if it starts below this share of its box, but not at the very bottom.
+_DECADES, _LOW_START = 1e3, 0.02
 # A scale changes when that makes the results this much more likely, as a logarithm.
 _EVIDENCE = 3.0
 _RUNS_WEIGHED, _RESPONSES_WEIGHED = 60, 10
@@ -47,13 +47,13 @@ def first_frame(space: DesignSpace, start: Floats | None, sizes: Floats | None =
     ends = [centre - reach, np.where(log, _LOG_REACH * centre, centre + reach)]
     low, high = np.where(is_open, np.clip(ends, lower, upper), bounds)
     if start is not None:
-        log |= _spans_decades(space) & (centre > 2.0 * low) & (centre <= _LOW_START * high)
+        log |= _spans(space, _DECADES) & (centre > 2.0 * low) & (centre <= _LOW_START * high)
     return Frame(low, high, log, low, high)
 
 
 def may_move(space: DesignSpace) -> bool:
     low, high = space.frame.low, space.frame.high
-    return bool(((low > space.lower) | (high < space.upper) | _spans_decades(space)).any())
+    return bool(((low > space.lower) | (high < space.upper) | _spans(space, _WIDE)).any())
 
 
 def next_frame(space: DesignSpace, leaders: Floats, samples: Callable[[], Samples]) -> Frame:
@@ -69,7 +69,7 @@ def next_frame(space: DesignSpace, leaders: Floats, samples: Callable[[], Sample
         low, former_low = np.where(below, [low, frame.low], [frame.low, frame.former_low])
         high, former_high = np.where(above, [high, frame.high], [frame.high, frame.former_high])
         frame = Frame(low, high, frame.log, former_low, former_high)
-    if (free := _spans_decades(space)).any() and (changes := _better_scales(space, samples(), free)).any():
+    if (free := _spans(space, _WIDE)).any() and (changes := _better_scales(space, samples(), free)).any():
         frame = replace(frame, log=frame.log ^ changes)
     return frame
 
@@ -95,8 +95,8 @@ def _chosen(space: DesignSpace) -> Bools:
     return np.array([variable.scale is not None or variable.integer for variable in space.variables])
 
 
-def _spans_decades(space: DesignSpace) -> Bools:
-    wide = np.asarray((space.lower > 0) & (space.upper / _DECADES >= space.lower))
+def _spans(space: DesignSpace, ratio: float) -> Bools:
+    wide = np.asarray((space.lower > 0) & (space.upper / ratio >= space.lower))
     return wide & ~_chosen(space) if wide.any() else wide
 
 

@@ -112,6 +112,13 @@ def test_the_results_overrule_a_misleading_start(function, start, is_log):
     assert study.strategy.state["count"] < 25
 
 
+@pytest.mark.parametrize(("lower", "is_log"), [(0.02, True), (0.1, False)])
+def test_a_thickness_within_wide_bounds_gets_the_scale_of_its_stress(lower, is_log):
+    study = study_of([Variable("t", lower, 1)], [0.5], 25)
+    assert not study.space.frame.log[0]
+    assert run(study, lambda t: t[0] + 0.02 / t[0]).space.frame.log[0] == is_log
+
+
 def test_a_chosen_scale_stays():
     study = run(study_of([Variable("x", 1e-6, 1, scale="linear")], [0.5], 25), lambda x: (np.log10(x[0]) + 4) ** 2)
     assert not study.space.frame.log[0] and study.strategy.state["count"] == 25
