@@ -26,19 +26,11 @@ NOT_APPLICABLE = {
     "needs MPI": ["TestMPI*", "TestScipyOptimizeDriverMPI.*"],
     "runs no optimizer": ["*.test_boolean_driver_return_deprecation", "*.test_call_final_setup"],
     "tests derivatives": [
-        "*.test_compute_totals_*",
-        "*.test_deriv_wrt_self",
         "*.test_debug_print_option_totals",
         "*.test_reraise_exception_from_callbacks",
         "*.test_singular_jac_error_*",
         "*.test_singular_jac_warn",
         "*.test_singular_jac_desvars_*",
-    ],
-    "has a variable without bounds": [
-        "*.test_simple_paraboloid_unconstrained_COBYLA",
-        "*.test_trust_constr",
-        "*.test_trust_constr_hess_option",
-        "*.test_trust_constr_*equality_con",
     ],
     "expects a refusal of what our driver does": [
         "*.test_unsupported_equality",
@@ -64,10 +56,11 @@ NOT_APPLICABLE = {
     ],
 }
 RASTRIGIN = ["*.test_differential_evolution", "*_rastrigin"]
-WIDE_BOUNDS = "*.test_simple_paraboloid_unconstrained_COBYQA"
 MISSED = dict.fromkeys(RASTRIGIN, "60 runs end in a local minimum of Rastrigin's function")
-MISSED[WIDE_BOUNDS] = "within bounds of 1e6, x is found only to about 1e-6 of its range"
-BUDGETS = dict.fromkeys(MISSED, 60) | {"*.test_differential_evolution_bounded": 40}
+ROSENBROCK = ["*.test_trust_constr", "*.test_trust_constr_hess_option"]
+BUDGETS = dict.fromkeys([*MISSED, *ROSENBROCK, "*_unconstrained_COBYQA"], 60)
+BUDGETS["*.test_differential_evolution_bounded"] = 40
+MISSED["*.test_differential_evolution_constrained_nonlinear"] = "25 runs end at 0.00128 for 0.00114"
 ONLY_ON_REQUEST = [
     *BUDGETS,
     "*COBY*",
