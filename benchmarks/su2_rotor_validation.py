@@ -13,7 +13,7 @@ import numpy as np
 import openmdao.api as om
 import rotor_cases as cases
 
-from openmdao_mfego.components import BEMTComp, SU2RotorComp, naca4, read_polar
+from openmdao_mfego.components import BEMTComp, ParametricPolar, SU2RotorComp, naca4, read_polar
 
 LIFT_STATIONS = [0.5, 0.68, 0.8, 0.89, 0.96]
 
@@ -63,15 +63,23 @@ def propeller(data: Path, levels: list[int], at: list[float] | None) -> None:
             )
 
 
+def slender(data: Path, levels: list[int], at: list[float] | None) -> None:
+    """Nothing was measured here, but momentum theory is at its best: the blades are narrow and lightly loaded."""
+    for velocity in at or [35.0]:
+        print(f"Slender propeller at {velocity:g} m/s")
+        for label, prob in solutions(cases.lightly_loaded(np.array([velocity])), ParametricPolar(), "4412", levels):
+            print(f"  {label}: thrust {prob['thrust'].item():.1f} N, power {prob['power'].item():.0f} W", flush=True)
+
+
 def main() -> None:
-    rotors = {"hover": hover, "propeller": propeller}
+    rotors = {"hover": hover, "propeller": propeller, "slender": slender}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("rotor", choices=rotors)
     parser.add_argument("--levels", type=int, nargs="+", default=[0, 1])
-    parser.add_argument("--at", type=float, nargs="+", help="measured collectives in degrees, or advance ratios")
+    parser.add_argument("--at", type=float, nargs="+", help="collectives in degrees, advance ratios, or speeds in m/s")
     parser.add_argument("--data", type=Path, default=cases.DATA, help="holds the folders propeller and hover")
     options = parser.parse_args()
-    if not (options.data / options.rotor).is_dir():
+    if options.rotor != "slender" and not (options.data / options.rotor).is_dir():
         parser.error(f"the measured data are not in {options.data}")
     rotors[options.rotor](options.data, options.levels, options.at)
 

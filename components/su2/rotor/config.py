@@ -73,9 +73,9 @@ def rotor_config(machs: Machs, ducted: bool, level: int) -> Config:
         heated = 1 + (GAMMA - 1) / 2 * machs.flight**2
         options["MARKER_INLET"] = ("inlet", _TEMPERATURE * heated, _PRESSURE * heated**3.5, 1, 0, 0)
         return updated({}, {**options, "MACH_NUMBER": machs.disc, "MARKER_EULER": ("blade", "hub", "outer")})
-    # The far field supplies the jet's extra air, so that the rest leaves at the flight speed, as in free air.
-    jet = 2 * machs.disc - machs.flight
-    options["MACH_NUMBER"] = machs.flight + (jet - machs.flight) * machs.disc / jet / FAR_RADIUS**2
+    # The far field acts as a wind tunnel's wall. It supplies the disc's extra air, so that the rest passes the disc
+    # at the flight speed, as in free air.
+    options["MACH_NUMBER"] = machs.flight + (machs.disc - machs.flight) / FAR_RADIUS**2
     return updated({}, {**options, "MARKER_EULER": ("blade", "hub"), "MARKER_FAR": ("inlet", "outer")})
 
 

@@ -88,7 +88,7 @@ class SU2RotorComp(RotorSolver):
         self._solved: dict[bytes, Inflow] = {}
 
     def setup_partials(self) -> None:
-        # The thrust is converged to a few thousandths, so smaller steps would measure that.
+        # The thrust is converged to a hundredth or better, so smaller steps would measure that.
         self.declare_partials("*", ["twist", "collective"], method="fd", step=0.5)
         self.declare_partials("*", "velocity", method="fd", step=0.03, step_calc="rel_element", minimum_step=0.5)
         self.declare_partials("*", ["chord", "rho", "mu"], method="fd", step=0.05, step_calc="rel_avg")

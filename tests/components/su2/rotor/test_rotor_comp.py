@@ -15,6 +15,8 @@ from openmdao_mfego.components.su2.config import number, read_config
 from openmdao_mfego.components.su2.flow.solution_file import read_solution, solution_bytes, vectors
 from openmdao_mfego.components.su2.history import read_history
 from openmdao_mfego.components.su2.rotor import passage, rotor_comp
+from openmdao_mfego.components.su2.rotor.config import Machs, rotor_config
+from openmdao_mfego.components.su2.rotor.mesh import FAR_RADIUS
 from openmdao_mfego.components.su2.triangles import Triangles
 
 pytestmark = needs_gmsh()
@@ -72,6 +74,14 @@ def test_the_replayed_hover_is_near_the_measured_thrust_and_is_not_run_twice(rep
     np.testing.assert_allclose(asked[index], answered[index], atol=1e-5)
 
     assert rerun(prob, fidelity="bemt")["thrust"] > 1.2 * MEASURED_THRUST
+
+
+def test_the_far_field_is_faster_than_the_flight_by_glauerts_correction_for_a_closed_tunnel():
+    flight, induced = 0.1, 0.002
+    tunnel = number(rotor_config(Machs(0.5, flight, flight + induced), False, 0), "MACH_NUMBER", 0)
+    loading = 2 * (flight + induced) * induced / tunnel**2
+    glauert = loading / FAR_RADIUS**2 / (2 * np.sqrt(1 + 2 * loading))
+    assert 1 - flight / tunnel == pytest.approx(glauert, rel=0.05)
 
 
 def test_a_wake_that_is_still_forming_is_a_failed_run(replayed):
