@@ -1,7 +1,7 @@
 """Twist a helicopter blade's tip for the best figure of merit at a fixed thrust (Ariyarit, section 3.5).
 
 BEMT guides the search, and XROTOR is the top fidelity when it is installed. Without it, BEMT with
-8 elements and no tip loss guides full BEMT. With --su2, BEMT guides SU2, at several minutes a design.
+8 elements and no tip loss guides full BEMT. With --su2, BEMT guides SU2, at five minutes or more a design.
 Run `python hovering_rotor.py --help` for the options.
 """
 
@@ -68,16 +68,16 @@ def trimmed_rotor(name: str, mesh_level: int) -> TrimmedRotor:
     return TrimmedRotor(rotor=SOLVERS[name](), start=10.0)
 
 
-def build_problem(fidelities: list[str], mesh_level: int = 1) -> om.Problem:
+def build_problem(fidelities: list[str], mesh_level: int = 1, name: str = "hovering_rotor") -> om.Problem:
     """Return the design problem. It runs at the last of `fidelities` unless told otherwise."""
-    prob = om.Problem(name="hovering_rotor")
+    prob = om.Problem(name=name)
     model = prob.model
-    rotor = FidelitySwitch({name: trimmed_rotor(name, mesh_level) for name in fidelities})
+    rotor = FidelitySwitch({each: trimmed_rotor(each, mesh_level) for each in fidelities})
     blade = TipTwistBladeComp(num_stations=ROTOR["num_stations"], hub_ratio=HUB_RATIO)
     model.add_subsystem("blade", blade, promotes=["*"])
     model.add_subsystem("rotor", rotor, promotes=["*"])
-    for name, value in {**CONDITIONS, "tip_twist": BASELINE}.items():
-        model.set_input_defaults(name, np.array(value, ndmin=1))
+    for variable, value in {**CONDITIONS, "tip_twist": BASELINE}.items():
+        model.set_input_defaults(variable, np.array(value, ndmin=1))
     model.add_design_var("tip_twist", lower=-TWIST_LIMIT, upper=TWIST_LIMIT)
     model.add_objective("figure_of_merit", scaler=-1)
     return prob
@@ -145,12 +145,13 @@ def main(arguments: list[str] | None = None) -> om.Problem:
     prob.driver.add_fidelity(upper, cost=1.0, inputs={"fidelity": upper})
     prob.setup()
 
-    prob.run_model()
-    designs = {"baseline": snapshot(prob)}
     result = prob.run_driver()
     if not result.success:
         raise SystemExit(result.message)
-    designs["optimum"] = snapshot(prob)
+    # After the search, so that a budget which it refuses has cost no run.
+    baseline = build_problem([upper], options.su2 or 0, "baseline").setup()
+    baseline.run_model()
+    designs = {"baseline": snapshot(baseline), "optimum": snapshot(prob)}
 
     picture = options.picture or prob.get_outputs_dir(mkdir=True) / "hovering_rotor.png"
     draw(designs, upper, picture)
