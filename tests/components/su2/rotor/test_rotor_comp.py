@@ -162,5 +162,5 @@ def test_real_su2_settles_in_hover(monkeypatch):
 def test_real_su2_agrees_with_momentum_theory_in_a_duct():
     # Without tips, and with many narrow blades, momentum theory is nearly exact.
     options, inputs = {"num_blades": 5, "duct": True}, propeller(velocity=35)
-    euler, momentum = run(SU2RotorComp, inputs, mesh_level=0, **options), run(BEMTComp, inputs, **options)
+    euler, momentum = run(SU2RotorComp, inputs, **options), run(BEMTComp, inputs, **options)
     np.testing.assert_allclose(loads(euler), loads(momentum), rtol=0.06)
