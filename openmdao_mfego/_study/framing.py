@@ -69,8 +69,12 @@ def next_frame(space: DesignSpace, leaders: Floats, samples: Callable[[], Sample
         low, former_low = np.where(below, [low, frame.low], [frame.low, frame.former_low])
         high, former_high = np.where(above, [high, frame.high], [frame.high, frame.former_high])
         frame = Frame(low, high, frame.log, former_low, former_high)
-    if (free := _spans(space, _WIDE)).any() and (changes := _better_scales(space, samples(), free)).any():
-        frame = replace(frame, log=frame.log ^ changes)
+    if _spans(space, _WIDE).any():
+        # A change of scale starts a descent along Jacobians afresh, which only decades are worth.
+        results = samples()
+        free = _spans(space, _WIDE if results.gradient_costs is None else _DECADES)
+        if free.any() and (changes := _better_scales(space, results, free)).any():
+            frame = replace(frame, log=frame.log ^ changes)
     return frame
 
 

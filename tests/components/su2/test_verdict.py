@@ -31,7 +31,8 @@ SUCCESSES = {
 
 
 def test_every_recorded_run_is_replayed():
-    assert {path.name for path in RECORDED.iterdir() if path.is_dir()} == {*FAILURES, *SUCCESSES}
+    elsewhere = {"rotor_hover"}  # by rotor/test_rotor_comp.py
+    assert {path.name for path in RECORDED.iterdir() if path.is_dir()} == {*FAILURES, *SUCCESSES, *elsewhere}
 
 
 @pytest.mark.parametrize("case", SUCCESSES)
