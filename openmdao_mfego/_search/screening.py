@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from openmdao_mfego._search.models.cheap_responses import StructuredModeller
 from openmdao_mfego._search.optimizers.projection import nearest_within
 from openmdao_mfego._search.strategy import SurrogateStrategy
 from openmdao_mfego._study.goals import Goals
-from openmdao_mfego._study.samples import CheapResponses, Samples, Strategy, Suggestion
+from openmdao_mfego._study.samples import CheapResponses, Samples, Strategy, StrategyWrapper, Suggestion
 
 _STEP = 1e-6
 _REPAIRS = 8
@@ -24,7 +23,7 @@ def with_structure(strategy: SurrogateStrategy, parts: Sequence[CheapResponses],
     return Screened(informed, exact[0], goals) if exact else informed
 
 
-class Screened:
+class Screened(StrategyWrapper):
     """Moves each suggestion of `inner` to the nearest design that meets the constraints among `exact`.
 
     An acquisition function respects them by itself. This covers the initial design, exploring runs and near misses.
@@ -38,17 +37,6 @@ class Screened:
         self._tolerance = np.append(free, goals.tolerance)[exact.columns]
         self._names = [goals.responses[column].name for column in exact.columns]
         self._starts: dict[bytes, Floats | None] = {}
-
-    @property
-    def state(self) -> dict[str, Any]:
-        return self._inner.state
-
-    @state.setter
-    def state(self, state: dict[str, Any]) -> None:
-        self._inner.state = state
-
-    def estimate(self, samples: Samples) -> tuple[Floats, Floats] | None:
-        return self._inner.estimate(samples) if hasattr(self._inner, "estimate") else None
 
     def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
         if samples.start is not None:

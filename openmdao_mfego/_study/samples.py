@@ -278,6 +278,23 @@ class Strategy(Protocol):
         """The next run, or the reason why there should be none."""
 
 
+class StrategyWrapper:
+    """The base of a strategy that changes another's suggestions, and shares its state and its estimate."""
+
+    _inner: Strategy
+
+    @property
+    def state(self) -> dict[str, Any]:
+        return self._inner.state
+
+    @state.setter
+    def state(self, state: dict[str, Any]) -> None:
+        self._inner.state = state
+
+    def estimate(self, samples: Samples) -> tuple[Floats, Floats] | None:
+        return self._inner.estimate(samples) if hasattr(self._inner, "estimate") else None
+
+
 @dataclass(frozen=True)
 class CheapResponses:
     """The responses in `columns` as a function of the design and, if there are any, of those in `given`.

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import openmdao.api as om
@@ -12,7 +11,7 @@ from openmdao_mfego._arrays import Floats, Ints
 from openmdao_mfego._openmdao.fidelities.fidelity import Fidelity
 from openmdao_mfego._openmdao.problem.cheap_responses import apart_from_analysis
 from openmdao_mfego._openmdao.problem.formulation import Formulation
-from openmdao_mfego._study.samples import CheapResponses, Samples, Strategy, Suggestion
+from openmdao_mfego._study.samples import CheapResponses, Samples, Strategy, StrategyWrapper, Suggestion
 from openmdao_mfego._study.space import DesignSpace
 
 _PROBES, _ROUNDING = 3, 1e-9
@@ -51,7 +50,7 @@ def with_linear(
     return _with_part(parts, _fitted(cheap, formulation))
 
 
-class LearnsLinear:
+class LearnsLinear(StrategyWrapper):
     """For the linear constraints that are not among `parts`, as they need the analysis.
 
     A Jacobian of the reference gives their coefficients. They count as exact once another of its runs agrees, and for
@@ -69,17 +68,6 @@ class LearnsLinear:
         slots = enumerate(formulation.slots_by_column)
         self._columns = np.array([k for k, slot in slots if slot in formulation.linear_slots and k not in known], int)
         self._inner, self._learned = build(parts), b""
-
-    @property
-    def state(self) -> dict[str, Any]:
-        return self._inner.state
-
-    @state.setter
-    def state(self, state: dict[str, Any]) -> None:
-        self._inner.state = state
-
-    def estimate(self, samples: Samples) -> tuple[Floats, Floats] | None:
-        return self._inner.estimate(samples) if hasattr(self._inner, "estimate") else None
 
     def suggest(self, samples: Samples, rng: np.random.Generator) -> Suggestion | str:
         part = self._part(samples) if len(self._columns) else None
